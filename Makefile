@@ -1,0 +1,53 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+CORE_SOURCES := $(wildcard csrc/*.c)
+C_SOURCES := $(CORE_SOURCES) $(wildcard csrc/offline/*.c)
+C_HEADERS := $(wildcard csrc/*.h csrc/offline/*.h tests/c/*.h)
+NATIVE_SOURCES := $(C_SOURCES) $(C_HEADERS) $(wildcard pydecoder/_native/*.p[xy][xi])
+C_WARNINGS := -std=c11 -Wall -Wextra -Werror -Wvla
+SANITIZE := -O1 -g -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
+SANITIZED_OBJECTS := $(C_SOURCES:%.c=build/sanitized/%.o)
+C_TESTS := $(patsubst %.c,build/sanitized/%,$(wildcard tests/c/test_*.c))
+
+.PHONY: demo test lint test-c clean
+.SECONDARY:
+
+demo: $(VENV)/installed
+	$(BIN)/pydecoder demo
+
+test: $(VENV)/installed-test
+	$(BIN)/python -m pytest
+
+lint: $(VENV)/installed-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	git ls-files '*.c' '*.h' | xargs $(BIN)/clang-format --dry-run --Werror
+
+test-c: $(C_TESTS)
+	@for test in $^; do echo $$test; $$test || exit 1; done
+
+clean:
+	rm -rf build dist *.egg-info pydecoder/_native/*.so $(VENV)
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/installed: pyproject.toml setup.py $(NATIVE_SOURCES) | $(BIN)/python
+	$(BIN)/pip install --quiet --editable .
+	touch $@
+
+$(VENV)/installed-%: pyproject.toml setup.py $(NATIVE_SOURCES) | $(BIN)/python
+	$(BIN)/pip install --quiet --editable '.[test,$*]'
+	touch $@ $(VENV)/installed
+
+build/sanitized/%.o: %.c $(C_HEADERS)
+	@mkdir -p $(@D)
+	$(CC) $(C_WARNINGS) $(SANITIZE) -Icsrc -c $< -o $@
+
+build/sanitized/tests/c/%: build/sanitized/tests/c/%.o $(SANITIZED_OBJECTS)
+	$(CC) $(SANITIZE) $^ -lm -o $@
+
+-include firmware_sim/*.mk

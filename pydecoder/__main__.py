@@ -1,0 +1,5 @@
+import sys
+
+from pydecoder.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,1 @@
+"""The compiled C core and its one thin wrapper."""

@@ -1,0 +1,7 @@
+# cython: boundscheck=False, wraparound=False
+"""Checks shapes, releases the GIL and calls csrc/. Each part has a stub of the same name."""
+
+include "decoder.pxi"
+include "overlaps.pxi"
+include "hough.pxi"
+include "offline.pxi"

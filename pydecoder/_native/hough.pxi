@@ -1,0 +1,1 @@
+# Wraps the hough stage.

@@ -1,0 +1,1 @@
+# Wraps the offline stage.

@@ -1,0 +1,1 @@
+# Wraps the overlaps stage.

@@ -1,0 +1,72 @@
+"""The decoder's view of a signal, for calibration, the offline methods and plots."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pydecoder._native import core
+from pydecoder.errors import InputError
+from pydecoder.events import Discharges
+from pydecoder.model import Model
+
+Samples = NDArray[np.float32]
+
+_SINC_REACH = 4
+
+
+def as_samples(signal: ArrayLike) -> Samples:
+    """One channel as contiguous single-precision samples."""
+    array = np.asarray(signal)
+    if array.dtype.kind not in "iuf":
+        raise InputError(f"samples must be real numbers, not {array.dtype}")
+    if array.ndim > 1 and array.size not in (0, max(array.shape)):
+        raise InputError(f"need one channel of samples, not an array of shape {array.shape}")
+    return np.ascontiguousarray(array, np.float32).reshape(-1)
+
+
+def condition(
+    signal: ArrayLike, rate_hz: float, highpass_hz: float, whitening: ArrayLike = (1.0,)
+) -> Samples:
+    """Resample to the working rate, high-pass and whiten, with the decoder's own C filters.
+
+    Output sample n stands at n / working rate seconds. Missing samples come out as zeros.
+    """
+    filters = Model(rate_hz, 1.0, as_samples(whitening), highpass_hz=highpass_hz)
+    return condition_for(filters, signal)
+
+
+def condition_for(model: Model, signal: ArrayLike, rate_hz: float | None = None) -> Samples:
+    """The signal as `model`'s templates describe it, at `conditioned_rate(model, rate_hz)`."""
+    conditioned = core.condition(model, as_samples(signal), rate_hz or model.rate_hz)
+    return np.frombuffer(conditioned, np.float32)
+
+
+def conditioned_rate(model: Model, rate_hz: float | None = None) -> float:
+    """The working rate, except that input within 1% of it is taken as it comes."""
+    rate_hz = rate_hz or model.rate_hz
+    return rate_hz if rate_hz <= 1.01 * model.working_rate_hz else model.working_rate_hz
+
+
+def delayed(waveforms: ArrayLike, fractions: ArrayLike) -> NDArray[np.float64]:
+    """Each row of `waveforms` (or the one waveform) made later by its fraction of a sample."""
+    rows = np.atleast_2d(np.asarray(waveforms, np.float64))
+    distances = np.arange(_SINC_REACH, -_SINC_REACH - 1, -1) - np.reshape(fractions, (-1, 1))
+    taps = np.sinc(distances) * np.sinc(distances / (_SINC_REACH + 1))
+    padded = np.pad(rows, ((0, 0), (_SINC_REACH, _SINC_REACH)))
+    windows = np.lib.stride_tricks.sliding_window_view(padded, taps.shape[1], axis=1)
+    return (windows @ taps[:, :, None])[:, :, 0]
+
+
+def reconstruct(
+    model: Model, discharges: Discharges, length: int, rate_hz: float | None = None
+) -> NDArray[np.float64]:
+    """The part of `length` conditioned samples that the discharges of `model`'s units explain."""
+    total = np.zeros(length)
+    for unit in model.units:
+        own = discharges[discharges["unit"] == unit.id]
+        positions = own["time_s"] * conditioned_rate(model, rate_hz) - model.anchor
+        starts = np.rint(positions).astype(np.int64)
+        potentials = delayed(unit.template, positions - starts) * own["amplitude"][:, None]
+        indices = starts[:, None] + np.arange(model.template_length)
+        inside = (indices >= 0) & (indices < length)
+        total += np.bincount(indices[inside], potentials[inside], length)
+    return total

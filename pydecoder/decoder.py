@@ -1,0 +1,194 @@
+"""The live decoder: samples in, discharges and rates out, in fixed memory."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pydecoder._native import core
+from pydecoder.conditioning import as_samples
+from pydecoder.errors import InputError
+from pydecoder.events import DISCHARGE, Discharges
+from pydecoder.model import MAX_UNITS, Model, Unit, check_rate
+
+DEFAULT_UNITS = 16
+
+_NOTICE_TEXTS = {
+    "gap": "samples are missing or not finite",
+    "flat": "the signal is flat; check the electrode and the amplifier",
+    "clipping": "the signal is clipped; lower the gain",
+    "artefact": "an artefact was blanked",
+    "signal_ok": "the signal is back",
+    "unit_admitted": "unit {unit} was admitted",
+    "unit_retired": "unit {unit} gave up its slot to a new unit",
+    "slots_full": "a new unit was turned away because every slot is in use",
+    "fit_decayed": "the model no longer fits the signal; calibrate again",
+    "fit_restored": "the model fits the signal again",
+    "overload": "the signal is too crowded for the work budget, so the search was cut short",
+}
+
+
+@dataclass(frozen=True)
+class Notice:
+    """Something other than a discharge that happened at `time_s`.
+
+    A blanked stretch starts with `gap`, `flat`, `clipping` or `artefact`, and ends with
+    `signal_ok`.
+    """
+
+    time_s: float
+    kind: str
+    unit: int | None = None
+
+    @property
+    def message(self) -> str:
+        return _NOTICE_TEXTS[self.kind].format(unit=self.unit)
+
+
+@dataclass(frozen=True)
+class Status:
+    """The decoder's health. Do not act on rates unless `signal_ok` and `fit_ok` both hold.
+
+    `unexplained` is the share of the conditioned signal's energy left in the residual since the
+    start, and `recent_unexplained` the same over about the last second. `overloads` counts the
+    steps in which the work budget cut the search short.
+    """
+
+    signal_ok: bool
+    fit_ok: bool
+    noise_sd: float
+    unexplained: float
+    recent_unexplained: float
+    blanked_s: float
+    overloads: int
+
+
+class Decoder:
+    """Decodes one channel. The output does not depend on how the input is cut into blocks.
+
+    `rate` is the input's rate if it differs from the model's, and `scale` converts the input to
+    the model's units. `channel` only labels the output. `frozen` turns off template tracking and
+    new units; `admit_units=False` turns off the latter alone. `max_units` is the number of slots:
+    16 by default, more if the model needs them. `plain_kernels` forgoes vector instructions.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        *,
+        rate: float | None = None,
+        scale: float = 1.0,
+        channel: int = 0,
+        frozen: bool = False,
+        admit_units: bool = True,
+        resolve_overlaps: bool = True,
+        max_units: int | None = None,
+        beam_width: int | None = None,
+        plain_kernels: bool = False,
+    ) -> None:
+        self.model = model
+        self.rate_hz = float(model.rate_hz if rate is None else rate)
+        self._channel = channel
+        check_rate(self.rate_hz)
+        if self.rate_hz < 0.99 * model.working_rate_hz:
+            raise InputError(
+                f"the signal is at {self.rate_hz:g} Hz but the model was made at "
+                f"{model.rate_hz:g} Hz and needs detail that the signal lacks; correct --rate, "
+                "or calibrate on this signal"
+            )
+        if not math.isfinite(scale) or not 1e-30 < abs(scale) / model.noise_sd < 1e30:
+            raise InputError(f"the scale must be a finite number other than 0, not {scale:g}")
+        if max_units is None:
+            max_units = DEFAULT_UNITS if len(model.units) <= DEFAULT_UNITS else MAX_UNITS
+        if not max(1, len(model.units)) <= max_units <= MAX_UNITS:
+            raise InputError(
+                f"max_units must be from {max(1, len(model.units))} to {MAX_UNITS} for this "
+                f"model, not {max_units}"
+            )
+        if beam_width is not None and not 1 <= beam_width <= core.MAX_BEAM_WIDTH:
+            raise InputError(f"beam_width must be 1 to {core.MAX_BEAM_WIDTH}, not {beam_width}")
+        self._native = core.Decoder(
+            model,
+            rate_hz=self.rate_hz,
+            scale=scale,
+            max_units=max_units,
+            beam_width=beam_width or 0,
+            track_templates=not frozen,
+            admit_units=admit_units and not frozen,
+            resolve_overlaps=resolve_overlaps,
+            plain_kernels=plain_kernels,
+        )
+
+    def process(self, block: ArrayLike) -> Discharges:
+        """Take any number of samples and return the discharges decided meanwhile, by time.
+
+        A sample that is not finite counts as missing: it keeps its place in time.
+        """
+        return self._discharges(self._native.process(as_samples(block), self._channel))
+
+    def skip(self, samples: int) -> Discharges:
+        """Account for lost samples, exactly as that many NaNs would, but in bounded time."""
+        if samples < 0:
+            raise InputError(f"cannot skip {samples} samples")
+        return self._discharges(self._native.skip(samples, self._channel))
+
+    def flush(self) -> Discharges:
+        """Return the discharges still undecided. Later samples carry on from the same time."""
+        return self._discharges(self._native.flush(self._channel))
+
+    def take_notices(self) -> list[Notice]:
+        """The notices since the last call, oldest first. The newest 4096 are kept."""
+        return [Notice(*fields) for fields in self._native.take_notices()]
+
+    def adapted_model(self) -> Model:
+        """The model as tracked so far, with the units admitted since the start."""
+        known = {unit.id: unit for unit in self.model.units}
+        units = tuple(
+            replace(known[fields["id"]], **fields)
+            if fields["id"] in known
+            else Unit(**fields, grade_reason="admitted while decoding")
+            for fields in self._native.units()
+        )
+        status = self._native.status()
+        return replace(
+            self.model,
+            units=units,
+            noise_sd=status["noise_sd"],
+            next_unit_id=status["next_unit_id"],
+        )
+
+    @property
+    def unit_ids(self) -> NDArray[np.int32]:
+        """The units now being decoded, in the order of `rates_hz`."""
+        return np.array(self._native.unit_ids(), np.int32)
+
+    @property
+    def rates_hz(self) -> NDArray[np.float64]:
+        """Each unit's discharge rate. It falls to zero when the unit or the signal stops."""
+        return np.array(self._native.rates_hz(), np.float64)
+
+    @property
+    def status(self) -> Status:
+        fields = self._native.status()
+        del fields["next_unit_id"]
+        return Status(**fields)
+
+    @property
+    def delay_s(self) -> float:
+        """The most signal that can pass between a discharge's time and its being returned."""
+        return self._native.delay_samples() / self.rate_hz
+
+    @property
+    def footprint_bytes(self) -> int:
+        """Size of the C state, fixed for the decoder's life."""
+        return self._native.footprint_bytes
+
+    @property
+    def kernel(self) -> str:
+        """The instruction set in use: avx2, neon or plain."""
+        return self._native.kernel_name()
+
+    @staticmethod
+    def _discharges(records: bytearray) -> Discharges:
+        return np.frombuffer(records, DISCHARGE)

@@ -1,0 +1,38 @@
+"""The discharge record that every decoder returns and every file writer takes."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+DISCHARGE = np.dtype(
+    [
+        ("time_s", np.float64),
+        ("unit", np.int32),
+        ("channel", np.int32),
+        ("amplitude", np.float32),
+        ("confidence", np.float32),
+    ]
+)
+Discharges = NDArray[np.void]
+
+
+def make_discharges(
+    time_s: ArrayLike,
+    unit: ArrayLike,
+    channel: ArrayLike = 0,
+    amplitude: ArrayLike = 1.0,
+    confidence: ArrayLike = 1.0,
+) -> Discharges:
+    """Gather columns into discharge records, sorted by time."""
+    discharges = np.empty(np.size(time_s), DISCHARGE)
+    columns = (time_s, unit, channel, amplitude, confidence)
+    for name, column in zip(DISCHARGE.names or (), columns, strict=True):
+        discharges[name] = column
+    return discharges[np.argsort(discharges["time_s"], kind="stable")]
+
+
+def times_by_unit(discharges: Discharges) -> dict[int, NDArray[np.float64]]:
+    """Each unit's discharge times, ascending."""
+    return {
+        int(unit): np.sort(discharges["time_s"][discharges["unit"] == unit])
+        for unit in np.unique(discharges["unit"])
+    }
