@@ -1,0 +1,58 @@
+"""Interleaved binary samples, as WFDB, WAV, NPY and raw files store them."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pydecoder.errors import InputError
+
+INT24 = "int24"
+INT12 = "int12"
+
+
+@dataclass(frozen=True)
+class PackedChannel:
+    """Channel `channel` of `channels`, from byte `offset` on.
+
+    `encoding` is a NumPy type string, INT24 (little-endian) or INT12 (WFDB's format 212). The
+    file is read rather than mapped, because mapped pages would pile up in the process's memory.
+    """
+
+    path: Path
+    encoding: str
+    offset: int = 0
+    channels: int = 1
+    channel: int = 0
+
+    @property
+    def bits(self) -> int:
+        return {INT24: 24, INT12: 12}.get(self.encoding) or 8 * np.dtype(self.encoding).itemsize
+
+    def frames_in(self, file_bytes: int) -> int:
+        """The number of whole frames in the file's first `file_bytes` bytes."""
+        return max(0, file_bytes - self.offset) * 8 // (self.bits * self.channels)
+
+    def read(self, start: int, stop: int) -> NDArray[Any]:
+        first, count = start * self.channels, (stop - start) * self.channels
+        lead = first % 2 if self.encoding == INT12 else 0
+        size = -(-(lead + count) * self.bits // 8)
+        with self.path.open("rb") as file:
+            file.seek(self.offset + (first - lead) * self.bits // 8)
+            content = file.read(size)
+        if len(content) < size:
+            raise InputError(f"{self.path} became shorter while it was being read")
+        return _unpack(content, self.encoding)[lead + self.channel : lead + count : self.channels]
+
+
+def _unpack(content: bytes, encoding: str) -> NDArray[Any]:
+    if encoding not in (INT24, INT12):
+        return np.frombuffer(content, encoding)
+    triples = np.frombuffer(content + bytes(-len(content) % 3), np.uint8).reshape(-1, 3)
+    a, b, c = triples.astype(np.int32).T
+    if encoding == INT24:
+        return (a << 8 | b << 16 | c << 24) >> 8
+    pairs = np.column_stack([a | (b & 0x0F) << 8, c | (b & 0xF0) << 4])
+    return pairs.ravel() << 20 >> 20

@@ -1,0 +1,164 @@
+"""WFDB recordings: a text header (.hea) and the binary files that it names."""
+
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path, PureWindowsPath
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pydecoder.errors import InputError
+from pydecoder.files.packed import INT12, INT24, PackedChannel
+from pydecoder.files.recording import MAX_CHANNELS, Recording, Request, file_size
+from pydecoder.files.text import read_text
+
+MAX_HEADER_BYTES = 1 << 20
+DEFAULT_RATE_HZ = 250.0
+DEFAULT_GAIN = 200.0
+
+# Each format's encoding, and the stored value that stands for zero.
+_FORMATS = {
+    "16": ("<i2", 0),
+    "61": (">i2", 0),
+    "24": (INT24, 0),
+    "32": ("<i4", 0),
+    "80": ("u1", 128),
+    "160": ("<u2", 32768),
+    "212": (INT12, 0),
+}
+_FORMAT_FIELD = re.compile(r"(\d+)(?:x(\d{1,9}))?(?::(\d{1,9}))?(?:\+(\d{1,18}))?")
+_GAIN_FIELD = re.compile(r"([^(/]*)(?:\(([^)]*)\))?(?:/(.*))?")
+
+
+@dataclass(frozen=True)
+class _Signal:
+    """One signal line. A `gain` of 0 means uncalibrated."""
+
+    file_name: str
+    format: str
+    samples_per_frame: int
+    skew: int
+    offset: int
+    gain: float
+    baseline: float
+    units: str
+    label: str
+
+
+def read_wfdb(request: Request) -> Recording:
+    header = request.path
+    rate_hz, stated_length, signals = _parse_header(header)
+    names = [signal.label for signal in signals]
+    channel = request.choose(names)
+    signal = signals[channel]
+    interleaved = [n for n, other in enumerate(signals) if other.file_name == signal.file_name]
+    _require_supported(header, signal, [signals[n] for n in interleaved])
+
+    encoding, zero = _FORMATS[signal.format]
+    data = _data_path(header, signal.file_name)
+    packed = PackedChannel(
+        data, encoding, signal.offset, len(interleaved), interleaved.index(channel)
+    )
+    length = packed.frames_in(file_size(data))
+    warnings = []
+    if length < stated_length:
+        warnings.append(
+            f"{data.name} is truncated: it holds {length} of the {stated_length} samples that "
+            "its header states"
+        )
+    if not signal.gain:
+        warnings.append("the header gives no gain, so amplitudes are uncalibrated")
+    invalid = -(2 ** (packed.bits - 1))
+
+    def fetch(start: int, stop: int) -> NDArray[np.float64]:
+        digital = packed.read(start, stop).astype(np.float64) - zero
+        digital[digital == invalid] = np.nan
+        return (digital - signal.baseline) / (signal.gain or DEFAULT_GAIN)
+
+    length = min(length, stated_length or length)
+    files = dict.fromkeys(_data_path(header, other.file_name) for other in signals)
+    return request.recording(
+        names, channel, fetch, length, rate_hz, signal.units, warnings, list(files)
+    )
+
+
+def _parse_header(path: Path) -> tuple[float, int, list[_Signal]]:
+    lines = [line.strip() for line in read_text(path, MAX_HEADER_BYTES).split("\n")]
+    lines = [line for line in lines if line and not line.startswith("#")]
+    record = lines[0].split() if lines else []
+    if len(record) < 2:
+        raise InputError(
+            f"{path} is not a WFDB header: its first line lacks a name and a number of signals"
+        )
+    if "/" in record[0]:
+        raise InputError(f"{path} is a multi-segment record, which is unsupported; open a segment")
+    count = _count(path, "number of signals", record[1])
+    if count > MAX_CHANNELS:
+        raise InputError(f"{path} has {count} signals; the limit is {MAX_CHANNELS}")
+    if count > len(lines) - 1:
+        raise InputError(f"{path} states {count} signals but describes {len(lines) - 1}")
+    rate_hz = _number(path, "rate", record[2].split("/")[0]) if record[2:] else DEFAULT_RATE_HZ
+    length = _count(path, "length", record[3]) if record[3:] else 0
+    return rate_hz, length, [_parse_signal(path, line) for line in lines[1 : 1 + count]]
+
+
+def _parse_signal(path: Path, line: str) -> _Signal:
+    fields = line.split(maxsplit=8)
+    file_name, format_field, gain_field, _, zero, _, _, _, label = fields + [""] * (9 - len(fields))
+    layout, scaling = _FORMAT_FIELD.fullmatch(format_field), _GAIN_FIELD.fullmatch(gain_field)
+    if not layout:
+        raise InputError(f"{path}: the format field {format_field!r:.40} is not a WFDB format")
+    if not scaling:
+        raise InputError(f"{path}: the gain field {gain_field!r:.40} is not gain(baseline)/units")
+    return _Signal(
+        file_name=file_name,
+        format=layout[1],
+        samples_per_frame=int(layout[2] or 1),
+        skew=int(layout[3] or 0),
+        offset=int(layout[4] or 0),
+        gain=_number(path, "gain", scaling[1] or "0"),
+        baseline=_number(path, "baseline", scaling[2] or zero or "0"),
+        units=scaling[3] or "mV",
+        label=label,
+    )
+
+
+def _require_supported(path: Path, signal: _Signal, interleaved: list[_Signal]) -> None:
+    if signal.format not in _FORMATS:
+        raise InputError(
+            f"{path}: WFDB format {signal.format} is unsupported; the supported formats are "
+            f"{', '.join(_FORMATS)}"
+        )
+    if any(other.format != signal.format for other in interleaved):
+        raise InputError(f"{path}: the signals in {signal.file_name} differ in format")
+    if any(other.samples_per_frame > 1 for other in interleaved):
+        raise InputError(f"{path}: several samples per frame (xN in the format) are unsupported")
+    if signal.skew:
+        raise InputError(f"{path}: skew (:N in the format) is unsupported")
+
+
+def _data_path(header: Path, file_name: str) -> Path:
+    """Headers written on Windows may differ from their data file in letter case."""
+    exact = header.parent / file_name
+    if exact.exists():
+        return exact
+    folded = PureWindowsPath(file_name).name.casefold()
+    return next((p for p in sorted(header.parent.iterdir()) if p.name.casefold() == folded), exact)
+
+
+def _number(path: Path, name: str, text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise InputError(f"{path}: the {name} field {text!r:.40} is not a number")
+    return value
+
+
+def _count(path: Path, name: str, text: str) -> int:
+    value = _number(path, name, text)
+    if value < 0 or not value.is_integer():
+        raise InputError(f"{path}: the {name} field {text!r:.40} is not a count")
+    return int(value)
