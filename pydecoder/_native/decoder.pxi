@@ -1,1 +1,235 @@
-# Wraps the decoder stage.
+# The live decoder and its conditioning filters.
+
+cimport cython
+from cpython.mem cimport PyMem_Free, PyMem_Malloc
+from libc.stdint cimport int32_t, uint32_t, uint64_t, uintptr_t
+
+from collections import deque
+
+cdef extern from "pydecoder.h" nogil:
+    enum:
+        EMG_MAX_UNITS, EMG_MAX_BEAM_WIDTH, EMG_MAX_TEMPLATE_LENGTH
+        EMG_FIXED_TEMPLATES, EMG_NO_NEW_UNITS, EMG_NO_OVERLAP_STAGE, EMG_PLAIN_KERNELS
+        EMG_DISCHARGE, EMG_UNIT_ADMITTED, EMG_UNIT_RETIRED
+    ctypedef struct emg_decoder
+    ctypedef struct emg_unit_model:
+        uint32_t id
+        const float *waveform
+        float t0_s, beta, refractory_s, amplitude_sd
+    ctypedef struct emg_model:
+        float working_rate_hz, highpass_hz, noise_sd
+        const float *whitening
+        const emg_unit_model *units
+        uint32_t whitening_taps, template_length, unit_count, next_unit_id
+    ctypedef struct emg_config:
+        double rate_hz
+        float scale
+        uint32_t max_units, beam_width, flags
+    ctypedef struct emg_event:
+        uint64_t sample
+        uint32_t kind, unit
+        float fraction, amplitude, confidence
+    ctypedef struct emg_status:
+        bint signal_ok, fit_ok
+        float noise_sd, unexplained, recent_unexplained, blanked_s
+        uint64_t overloads
+        uint32_t next_unit_id
+    size_t emg_size(const emg_config *)
+    int emg_init(emg_decoder *, size_t, const emg_config *, const emg_model *)
+    size_t emg_feed(emg_decoder *, const float *, size_t)
+    uint64_t emg_skip(emg_decoder *, uint64_t)
+    bint emg_flush(emg_decoder *)
+    bint emg_next_event(emg_decoder *, emg_event *)
+    uint32_t emg_delay_samples(const emg_decoder *)
+    uint32_t emg_unit_count(const emg_decoder *)
+    uint32_t emg_unit_id(const emg_decoder *, uint32_t)
+    float emg_unit_rate_hz(const emg_decoder *, uint32_t)
+    bint emg_get_unit(const emg_decoder *, uint32_t, emg_unit_model *, float *)
+    void emg_get_status(const emg_decoder *, emg_status *)
+    const char *emg_kernel_name(const emg_decoder *)
+
+cdef extern from "condition.h" nogil:
+    ctypedef struct emg_conditioner:
+        pass
+    size_t emg_conditioned_length(double, const emg_model *, size_t)
+    void emg_condition_signal(
+        emg_conditioner *, double, const emg_model *, const float *, size_t, float *
+    )
+
+# One element of pydecoder.events.DISCHARGE.
+cdef packed struct discharge_record:
+    double time_s
+    int32_t unit, channel
+    float amplitude, confidence
+
+MAX_BEAM_WIDTH = EMG_MAX_BEAM_WIDTH
+
+# In the order of emg_event_kind.
+_EVENT_KINDS = (
+    "discharge", "gap", "flat", "clipping", "artefact", "signal_ok", "unit_admitted",
+    "unit_retired", "slots_full", "fit_decayed", "fit_restored", "overload",
+)
+_INIT_ERRORS = {-1: "invalid configuration", -2: "invalid model", -3: "unusable memory"}
+
+
+cdef const float *_model_floats(const float[::1] values) except NULL:
+    return &values[0]
+
+
+cdef int _describe_model(model, emg_model *described, emg_unit_model *units) except -1:
+    """The result points into `model`'s arrays, whose lengths Model has checked."""
+    cdef Py_ssize_t i
+    described.working_rate_hz = model.working_rate_hz
+    described.highpass_hz = model.highpass_hz
+    described.noise_sd = model.noise_sd
+    described.whitening = _model_floats(model.whitening)
+    described.whitening_taps = len(model.whitening)
+    described.template_length = model.template_length
+    described.units = units
+    described.unit_count = len(model.units)
+    described.next_unit_id = model.next_unit_id
+    for i, unit in enumerate(model.units[:EMG_MAX_UNITS]):
+        units[i] = emg_unit_model(
+            unit.id, _model_floats(unit.template), unit.t0_s, unit.beta, unit.refractory_s,
+            unit.amplitude_sd,
+        )
+    return 0
+
+
+def condition(model, const float[::1] signal not None, double rate_hz):
+    cdef emg_model described
+    cdef emg_unit_model units[EMG_MAX_UNITS]
+    cdef emg_conditioner scratch
+    _describe_model(model, &described, units)
+    cdef size_t count = signal.shape[0]
+    result = bytearray(emg_conditioned_length(rate_hz, &described, count) * sizeof(float))
+    cdef char *output = result
+    if result:
+        with nogil:
+            emg_condition_signal(&scratch, rate_hz, &described, &signal[0], count, <float *>output)
+    return result
+
+
+@cython.final
+cdef class Decoder:
+    cdef void *memory
+    cdef emg_decoder *state
+    cdef cython.pymutex lock
+    cdef double rate_hz
+    cdef int template_length
+    cdef object notices
+    cdef readonly size_t footprint_bytes
+
+    def __cinit__(
+        self, model, *, rate_hz, scale, max_units, beam_width, track_templates, admit_units,
+        resolve_overlaps, plain_kernels,
+    ):
+        cdef emg_model described
+        cdef emg_unit_model units[EMG_MAX_UNITS]
+        cdef emg_config config = emg_config(
+            rate_hz, scale, max_units, beam_width,
+            (0 if track_templates else EMG_FIXED_TEMPLATES)
+            | (0 if admit_units else EMG_NO_NEW_UNITS)
+            | (0 if resolve_overlaps else EMG_NO_OVERLAP_STAGE)
+            | (EMG_PLAIN_KERNELS if plain_kernels else 0),
+        )
+        _describe_model(model, &described, units)
+        self.footprint_bytes = emg_size(&config)
+        self.memory = PyMem_Malloc(self.footprint_bytes + 64)
+        if not self.memory:
+            raise MemoryError
+        self.state = <emg_decoder *>((<uintptr_t>self.memory + 63) & ~<uintptr_t>63)
+        status = emg_init(self.state, self.footprint_bytes, &config, &described)
+        if status:
+            raise ValueError(_INIT_ERRORS.get(status, f"error {status}"))
+        self.rate_hz = rate_hz
+        self.template_length = described.template_length
+        self.notices = deque(maxlen=4096)
+
+    def __dealloc__(self):
+        PyMem_Free(self.memory)
+
+    cdef int drain(self, bytearray records, int32_t channel) except -1:
+        cdef emg_event event
+        cdef discharge_record record
+        while emg_next_event(self.state, &event):
+            record = discharge_record(
+                (<double>event.sample + event.fraction) / self.rate_hz, event.unit, channel,
+                event.amplitude, event.confidence,
+            )
+            if event.kind == EMG_DISCHARGE:
+                records += (<char *>&record)[:sizeof(record)]
+            else:
+                named = event.kind == EMG_UNIT_ADMITTED or event.kind == EMG_UNIT_RETIRED
+                self.notices.append(
+                    (record.time_s, _EVENT_KINDS[event.kind], event.unit if named else None)
+                )
+        return 0
+
+    def process(self, const float[::1] block not None, int32_t channel):
+        cdef size_t taken = 0, count = block.shape[0]
+        records = bytearray()
+        with self.lock:
+            while taken < count:
+                with nogil:
+                    taken += emg_feed(self.state, &block[taken], count - taken)
+                self.drain(records, channel)
+        return records
+
+    def skip(self, uint64_t count, int32_t channel):
+        records = bytearray()
+        with self.lock:
+            while count:
+                with nogil:
+                    count -= emg_skip(self.state, count)
+                self.drain(records, channel)
+        return records
+
+    def flush(self, int32_t channel):
+        records = bytearray()
+        with self.lock:
+            emg_flush(self.state)
+            self.drain(records, channel)
+        return records
+
+    def take_notices(self):
+        with self.lock:
+            taken = list(self.notices)
+            self.notices.clear()
+        return taken
+
+    def unit_ids(self):
+        with self.lock:
+            return [emg_unit_id(self.state, i) for i in range(emg_unit_count(self.state))]
+
+    def rates_hz(self):
+        with self.lock:
+            return [emg_unit_rate_hz(self.state, i) for i in range(emg_unit_count(self.state))]
+
+    def units(self):
+        cdef emg_unit_model unit
+        cdef float waveform[EMG_MAX_TEMPLATE_LENGTH]
+        units = []
+        with self.lock:
+            while emg_get_unit(self.state, len(units), &unit, waveform):
+                units.append({
+                    "id": unit.id,
+                    "template": [waveform[k] for k in range(self.template_length)],
+                    "t0_s": unit.t0_s,
+                    "beta": unit.beta,
+                    "refractory_s": unit.refractory_s,
+                    "amplitude_sd": unit.amplitude_sd,
+                })
+        return units
+
+    def status(self):
+        cdef emg_status status
+        with self.lock:
+            emg_get_status(self.state, &status)
+        return status
+
+    def delay_samples(self):
+        return emg_delay_samples(self.state)
+
+    def kernel_name(self):
+        return emg_kernel_name(self.state).decode()

@@ -1,0 +1,246 @@
+/* The hidden Markov filter: a bounded beam of hypotheses about when each unit last discharged,
+ * advanced sample by sample and decided at a fixed lag. */
+#include <string.h>
+
+#include "fastmath.h"
+#include "settings.h"
+#include "state.h"
+
+static emg_path *path_of(const emg_decoder *decoder, int rank) {
+    return emg_part(decoder,
+                    decoder->paths_offset + decoder->beam.order[rank] * decoder->path_bytes);
+}
+
+/* Row i + 1 belongs to the step's sample i. */
+static float *rows_of(emg_path *path) {
+    return (float *)(path + 1);
+}
+
+static int step_start(const emg_decoder *decoder) {
+    return emg_front(decoder) - decoder->geometry.step;
+}
+
+void emg_beam_init(emg_decoder *decoder, int width) {
+    emg_beam *beam = &decoder->beam;
+    beam->width = width;
+    beam->count = 1;
+    beam->settled =
+        decoder->geometry.anchor - (int)(EMG_SETTLED_STEPS * (float)decoder->geometry.step);
+    for (int k = 0; k < EMG_MAX_TEMPLATE_LENGTH; k++)
+        beam->weights[k] = k < beam->settled ? 1.0f : EMG_AHEAD_WEIGHT;
+    for (int rank = 0; rank <= width; rank++)
+        beam->order[rank] = (uint8_t)rank;
+    for (int k = 0; k < EMG_PATH_SPAN; k++)
+        path_of(decoder, 0)->variance[k] = EMG_BLANK_VARIANCE;
+}
+
+void emg_beam_slide(emg_decoder *decoder, int distance) {
+    for (int rank = 0; rank < decoder->beam.count; rank++) {
+        emg_path *path = path_of(decoder, rank);
+        for (int i = 0; i < path->spike_count; i++)
+            path->spikes[i].at -= (int16_t)distance;
+    }
+}
+
+void emg_beam_forget(emg_decoder *decoder, int slot) {
+    for (int rank = 0; rank < decoder->beam.count; rank++) {
+        emg_path *path = path_of(decoder, rank);
+        int kept = 0;
+        for (int i = 0; i < path->spike_count; i++)
+            if (path->spikes[i].slot != slot)
+                path->spikes[kept++] = path->spikes[i];
+        path->spike_count = kept;
+    }
+}
+
+static void drop(emg_beam *beam, int rank) {
+    uint8_t freed = beam->order[rank];
+    memmove(beam->order + rank, beam->order + rank + 1, (size_t)(--beam->count - rank));
+    beam->order[beam->count] = freed;
+}
+
+/* Sorts by score, drops the hopeless, and rebases the scores so that they never grow. */
+static void rank_paths(emg_decoder *decoder) {
+    emg_beam *beam = &decoder->beam;
+    for (int rank = 1; rank < beam->count; rank++) {
+        uint8_t moving = beam->order[rank];
+        float score = path_of(decoder, rank)->score;
+        int place = rank;
+        for (; place > 0 && path_of(decoder, place - 1)->score > score; place--)
+            beam->order[place] = beam->order[place - 1];
+        beam->order[place] = moving;
+    }
+    const float best = path_of(decoder, 0)->score;
+    for (int rank = 0; rank < beam->count; rank++) {
+        path_of(decoder, rank)->score -= best;
+        if (path_of(decoder, rank)->score > EMG_BEAM_MARGIN)
+            beam->count = rank;
+    }
+}
+
+static void find_peaks(const emg_decoder *decoder, emg_path *path, int first) {
+    emg_kernel(decoder)->find_peaks(rows_of(path) + first * decoder->stride, decoder->matcher.gates,
+                                    path->peaks + first, decoder->geometry.step - first,
+                                    decoder->unit_count, decoder->stride);
+}
+
+/* Moves every path on by one step: new samples enter, and its matched filters are renewed. */
+static void load_step(emg_decoder *decoder) {
+    const int step = decoder->geometry.step, kept = decoder->geometry.length - 1;
+    const int start = step_start(decoder);
+    const float *signal = decoder->window.signal + decoder->window.end - step;
+    const float *variance = decoder->window.variance + decoder->window.end - step;
+    float cost[16];
+    emg_kernel(decoder)->cost(signal, variance, cost, 16);
+    for (int rank = 0; rank < decoder->beam.count; rank++) {
+        emg_path *path = path_of(decoder, rank);
+        memmove(path->residual, path->residual + step,
+                (3 * EMG_PATH_SPAN - (size_t)step) * sizeof(float));
+        memcpy(path->residual + kept, signal, sizeof cost);
+        memcpy(path->variance + kept, variance, sizeof cost);
+        memcpy(path->cost + kept, cost, sizeof cost);
+        memcpy(rows_of(path), emg_match_rows(decoder, start - 1),
+               (size_t)((step + 2) * decoder->stride) * sizeof(float));
+        for (int i = 0; i < path->spike_count; i++)
+            emg_match_subtract(decoder, &path->spikes[i], 1.0f, rows_of(path), start - 1, step + 2);
+        find_peaks(decoder, path, 0);
+    }
+}
+
+static bool is_refractory(const emg_decoder *decoder, const emg_path *path, int slot, int at) {
+    const emg_unit *unit = &emg_units(decoder)[slot];
+    for (int i = 0; i < path->spike_count; i++)
+        if (path->spikes[i].slot == slot &&
+            (float)(at - path->spikes[i].at) <= unit->intervals.refractory)
+            return true;
+    return decoder->window.origin + at - unit->last_decided <= (int32_t)unit->intervals.refractory;
+}
+
+/* Builds the child in the spare path, and returns its rank. */
+static int spawn(emg_decoder *decoder, const emg_path *parent, const emg_spike *spike, int i,
+                 float score) {
+    emg_beam *beam = &decoder->beam;
+    const emg_shape *shape = &emg_units(decoder)[spike->slot].shape;
+    const int first = i + shape->first;
+    emg_path *child = path_of(decoder, beam->count);
+    memcpy(child, parent, decoder->path_bytes);
+    child->score = score;
+    child->spikes[child->spike_count++] = *spike;
+    emg_kernel(decoder)->place(shape, spike->shift, spike->gain, 1.0f, child->residual + i,
+                               child->variance + i);
+    emg_kernel(decoder)->cost(child->residual + first, child->variance + first, child->cost + first,
+                              shape->count);
+    emg_match_subtract(decoder, spike, 1.0f, rows_of(child) + i * decoder->stride, spike->at - 1,
+                       decoder->geometry.step + 2 - i);
+    find_peaks(decoder, child, i);
+    /* Units that discharge on the same sample are taken in one order only. */
+    child->peaks[i] &= ~((2u << spike->slot) - 1);
+    uint8_t born = beam->order[beam->count];
+    int rank = beam->count++;
+    for (; rank > 0 && path_of(decoder, rank - 1)->score > score; rank--)
+        beam->order[rank] = beam->order[rank - 1];
+    beam->order[rank] = born;
+    beam->count = emg_min(beam->count, beam->width);
+    return rank;
+}
+
+/* Tries one unit's discharge at the step's sample i. Returns the child's rank, if one is born. */
+static int try_fork(emg_decoder *decoder, emg_path *parent, int slot, int i) {
+    const emg_beam *beam = &decoder->beam;
+    const int at = step_start(decoder) + i;
+    if (parent->spike_count == EMG_PATH_SPIKES || is_refractory(decoder, parent, slot, at))
+        return beam->count;
+    emg_spike spike =
+        emg_match_spike(decoder, rows_of(parent) + (i + 1) * decoder->stride, slot, at);
+    float score = parent->score + emg_unit_prior_cost(decoder, &spike) +
+                  emg_kernel(decoder)->trial(&emg_units(decoder)[slot].shape, spike.shift,
+                                             spike.gain, parent->residual + i, parent->variance + i,
+                                             parent->cost + i, beam->weights);
+    float limit = path_of(decoder, 0)->score + EMG_BEAM_MARGIN;
+    if (beam->count == beam->width)
+        limit = emg_minf(limit, path_of(decoder, beam->count - 1)->score);
+    return score < limit ? spawn(decoder, parent, &spike, i, score) : beam->count;
+}
+
+/* Always forks the best path that has a peak left, so that a cut-off loses the least. */
+static void fork_at(emg_decoder *decoder, int i) {
+    for (int rank = 0; rank < decoder->beam.count;) {
+        emg_path *path = path_of(decoder, rank);
+        if (!path->peaks[i]) {
+            rank++;
+            continue;
+        }
+        int slot = __builtin_ctz(path->peaks[i]);
+        path->peaks[i] &= path->peaks[i] - 1;
+        rank = emg_min(rank, try_fork(decoder, path, slot, i));
+    }
+}
+
+static int spikes_before(const emg_path *path, int at) {
+    int count = 0;
+    while (count < path->spike_count && path->spikes[count].at < at)
+        count++;
+    return count;
+}
+
+static bool holds(const emg_path *path, const emg_spike *spike, int tolerance) {
+    for (int i = 0; i < path->spike_count; i++) {
+        int distance = path->spikes[i].at - spike->at;
+        if (path->spikes[i].slot == spike->slot && distance >= -tolerance && distance <= tolerance)
+            return true;
+    }
+    return false;
+}
+
+static float support_for(const emg_decoder *decoder, const emg_spike *spike) {
+    float agreeing = 0.0f, all = 0.0f;
+    for (int rank = 0; rank < decoder->beam.count; rank++) {
+        const emg_path *path = path_of(decoder, rank);
+        float weight = emg_expf(-0.5f * path->score);
+        all += weight;
+        agreeing += holds(path, spike, decoder->geometry.step / 2) ? weight : 0.0f;
+    }
+    return agreeing / all;
+}
+
+/* The best path's spikes older than the lag become discharges, and paths that differ end. */
+static void decide(emg_decoder *decoder) {
+    const int boundary = emg_front(decoder) - decoder->geometry.reach;
+    const emg_path *best = path_of(decoder, 0);
+    const int decided = spikes_before(best, boundary);
+    for (int i = 0; i < decided; i++)
+        emg_review_add(decoder, &best->spikes[i], support_for(decoder, &best->spikes[i]));
+    for (int rank = decoder->beam.count - 1; rank >= 0; rank--) {
+        emg_path *path = path_of(decoder, rank);
+        if (spikes_before(path, boundary) != decided ||
+            (decided && memcmp(path->spikes, best->spikes, (size_t)decided * sizeof(emg_spike)))) {
+            drop(&decoder->beam, rank);
+        } else if (decided) {
+            path->spike_count -= decided;
+            memmove(path->spikes, path->spikes + decided,
+                    (size_t)path->spike_count * sizeof(emg_spike));
+        }
+    }
+}
+
+void emg_beam_step(emg_decoder *decoder) {
+    const emg_beam *beam = &decoder->beam;
+    load_step(decoder);
+    for (int i = 0; i < decoder->geometry.step; i++) {
+        uint32_t peaks = 0;
+        for (int rank = 0; rank < beam->count; rank++)
+            peaks |= path_of(decoder, rank)->peaks[i];
+        if (peaks) {
+            rank_paths(decoder);
+            fork_at(decoder, i);
+        }
+        /* One more sample is now beyond the reach of later spikes, and counts in full. */
+        for (int rank = 0; rank < beam->count; rank++) {
+            emg_path *path = path_of(decoder, rank);
+            path->score +=
+                (1.0f - EMG_AHEAD_WEIGHT) * EMG_COST_PER_BIT * path->cost[i + beam->settled];
+        }
+    }
+    rank_paths(decoder);
+    decide(decoder);
+}

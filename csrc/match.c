@@ -1,0 +1,124 @@
+/* One bank of matched filters serves every hypothesis: a table of each template's own response
+ * corrects the bank's output for the spikes that a hypothesis holds. */
+#include <string.h>
+
+#include "fastmath.h"
+#include "settings.h"
+#include "state.h"
+
+#define NEVER 1e30f
+/* Templates change slowly, and the table only proposes spikes, so it is renewed at leisure. */
+#define STEPS_PER_IDLE_SLICE 12
+
+static int slices_per_unit(const emg_decoder *decoder) {
+    return (2 * decoder->geometry.reach + EMG_MAX_STEP - 1) / EMG_MAX_STEP;
+}
+
+/* Row 0 is the lag -reach. */
+static float *table_of(const emg_decoder *decoder, int slot) {
+    float *table = emg_part(decoder, decoder->table_offset);
+    return table + slot * 2 * EMG_MAX_REACH * decoder->stride;
+}
+
+static void run_bank(const emg_decoder *decoder, const float *first_anchor, float *rows) {
+    emg_kernel(decoder)->bank(first_anchor - decoder->geometry.core_anchor,
+                              emg_part(decoder, decoder->taps_offset), decoder->geometry.core, rows,
+                              decoder->unit_count, decoder->stride);
+}
+
+static void renew_table_slice(emg_decoder *decoder) {
+    const emg_geometry *geometry = &decoder->geometry;
+    emg_matcher *matcher = &decoder->matcher;
+    if (matcher->table_slice >= decoder->unit_count * slices_per_unit(decoder))
+        matcher->table_slice = 0;
+    const int slot = matcher->table_slice / slices_per_unit(decoder);
+    const int row = matcher->table_slice++ % slices_per_unit(decoder) * EMG_MAX_STEP;
+    const int start = geometry->anchor + row - geometry->reach - geometry->core_anchor;
+    const int first = emg_max(0, start);
+    const int end = emg_min(geometry->length, start + EMG_MAX_CORE + EMG_MAX_STEP);
+    float stretch[EMG_MAX_CORE + EMG_MAX_STEP] = {0};
+    memcpy(stretch + first - start, emg_units(decoder)[slot].shape.value + first,
+           (size_t)(end - first) * sizeof(float));
+    run_bank(decoder, stretch + geometry->core_anchor,
+             table_of(decoder, slot) + row * decoder->stride);
+    if (matcher->urgent_slices && !--matcher->urgent_slices)
+        for (int u = 0; u < decoder->unit_count; u++)
+            matcher->gates[u] = EMG_GATE * emg_units(decoder)[u].energy;
+}
+
+void emg_match_set_unit(emg_decoder *decoder, int slot, bool is_new) {
+    const emg_geometry *geometry = &decoder->geometry;
+    emg_unit *unit = &emg_units(decoder)[slot];
+    const float *core = unit->shape.value + geometry->anchor - geometry->core_anchor;
+    float *taps = emg_part(decoder, decoder->taps_offset), *gate = &decoder->matcher.gates[slot];
+    unit->energy = 1.0f;
+    for (int k = 0; k < geometry->core; k++) {
+        taps[k * decoder->stride + slot] = core[k];
+        unit->energy += core[k] * core[k];
+    }
+    *gate = is_new || *gate == NEVER ? NEVER : EMG_GATE * unit->energy;
+    if (is_new)
+        decoder->matcher.urgent_slices = decoder->unit_count * slices_per_unit(decoder);
+}
+
+void emg_match_finish_table(emg_decoder *decoder) {
+    while (decoder->matcher.urgent_slices)
+        renew_table_slice(decoder);
+}
+
+/* The newest row is the one at emg_front: the beam needs it to tell whether the one before peaks.
+ */
+const float *emg_match_rows(const emg_decoder *decoder, int at) {
+    const float *history = emg_part(decoder, decoder->matches_offset);
+    return history + (decoder->matcher.end - 1 - (emg_front(decoder) - at)) * decoder->stride;
+}
+
+void emg_match_step(emg_decoder *decoder) {
+    emg_matcher *matcher = &decoder->matcher;
+    const int step = decoder->geometry.step, stride = decoder->stride;
+    const int kept = EMG_MATCH_HISTORY * step;
+    float *history = emg_part(decoder, decoder->matches_offset);
+    if (matcher->end + EMG_MAX_STEP > 2 * EMG_MATCH_HISTORY * EMG_MAX_STEP) {
+        memcpy(history, history + (matcher->end - kept) * stride,
+               (size_t)(kept * stride) * sizeof(float));
+        matcher->end = kept;
+    }
+    run_bank(decoder, decoder->window.signal + emg_front(decoder) - step + 1,
+             history + matcher->end * stride);
+    matcher->end += step;
+    bool tracking = decoder->unit_count && !(decoder->flags & EMG_FIXED_TEMPLATES);
+    if (matcher->urgent_slices || (tracking && ++matcher->idle_steps >= STEPS_PER_IDLE_SLICE)) {
+        matcher->idle_steps = 0;
+        renew_table_slice(decoder);
+    }
+}
+
+void emg_match_subtract(const emg_decoder *decoder, const emg_spike *spike, float sign, float *rows,
+                        int first_at, int row_count) {
+    const int reach = decoder->geometry.reach, stride = decoder->stride;
+    const bool late = spike->shift > 0.0f;
+    /* The table row that is first of the four around the lag of rows[0]. */
+    const int table_row = first_at - spike->at - late + reach - 1;
+    const int first = emg_max(0, -table_row), end = emg_min(row_count, 2 * reach - 3 - table_row);
+    if (first >= end)
+        return;
+    float weights[4];
+    emg_cubic_weights((float)late - spike->shift, weights);
+    for (int k = 0; k < 4; k++)
+        weights[k] *= sign * spike->gain;
+    emg_kernel(decoder)->subtract_rows(
+        rows + first * stride, table_of(decoder, spike->slot) + (table_row + first) * stride,
+        weights, rows + first * stride, end - first, decoder->unit_count, stride);
+}
+
+/* The spike that a peak in `row` proposes, from a parabola through it and its two neighbours. */
+emg_spike emg_match_spike(const emg_decoder *decoder, const float *row, int slot, int at) {
+    const emg_unit *unit = &emg_units(decoder)[slot];
+    float before = row[slot - decoder->stride], peak = row[slot],
+          after = row[slot + decoder->stride];
+    float shift = emg_clampf(0.5f * (after - before) / (2.0f * peak - before - after), -0.5f, 0.5f);
+    float height = peak + 0.25f * (after - before) * shift;
+    float reach = emg_minf(EMG_GAIN_REACH * unit->amplitude_sd, 0.6f);
+    float gain = emg_clampf(height / unit->energy, 1.0f - reach, 1.0f + reach);
+    return (emg_spike){(int16_t)at, (int16_t)slot, shift, gain};
+}

@@ -1,0 +1,35 @@
+/* The constants that shape decoding. Costs are in nats, and amplitudes in noise deviations. */
+#ifndef EMG_SETTINGS_H
+#define EMG_SETTINGS_H
+
+#define EMG_DEFAULT_UNITS 16
+#define EMG_DEFAULT_BEAM_WIDTH 12
+#define EMG_DELAY_S 0.014f
+
+/* A path forks where a matched filter peaks above this share of its template's energy. */
+#define EMG_GATE 0.5f
+/* Samples that a later potential may still explain count this much in a path's rank. */
+#define EMG_AHEAD_WEIGHT 0.2f
+#define EMG_SETTLED_STEPS 2.0f
+#define EMG_BEAM_MARGIN 40.0f
+/* Added to each discharge's cost, because the background is not really white. */
+#define EMG_DISCHARGE_COST 2.0f
+#define EMG_GAIN_REACH 2.0f
+
+/* Variation under a template: shares of its height and of its slope. */
+#define EMG_HEIGHT_SPREAD 0.04f
+#define EMG_SLOPE_SPREAD 0.08f
+#define EMG_NOISE_INFLATION 1.5f
+
+/* Real units pause, so this share of intervals follows a slow exponential law. */
+#define EMG_PAUSE_SHARE 0.07f
+#define EMG_PAUSE_MEAN_S 0.4f
+
+/* An artefact passes both this level and a multiple of the tallest template. */
+#define EMG_LEAST_ARTEFACT 400.0f
+#define EMG_ARTEFACT_PEAKS 6.0f
+
+#define EMG_SHAPE_LEARNING 0.03f
+#define EMG_GAIN_LEARNING 0.05f
+
+#endif
