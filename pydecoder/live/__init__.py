@@ -1,0 +1,1 @@
+"""Live decoding from a serial amplifier."""

@@ -1,0 +1,1 @@
+"""The wire formats: bytes to samples, and samples to bytes."""
