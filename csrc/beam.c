@@ -2,6 +2,7 @@
  * advanced sample by sample and decided at a fixed lag. */
 #include <string.h>
 
+#include "budget.h"
 #include "fastmath.h"
 #include "settings.h"
 #include "state.h"
@@ -84,6 +85,11 @@ static void find_peaks(const emg_decoder *decoder, emg_path *path, int first) {
                                     decoder->unit_count, decoder->stride);
 }
 
+static int price_of_path(const emg_decoder *decoder, int spikes) {
+    const int values = (decoder->geometry.step + 2) * decoder->unit_count;
+    return EMG_PRICE_PATH_COPY + values * (EMG_PRICE_PEAK + spikes * EMG_PRICE_SUBTRACT);
+}
+
 /* Moves every path on by one step: new samples enter, and its matched filters are renewed. */
 static void load_step(emg_decoder *decoder) {
     const int step = decoder->geometry.step, kept = decoder->geometry.length - 1;
@@ -94,6 +100,10 @@ static void load_step(emg_decoder *decoder) {
     emg_kernel(decoder)->cost(signal, variance, cost, 16);
     for (int rank = 0; rank < decoder->beam.count; rank++) {
         emg_path *path = path_of(decoder, rank);
+        if (!emg_afford(decoder, price_of_path(decoder, path->spike_count)) && rank) {
+            decoder->beam.count = rank;
+            break;
+        }
         memmove(path->residual, path->residual + step,
                 (3 * EMG_PATH_SPAN - (size_t)step) * sizeof(float));
         memcpy(path->residual + kept, signal, sizeof cost);
@@ -102,7 +112,7 @@ static void load_step(emg_decoder *decoder) {
         memcpy(rows_of(path), emg_match_rows(decoder, start - 1),
                (size_t)((step + 2) * decoder->stride) * sizeof(float));
         for (int i = 0; i < path->spike_count; i++)
-            emg_match_subtract(decoder, &path->spikes[i], 1.0f, rows_of(path), start - 1, step + 2);
+            emg_match_subtract(decoder, &path->spikes[i], rows_of(path), start - 1, step + 2);
         find_peaks(decoder, path, 0);
     }
 }
@@ -113,7 +123,7 @@ static bool is_refractory(const emg_decoder *decoder, const emg_path *path, int 
         if (path->spikes[i].slot == slot &&
             (float)(at - path->spikes[i].at) <= unit->intervals.refractory)
             return true;
-    return decoder->window.origin + at - unit->last_decided <= (int32_t)unit->intervals.refractory;
+    return emg_unit_is_refractory(decoder, slot, at);
 }
 
 /* Builds the child in the spare path, and returns its rank. */
@@ -130,7 +140,7 @@ static int spawn(emg_decoder *decoder, const emg_path *parent, const emg_spike *
                                child->variance + i);
     emg_kernel(decoder)->cost(child->residual + first, child->variance + first, child->cost + first,
                               shape->count);
-    emg_match_subtract(decoder, spike, 1.0f, rows_of(child) + i * decoder->stride, spike->at - 1,
+    emg_match_subtract(decoder, spike, rows_of(child) + i * decoder->stride, spike->at - 1,
                        decoder->geometry.step + 2 - i);
     find_peaks(decoder, child, i);
     /* Units that discharge on the same sample are taken in one order only. */
@@ -148,10 +158,12 @@ static int spawn(emg_decoder *decoder, const emg_path *parent, const emg_spike *
 static int try_fork(emg_decoder *decoder, emg_path *parent, int slot, int i) {
     const emg_beam *beam = &decoder->beam;
     const int at = step_start(decoder) + i;
-    if (parent->spike_count == EMG_PATH_SPIKES || is_refractory(decoder, parent, slot, at))
+    const int count = emg_units(decoder)[slot].shape.count;
+    if (parent->spike_count == EMG_PATH_SPIKES || is_refractory(decoder, parent, slot, at) ||
+        !emg_afford(decoder, count * EMG_PRICE_TRIAL))
         return beam->count;
-    emg_spike spike =
-        emg_match_spike(decoder, rows_of(parent) + (i + 1) * decoder->stride, slot, at);
+    emg_spike spike = emg_match_spike(decoder, rows_of(parent) + i * decoder->stride + slot,
+                                      decoder->stride, slot, at, 0.5f);
     float score = parent->score + emg_unit_prior_cost(decoder, &spike) +
                   emg_kernel(decoder)->trial(&emg_units(decoder)[slot].shape, spike.shift,
                                              spike.gain, parent->residual + i, parent->variance + i,
@@ -159,7 +171,10 @@ static int try_fork(emg_decoder *decoder, emg_path *parent, int slot, int i) {
     float limit = path_of(decoder, 0)->score + EMG_BEAM_MARGIN;
     if (beam->count == beam->width)
         limit = emg_minf(limit, path_of(decoder, beam->count - 1)->score);
-    return score < limit ? spawn(decoder, parent, &spike, i, score) : beam->count;
+    if (score >= limit || !emg_afford(decoder, price_of_path(decoder, 1) +
+                                                   count * (EMG_PRICE_PLACE + EMG_PRICE_COST)))
+        return beam->count;
+    return spawn(decoder, parent, &spike, i, score);
 }
 
 /* Always forks the best path that has a peak left, so that a cut-off loses the least. */
@@ -170,6 +185,8 @@ static void fork_at(emg_decoder *decoder, int i) {
             rank++;
             continue;
         }
+        if (!emg_afford(decoder, EMG_PRICE_PROPOSAL))
+            return;
         int slot = __builtin_ctz(path->peaks[i]);
         path->peaks[i] &= path->peaks[i] - 1;
         rank = emg_min(rank, try_fork(decoder, path, slot, i));
@@ -183,22 +200,16 @@ static int spikes_before(const emg_path *path, int at) {
     return count;
 }
 
-static bool holds(const emg_path *path, const emg_spike *spike, int tolerance) {
-    for (int i = 0; i < path->spike_count; i++) {
-        int distance = path->spikes[i].at - spike->at;
-        if (path->spikes[i].slot == spike->slot && distance >= -tolerance && distance <= tolerance)
-            return true;
-    }
-    return false;
-}
-
 static float support_for(const emg_decoder *decoder, const emg_spike *spike) {
     float agreeing = 0.0f, all = 0.0f;
     for (int rank = 0; rank < decoder->beam.count; rank++) {
         const emg_path *path = path_of(decoder, rank);
-        float weight = emg_expf(-0.5f * path->score);
+        float weight = emg_expf(-path->score / EMG_TEMPERATURE);
         all += weight;
-        agreeing += holds(path, spike, decoder->geometry.step / 2) ? weight : 0.0f;
+        agreeing += emg_holds_spike(path->spikes, path->spike_count, spike,
+                                    0.5f * (float)decoder->geometry.step)
+                        ? weight
+                        : 0.0f;
     }
     return agreeing / all;
 }

@@ -1,6 +1,7 @@
 /* The pipeline: runs the stages once a step, and hands their results to the caller. */
 #include <string.h>
 
+#include "budget.h"
 #include "fastmath.h"
 #include "settings.h"
 #include "state.h"
@@ -9,6 +10,9 @@
 #define QUEUE_PAUSE 24
 /* After this much lost signal nothing in the decoder moves but its clocks. */
 #define SETTLING_S 0.1f
+/* The level rises while more than one step in four is overloaded. */
+#define OVERLOAD_WEIGHT 3
+#define OVERLOAD_ALARM 256
 
 static float input_per_working_sample(const emg_decoder *decoder) {
     return (float)(int32_t)(decoder->conditioner.resampler.step >> 10) * (1.0f / (1 << 22));
@@ -45,6 +49,9 @@ static void report_discharges(emg_decoder *decoder) {
         event->amplitude = discharge->spike.gain;
         event->confidence = discharge->confidence;
         emg_unit_learn(decoder, discharge);
+        memmove(decoder->reported + 1, decoder->reported,
+                sizeof decoder->reported - sizeof(emg_spike));
+        decoder->reported[0] = discharge->spike;
     }
     if (!done)
         return;
@@ -53,29 +60,33 @@ static void report_discharges(emg_decoder *decoder) {
             (size_t)decoder->pending_count * sizeof(emg_pending));
 }
 
-/* Every overload is counted, but announced at most once a second. */
-static void report_overload(emg_decoder *decoder) {
-    const int64_t now = decoder->window.origin + decoder->window.end;
+/* Every overload is counted. A few are harmless, so only a spell of them is announced. */
+static void count_overload(emg_decoder *decoder) {
+    decoder->overloads += decoder->overloaded;
+    decoder->overload_level += decoder->overloaded ? OVERLOAD_WEIGHT : -1;
+    decoder->overload_level = emg_min(emg_max(decoder->overload_level, 0), OVERLOAD_ALARM);
     decoder->overloaded = false;
-    decoder->overloads++;
-    if (now - decoder->last_overload > (int32_t)decoder->conditioner.rate_hz) {
-        decoder->last_overload = now;
+    if (decoder->overload_level == OVERLOAD_ALARM && !decoder->overload_announced)
         emg_report(decoder, EMG_OVERLOAD, decoder->window.end - 1, 0.0f);
-    }
+    if (decoder->overload_level % OVERLOAD_ALARM == 0)
+        decoder->overload_announced = decoder->overload_level;
 }
 
 static void run_step(emg_decoder *decoder) {
     emg_window_append(decoder);
     emg_match_step(decoder);
+    const bool reviewing = !(decoder->flags & EMG_NO_OVERLAP_STAGE);
+    const int reserve = reviewing && emg_review_is_due(decoder) ? EMG_REVIEW_RESERVE : 0;
+    decoder->work_left = decoder->step_budget - reserve;
     emg_beam_step(decoder);
-    if (!(decoder->flags & EMG_NO_OVERLAP_STAGE))
+    decoder->work_left += reserve;
+    if (reviewing)
         emg_review_step(decoder);
     if (!(decoder->flags & EMG_NO_NEW_UNITS))
         emg_discovery_step(decoder);
     report_discharges(decoder);
     emg_monitor_step(decoder);
-    if (decoder->overloaded)
-        report_overload(decoder);
+    count_overload(decoder);
 }
 
 static size_t feed_step(emg_decoder *decoder, const float *samples, size_t count) {

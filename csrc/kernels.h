@@ -47,7 +47,8 @@ typedef struct {
     /* Bit u of masks[i] says that rows[i + 1] peaks in time at slot u, above gates[u]. */
     void (*find_peaks)(const float *rows, const float *gates, uint32_t *masks, int mask_count,
                        int width, int stride);
-    void (*cost)(const float *residual, const float *variance, float *cost, int count);
+    /* Fills `cost`, in bits of a float, and returns the total in nats. */
+    float (*cost)(const float *residual, const float *variance, float *cost, int count);
     /* In the last three, signal arrays start at the template's sample 0.
      * `trial` gives the weighted change in cost if the template were subtracted. */
     float (*trial)(const emg_shape *shape, float shift, float gain, const float *residual,

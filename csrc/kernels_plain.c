@@ -74,9 +74,11 @@ static inline float sample_cost(float residual, float variance) {
     return (float)(product.bits - EMG_BITS_OF_ONE);
 }
 
-static void cost(const float *residual, const float *variance, float *costs, int count) {
+static float cost(const float *residual, const float *variance, float *costs, int count) {
+    float total = 0.0f;
     for (int i = 0; i < count; i++)
-        costs[i] = sample_cost(residual[i], variance[i]);
+        total += costs[i] = sample_cost(residual[i], variance[i]);
+    return total * EMG_COST_PER_BIT;
 }
 
 static inline float shifted(const emg_shape *shape, int k, float shift) {

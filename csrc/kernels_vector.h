@@ -71,9 +71,14 @@ KERNEL inline vec sample_cost(vec residual, vec variance) {
     return vbits_over_one(vmul(widened, vmul(squared, squared)));
 }
 
-KERNEL void cost(const float *residual, const float *variance, float *costs, int count) {
-    for (int i = 0; i < count; i += LANES)
-        vstore(costs + i, sample_cost(vload(residual + i), vload(variance + i)));
+KERNEL float cost(const float *residual, const float *variance, float *costs, int count) {
+    vec total = vsplat(0.0f);
+    for (int i = 0; i < count; i += LANES) {
+        vec each = sample_cost(vload(residual + i), vload(variance + i));
+        vstore(costs + i, each);
+        total = vadd(total, each);
+    }
+    return vsum(total) * EMG_COST_PER_BIT;
 }
 
 KERNEL inline vec shifted(const emg_shape *shape, int k, vec shift) {

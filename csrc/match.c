@@ -56,6 +56,9 @@ void emg_match_set_unit(emg_decoder *decoder, int slot, bool is_new) {
         taps[k * decoder->stride + slot] = core[k];
         unit->energy += core[k] * core[k];
     }
+    /* The usual gain outweighs the measured one for a small unit. */
+    unit->gain_per_match =
+        1.0f / (unit->energy + EMG_NOISE_INFLATION / (unit->amplitude_sd * unit->amplitude_sd));
     *gate = is_new || *gate == NEVER ? NEVER : EMG_GATE * unit->energy;
     if (is_new)
         decoder->matcher.urgent_slices = decoder->unit_count * slices_per_unit(decoder);
@@ -93,32 +96,63 @@ void emg_match_step(emg_decoder *decoder) {
     }
 }
 
-void emg_match_subtract(const emg_decoder *decoder, const emg_spike *spike, float sign, float *rows,
-                        int first_at, int row_count) {
-    const int reach = decoder->geometry.reach, stride = decoder->stride;
+/* The first of the four table rows around the lag from `spike` to `at`, and their weights. */
+static inline int table_taps(const emg_decoder *decoder, const emg_spike *spike, int at,
+                             float weights[4]) {
     const bool late = spike->shift > 0.0f;
-    /* The table row that is first of the four around the lag of rows[0]. */
-    const int table_row = first_at - spike->at - late + reach - 1;
-    const int first = emg_max(0, -table_row), end = emg_min(row_count, 2 * reach - 3 - table_row);
-    if (first >= end)
-        return;
-    float weights[4];
     emg_cubic_weights((float)late - spike->shift, weights);
     for (int k = 0; k < 4; k++)
-        weights[k] *= sign * spike->gain;
-    emg_kernel(decoder)->subtract_rows(
-        rows + first * stride, table_of(decoder, spike->slot) + (table_row + first) * stride,
-        weights, rows + first * stride, end - first, decoder->unit_count, stride);
+        weights[k] *= spike->gain;
+    return at - spike->at - late + decoder->geometry.reach - 1;
 }
 
-/* The spike that a peak in `row` proposes, from a parabola through it and its two neighbours. */
-emg_spike emg_match_spike(const emg_decoder *decoder, const float *row, int slot, int at) {
+void emg_match_subtract(const emg_decoder *decoder, const emg_spike *spike, float *rows,
+                        int first_at, int row_count) {
+    const int stride = decoder->stride;
+    float weights[4];
+    const int table_row = table_taps(decoder, spike, first_at, weights);
+    const int first = emg_max(0, -table_row);
+    const int end = emg_min(row_count, 2 * decoder->geometry.reach - 3 - table_row);
+    if (first < end)
+        emg_kernel(decoder)->subtract_rows(
+            rows + first * stride, table_of(decoder, spike->slot) + (table_row + first) * stride,
+            weights, rows + first * stride, end - first, decoder->unit_count, stride);
+}
+
+void emg_match_subtract_three(const emg_decoder *decoder, const emg_spike *spike,
+                              const emg_spike *around, float match[3]) {
+    const int stride = decoder->stride;
+    float weights[4];
+    const int table_row = table_taps(decoder, spike, around->at - 1, weights);
+    if (table_row < 0 || table_row + 6 > 2 * decoder->geometry.reach)
+        return;
+    const float *table = table_of(decoder, spike->slot) + table_row * stride + around->slot;
+    const float t0 = table[0], t1 = table[stride], t2 = table[2 * stride], t3 = table[3 * stride];
+    const float t4 = table[4 * stride], t5 = table[5 * stride];
+    match[0] -= (weights[0] * t0 + weights[1] * t1) + (weights[2] * t2 + weights[3] * t3);
+    match[1] -= (weights[0] * t1 + weights[1] * t2) + (weights[2] * t3 + weights[3] * t4);
+    match[2] -= (weights[0] * t2 + weights[1] * t3) + (weights[2] * t4 + weights[3] * t5);
+}
+
+void emg_match_residual(const emg_decoder *decoder, float *rows, int first_at, int row_count) {
+    memcpy(rows, emg_match_rows(decoder, first_at),
+           (size_t)(row_count * decoder->stride) * sizeof(float));
+    for (int i = 0; i < decoder->pending_count; i++)
+        emg_match_subtract(decoder, &decoder->pending[i].spike, rows, first_at, row_count);
+    for (int i = 0; i < EMG_RECENT_SPIKES; i++)
+        if (decoder->reported[i].at > first_at - decoder->geometry.reach)
+            emg_match_subtract(decoder, &decoder->reported[i], rows, first_at, row_count);
+}
+
+emg_spike emg_match_spike(const emg_decoder *decoder, const float *match, int stride, int slot,
+                          int at, float furthest) {
     const emg_unit *unit = &emg_units(decoder)[slot];
-    float before = row[slot - decoder->stride], peak = row[slot],
-          after = row[slot + decoder->stride];
-    float shift = emg_clampf(0.5f * (after - before) / (2.0f * peak - before - after), -0.5f, 0.5f);
-    float height = peak + 0.25f * (after - before) * shift;
-    float reach = emg_minf(EMG_GAIN_REACH * unit->amplitude_sd, 0.6f);
-    float gain = emg_clampf(height / unit->energy, 1.0f - reach, 1.0f + reach);
+    const float slope = 0.5f * (match[2 * stride] - match[0]);
+    const float bend = emg_maxf(2.0f * match[stride] - match[0] - match[2 * stride], 1e-3f);
+    const float shift = emg_clampf(slope / bend, -furthest, furthest);
+    const float height = match[stride] + shift * (slope - 0.5f * bend * shift);
+    const float reach = emg_minf(EMG_GAIN_REACH * unit->amplitude_sd, 0.6f);
+    const float gain =
+        1.0f + emg_clampf((height - unit->energy) * unit->gain_per_match, -reach, reach);
     return (emg_spike){(int16_t)at, (int16_t)slot, shift, gain};
 }

@@ -3,7 +3,7 @@
 #define EMG_SETTINGS_H
 
 #define EMG_DEFAULT_UNITS 16
-#define EMG_DEFAULT_BEAM_WIDTH 12
+#define EMG_DEFAULT_BEAM_WIDTH 8
 #define EMG_DELAY_S 0.014f
 
 /* A path forks where a matched filter peaks above this share of its template's energy. */
@@ -20,6 +20,21 @@
 #define EMG_HEIGHT_SPREAD 0.04f
 #define EMG_SLOPE_SPREAD 0.08f
 #define EMG_NOISE_INFLATION 1.5f
+
+#define EMG_BAD_FIT 1.5f
+
+#define EMG_MISFIT_STEPS 1.2f
+#define EMG_STEPS_BEFORE 1.6f
+#define EMG_STEPS_AFTER 2.0f
+#define EMG_STEPS_DONE 1.0f
+#define EMG_TEMPERATURE 2.5f
+#define EMG_SWEEPS 2.0f
+#define EMG_RELAXED 0.1f
+#define EMG_BRANCHES 3.0f
+#define EMG_FIRST_BRANCHES 6.0f
+#define EMG_SEARCH_WIDTH 2.0f
+#define EMG_REVIEW_GATE 0.4f
+#define EMG_LEAST_PROMISED_GAIN 0.6f
 
 /* Real units pause, so this share of intervals follows a slow exponential law. */
 #define EMG_PAUSE_SHARE 0.07f

@@ -1,6 +1,8 @@
 /* Checks a configuration and a model, and lays the decoder out in the caller's memory. */
 #include <string.h>
 
+#include "budget.h"
+#include "explain.h"
 #include "fastmath.h"
 #include "settings.h"
 #include "state.h"
@@ -12,7 +14,7 @@
 
 typedef struct {
     uint32_t max_units, beam_width, stride;
-    uint32_t units, taps, table, matches, paths, path_bytes, total;
+    uint32_t units, taps, table, matches, search, paths, path_bytes, total;
 } layout;
 
 static uint32_t reserve(uint32_t *total, size_t bytes) {
@@ -35,6 +37,7 @@ static bool plan(const emg_config *config, layout *parts) {
     parts->taps = reserve(total, EMG_MAX_CORE * row);
     parts->table = reserve(total, parts->max_units * 2 * EMG_MAX_REACH * row);
     parts->matches = reserve(total, 2 * EMG_MATCH_HISTORY * EMG_MAX_STEP * row);
+    parts->search = reserve(total, 2 * (EMG_MAX_STRETCH + 2) * row);
     parts->path_bytes = (uint32_t)(sizeof(emg_path) + (EMG_MAX_STEP + 2) * row);
     parts->paths = reserve(total, (parts->beam_width + 1) * parts->path_bytes);
     return true;
@@ -120,6 +123,7 @@ int emg_init(emg_decoder *decoder, size_t bytes, const emg_config *config, const
     decoder->taps_offset = parts.taps;
     decoder->table_offset = parts.table;
     decoder->matches_offset = parts.matches;
+    decoder->search_offset = parts.search;
     decoder->paths_offset = parts.paths;
     decoder->path_bytes = parts.path_bytes;
     decoder->max_units = (int32_t)parts.max_units;
@@ -128,7 +132,9 @@ int emg_init(emg_decoder *decoder, size_t bytes, const emg_config *config, const
     decoder->vector = !(config->flags & EMG_PLAIN_KERNELS) && emg_vector_kernels_usable();
     decoder->noise_sd = model->noise_sd;
     decoder->next_unit_id = model->next_unit_id ? model->next_unit_id : 1;
-    decoder->last_overload = INT32_MIN;
+    /* A larger configuration than the default is meant for a larger computer. */
+    decoder->step_budget = EMG_STEP_BUDGET * emg_max(1, decoder->stride / 8 - 1) *
+                           (((int)parts.beam_width - 1) / EMG_DEFAULT_BEAM_WIDTH + 1);
     decoder->monitor = (emg_monitor){.noise_sd = 1.0f, .fit_ok = true};
     emg_conditioner_init(&decoder->conditioner, rate_hz, model, gain, decoder->vector);
     decoder->geometry = geometry_for(model, &decoder->conditioner);

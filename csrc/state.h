@@ -8,13 +8,15 @@
 
 #include "condition.h"
 #include "discover.h"
+#include "fastmath.h"
 #include "intervals.h"
 #include "kernels.h"
+#include "settings.h"
 
 /* The window keeps EMG_HISTORY samples and slides back when it is full. */
 #define EMG_HISTORY 256
 #define EMG_WINDOW (EMG_HISTORY + 16 * EMG_MAX_STEP)
-#define EMG_WINDOW_PADDING 16
+#define EMG_WINDOW_PADDING 64
 #define EMG_BLANK_VARIANCE 1e8f
 
 #define EMG_MAX_CORE 48
@@ -23,6 +25,7 @@
 #define EMG_PATH_SPAN (EMG_MAX_TEMPLATE_LENGTH + 16)
 #define EMG_PATH_SPIKES 8
 #define EMG_MAX_PENDING 24
+#define EMG_RECENT_SPIKES 4
 #define EMG_QUEUE 96
 
 /* Lengths in working samples, all fixed at initialisation. */
@@ -56,10 +59,10 @@ typedef struct {
     int64_t prior_time;   /* the step for which `prior_cost` holds */
     float prior_cost;
     float energy; /* of the core */
-    float amplitude_sd;
+    float amplitude_sd, gain_per_match;
     int32_t lessons;
     uint32_t id;
-    uint32_t padding[5];
+    uint32_t padding[4];
 } emg_unit;
 
 /* One hypothesis: its recent spikes, and what they leave of the samples under this step's
@@ -126,21 +129,23 @@ struct emg_decoder {
 
     emg_pending pending[EMG_MAX_PENDING]; /* in time order */
     int32_t pending_count;
+    emg_spike reported[EMG_RECENT_SPIKES]; /* newest first: their tails reach pending ones */
     emg_event queue[EMG_QUEUE];
     int32_t queue_head, queue_count;
 
     uint64_t input_count;
     uint64_t overloads;
-    int64_t last_overload;
-    int32_t work_left; /* in this step */
-    int32_t lost_run;  /* input samples skipped in a row */
-    bool overloaded, flushing, vector;
+    int32_t overload_level;
+    int32_t step_budget, work_left;
+    int32_t lost_run; /* input samples skipped in a row */
+    bool overloaded, overload_announced, flushing, vector;
     uint32_t flags, next_unit_id;
     float noise_sd; /* the model's, to convert back to its units */
     int32_t unit_count, max_units, stride;
 
     /* Offsets of the arrays whose size depends on the configuration. */
-    uint32_t units_offset, taps_offset, table_offset, matches_offset, paths_offset, path_bytes;
+    uint32_t units_offset, taps_offset, table_offset, matches_offset, search_offset;
+    uint32_t paths_offset, path_bytes;
 };
 
 static inline void *emg_part(const emg_decoder *decoder, uint32_t offset) {
@@ -165,6 +170,45 @@ static inline int emg_horizon(const emg_decoder *decoder) {
     return decoder->window.end - decoder->geometry.deadline + decoder->geometry.step;
 }
 
+/* Pays for a piece of work out of this step's budget, or notes that it had to be left undone. */
+static inline bool emg_afford(emg_decoder *decoder, int price) {
+    if (decoder->work_left < price) {
+        decoder->overloaded = true;
+        return false;
+    }
+    decoder->work_left -= price;
+    return true;
+}
+
+static inline float emg_spike_distance(const emg_spike *spike, const emg_spike *from) {
+    return (float)(spike->at - from->at) + (spike->shift - from->shift);
+}
+
+/* Whether one of `spikes` is of the same unit as `spike`, and within `tolerance` samples of it. */
+static inline bool emg_holds_spike(const emg_spike *spikes, int count, const emg_spike *spike,
+                                   float tolerance) {
+    for (int i = 0; i < count; i++)
+        if (spikes[i].slot == spike->slot &&
+            emg_absf(emg_spike_distance(&spikes[i], spike)) <= tolerance)
+            return true;
+    return false;
+}
+
+static inline bool emg_unit_is_refractory(const emg_decoder *decoder, int slot, int at) {
+    const emg_unit *unit = &emg_units(decoder)[slot];
+    return decoder->window.origin + at - unit->last_decided <= (int32_t)unit->intervals.refractory;
+}
+
+static inline void emg_unit_set_last_decided(emg_unit *unit, int64_t time) {
+    unit->last_decided = time;
+    unit->prior_time = INT32_MIN;
+}
+
+static inline float emg_unit_gain_cost(const emg_unit *unit, float gain) {
+    float deviation = (gain - 1.0f) / unit->amplitude_sd;
+    return EMG_DISCHARGE_COST + 0.5f * deviation * deviation;
+}
+
 /* window.c */
 void emg_window_init(emg_decoder *decoder, const emg_model *model);
 void emg_window_append(emg_decoder *decoder);
@@ -175,9 +219,17 @@ void emg_match_step(emg_decoder *decoder);
 void emg_match_set_unit(emg_decoder *decoder, int slot, bool is_new);
 void emg_match_finish_table(emg_decoder *decoder);
 const float *emg_match_rows(const emg_decoder *decoder, int at);
-void emg_match_subtract(const emg_decoder *decoder, const emg_spike *spike, float sign, float *rows,
+/* Takes a spike's response out of the rows that start at `first_at`. */
+void emg_match_subtract(const emg_decoder *decoder, const emg_spike *spike, float *rows,
                         int first_at, int row_count);
-emg_spike emg_match_spike(const emg_decoder *decoder, const float *row, int slot, int at);
+/* The same for one unit's filter alone, at the three samples centred on another spike. */
+void emg_match_subtract_three(const emg_decoder *decoder, const emg_spike *spike,
+                              const emg_spike *around, float match[3]);
+/* The matched filters of the window's residual. */
+void emg_match_residual(const emg_decoder *decoder, float *rows, int first_at, int row_count);
+/* The spike at the top of a parabola through a filter's output at `at - 1`, `at` and `at + 1`. */
+emg_spike emg_match_spike(const emg_decoder *decoder, const float *match, int stride, int slot,
+                          int at, float furthest);
 
 /* beam.c */
 void emg_beam_init(emg_decoder *decoder, int width);
@@ -187,6 +239,7 @@ void emg_beam_forget(emg_decoder *decoder, int slot);
 
 /* review.c */
 void emg_review_add(emg_decoder *decoder, const emg_spike *spike, float confidence);
+bool emg_review_is_due(const emg_decoder *decoder);
 void emg_review_step(emg_decoder *decoder);
 
 /* units.c */

@@ -69,7 +69,7 @@ void emg_unit_install(emg_decoder *decoder, int slot, const emg_unit_model *mode
         unit->learned[k] = model->waveform[k] * scale;
     emg_intervals_init(&unit->intervals, model, decoder->conditioner.rate_hz,
                        decoder->window.origin + decoder->window.end);
-    unit->last_decided = unit->prior_time = unit->intervals.last_discharge;
+    emg_unit_set_last_decided(unit, unit->intervals.last_discharge);
     decoder->unit_count = emg_max(decoder->unit_count, slot + 1);
     if (model->id >= decoder->next_unit_id)
         decoder->next_unit_id = model->id + 1;
@@ -86,8 +86,7 @@ float emg_unit_prior_cost(emg_decoder *decoder, const emg_spike *spike) {
         unit->prior_cost = emg_intervals_cost(
             &unit->intervals, (float)(int32_t)(sojourn < 1 << 24 ? sojourn : 1 << 24));
     }
-    float deviation = (spike->gain - 1.0f) / unit->amplitude_sd;
-    return unit->prior_cost + EMG_DISCHARGE_COST + 0.5f * deviation * deviation;
+    return unit->prior_cost + emg_unit_gain_cost(unit, spike->gain);
 }
 
 static bool is_pending_again(const emg_decoder *decoder, const emg_pending *discharge) {

@@ -31,6 +31,8 @@ static void slide(emg_decoder *decoder) {
     window->origin += distance;
     for (int i = 0; i < decoder->pending_count; i++)
         decoder->pending[i].spike.at -= (int16_t)distance;
+    for (int i = 0; i < EMG_RECENT_SPIKES; i++)
+        decoder->reported[i].at = (int16_t)emg_max(0, decoder->reported[i].at - distance);
     emg_beam_slide(decoder, distance);
 }
 
