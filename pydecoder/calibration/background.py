@@ -1,0 +1,90 @@
+"""The whitening filter, and the signal as the decoder will see it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from pydecoder.calibration import diagnosis
+from pydecoder.calibration.screening import Faults, Mask, widened
+from pydecoder.calibration.templates import Vector
+from pydecoder.conditioning import Samples, condition
+from pydecoder.model import template_anchor, template_length, working_rate
+
+MEDIAN_OF_NORMAL = 0.6745
+_MOST_ROWS = 60_000
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """A signal, with NaN at its faults, and its conditioned form in multiples of `scale`."""
+
+    signal: Samples
+    rate_hz: float
+    highpass_hz: float
+    whitening: Vector
+    scale: float
+    conditioned: Vector
+    usable: Mask
+
+    @property
+    def working_rate_hz(self) -> float:
+        return working_rate(self.rate_hz)
+
+    @property
+    def length(self) -> int:
+        return template_length(self.working_rate_hz)
+
+    @property
+    def anchor(self) -> int:
+        return template_anchor(self.length)
+
+    @property
+    def core(self) -> slice:
+        """The part of a template that holds most of its energy."""
+        return slice(self.anchor - self.length // 5, self.anchor + self.length // 4)
+
+    @property
+    def usable_s(self) -> float:
+        return float(self.usable.sum()) / self.working_rate_hz
+
+
+def make_scene(signal: Samples, rate_hz: float, faults: Faults) -> Scene:
+    faulty = faults.any
+    signal = np.where(faulty, np.float32("nan"), signal)
+    highpass_hz = 250.0
+    highpassed = condition(signal, rate_hz, highpass_hz).astype(np.float64)
+    working_hz = working_rate(rate_hz)
+    sources = (np.arange(len(highpassed)) * (rate_hz / working_hz)).astype(np.intp)
+    usable = ~widened(np.logical_or.reduceat(faulty, sources), round(0.002 * working_hz))
+    if usable.sum() < diagnosis.SHORTEST_S * working_hz - 1:
+        raise diagnosis.unusable(faults, usable.sum() / working_hz)
+    whitening = fit_whitening(highpassed, usable, working_hz)
+    conditioned = np.convolve(highpassed, whitening)[: len(highpassed)] * usable
+    # A floor keeps a noiseless simulation within what single precision can decode.
+    scale = max(robust_sd(conditioned[usable]), 1e-3 * float(np.abs(conditioned).max()))
+    return Scene(signal, rate_hz, highpass_hz, whitening, scale, conditioned / scale, usable)
+
+
+def robust_sd(values: Vector) -> float:
+    return float(np.median(np.abs(values))) / MEDIAN_OF_NORMAL
+
+
+def fit_whitening(highpassed: Vector, usable: Mask, rate_hz: float) -> Vector:
+    """The prediction-error filter of the background, from the samples between potentials."""
+    from scipy.ndimage import uniform_filter1d
+
+    order = 8
+    stride = 1 + len(highpassed) // _MOST_ROWS
+    rows = sliding_window_view(highpassed, order + 1)[::stride, ::-1]
+    candidates = usable[order::stride]
+    taps = np.ones(1)
+    for _ in range(3):
+        error = np.convolve(highpassed, taps)[: len(highpassed)]
+        loudness = uniform_filter1d(error**2, round(0.004 * rate_hz))[order::stride]
+        quiet = rows[candidates & (loudness <= np.quantile(loudness[candidates], 0.6))]
+        covariance = quiet.T @ quiet
+        floor = 1e-4 * covariance[0, 0] + 1e-300
+        taps = np.linalg.solve(covariance + floor * np.eye(order + 1), np.eye(order + 1)[0])
+        taps /= taps[0]
+    return np.convolve(taps, [1, 0.0])

@@ -1,0 +1,154 @@
+"""A working explanation of a signal: trains, their templates, and what they leave."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from pydecoder.calibration.background import Scene, robust_sd
+from pydecoder.calibration.templates import Vector, cut, place, solve_templates
+from pydecoder.calibration.timing import Rhythm, fit_interval_law, rhythm_of
+from pydecoder.decoder import Decoder
+from pydecoder.model import Model, Unit
+
+
+@dataclass(frozen=True, eq=False)
+class Train:
+    """A candidate unit. Its template is in multiples of the scene's scale."""
+
+    template: Vector
+    times_s: Vector
+    gains: Vector
+    amplitude_sd: float = 0.08
+
+    def __len__(self) -> int:
+        return len(self.times_s)
+
+    @cached_property
+    def rhythm(self) -> Rhythm:
+        return rhythm_of(self.times_s)
+
+    @cached_property
+    def energy(self) -> float:
+        return float(self.template @ self.template)
+
+    def only(self, kept: np.ndarray) -> "Train":
+        return replace(self, times_s=self.times_s[kept], gains=self.gains[kept])
+
+
+@dataclass(frozen=True, eq=False)
+class Decomposition:
+    scene: Scene
+    trains: list[Train] = field(default_factory=list)
+
+    @cached_property
+    def explained(self) -> Vector:
+        total = np.zeros(len(self.scene.conditioned))
+        for train in self.trains:
+            place(train.template, self.starts(train), train.gains, total)
+        return total
+
+    @cached_property
+    def residual(self) -> Vector:
+        return (self.scene.conditioned - self.explained) * self.scene.usable
+
+    @cached_property
+    def noise_sd(self) -> float:
+        return max(robust_sd(self.residual[self.scene.usable][::3]), 0.2)
+
+    def having(self, trains: list[Train]) -> "Decomposition":
+        return Decomposition(self.scene, trains)
+
+    def starts(self, train: Train) -> Vector:
+        return train.times_s * self.scene.working_rate_hz - self.scene.anchor
+
+    def waveforms(self, train: Train) -> Vector:
+        """Each of the train's potentials, with the other trains taken away."""
+        errors = cut(self.residual, self.starts(train), self.scene.length)
+        return errors + train.gains[:, None] * train.template
+
+    def model(self, seeds: Sequence[Train] = ()) -> Model:
+        """The model of the trains and then `seeds`, numbered from 1."""
+        scene = self.scene
+        units = tuple(
+            Unit(
+                number,
+                (train.template * scene.scale).astype(np.float32),
+                amplitude_sd=train.amplitude_sd,
+                **vars(fit_interval_law(train.times_s)),
+            )
+            for number, train in enumerate([*self.trains, *seeds], 1)
+        )
+        whitening = scene.whitening.astype(np.float32)
+        noise_sd = self.noise_sd * scene.scale
+        return Model(scene.rate_hz, noise_sd, whitening, units, highpass_hz=scene.highpass_hz)
+
+    def decoded(self, seeds: Sequence[Train] = ()) -> "Decomposition":
+        """The same templates, with the discharges that the live decoder finds for them."""
+        decoder = Decoder(self.model(seeds), frozen=True)
+        found = np.concatenate([decoder.process(self.scene.signal), decoder.flush()])
+        trains = []
+        for number, train in enumerate([*self.trains, *seeds], 1):
+            own = found[found["unit"] == number]
+            gains = own["amplitude"].astype(np.float64)
+            trains.append(replace(train, times_s=own["time_s"].copy(), gains=gains))
+        return self.having(trains)
+
+    def refitted(self) -> "Decomposition":
+        """The same discharges, with templates fitted jointly, trimmed and centred."""
+        from scipy.ndimage import maximum_filter1d
+
+        # Limiting the residual keeps the potentials of unknown units out of the templates.
+        limit = 3 * self.noise_sd + 0.2 * maximum_filter1d(np.abs(self.explained), 5)
+        target = self.explained + np.clip(self.residual, -limit, limit)
+        starts = [self.starts(train) for train in self.trains]
+        gains = [train.gains for train in self.trains]
+        templates = solve_templates(target, starts, gains, self.scene.length)
+        pairs = zip(self.trains, templates, strict=True)
+        return self.having([self._settled(train, template) for train, template in pairs])
+
+    def _settled(self, train: Train, template: Vector) -> Train:
+        from scipy.ndimage import uniform_filter1d
+
+        if not len(train):
+            return train
+        scene = self.scene
+        # Where a template is no larger than its own error, it is shrunk towards zero.
+        power = uniform_filter1d(template**2, scene.length // 8 + 1, mode="constant")
+        error = 1.5 * self.noise_sd**2 / len(train)
+        template = template * np.clip(1 - error / np.maximum(power, 1e-12), 0.02, 1)
+        size = float(np.median(train.gains))
+        core = train.template[scene.core]
+        sizes = self.waveforms(train)[:, scene.core] @ core / (core @ core + 1e-12)
+        spread = robust_sd(sizes - np.median(sizes)) ** 2 - self.noise_sd**2 / (core @ core + 1e-12)
+        amplitude_sd = float(np.clip(np.sqrt(np.maximum(spread, 0)), 0.04, 0.2))
+        return centred(
+            Train(template * size, train.times_s, train.gains / size, amplitude_sd), scene
+        )
+
+
+def centred(train: Train, scene: Scene) -> Train:
+    """The train with the centre of its template's energy at the anchor."""
+    power = train.template**2
+    lag = float(power @ np.arange(scene.length) / (power.sum() + 1e-300)) - scene.anchor
+    return train if abs(lag) < 1 or not power.any() else moved(train, round(lag), scene)
+
+
+def moved(train: Train, lag: float, scene: Scene) -> Train:
+    """The same potentials, marked `lag` samples later."""
+    template = cut(train.template, np.array([float(lag)]), scene.length)[0]
+    return replace(train, template=template, times_s=train.times_s + lag / scene.working_rate_hz)
+
+
+def best_lag(first: Vector, second: Vector) -> tuple[float, float]:
+    """The lag by which `second` trails `first`, and their inner product at that lag."""
+    products = np.correlate(second, first, "full")
+    lags = np.argmax(products) + np.linspace(-1, 1, 17)
+    fine = cut(products, lags, 1)[:, 0]
+    return float(lags[np.argmax(fine)]) - len(first) + 1, float(fine.max())
+
+
+def unlikeness(first: Vector, second: Vector) -> float:
+    """0 for equal shapes and 1 for unrelated ones, at the best alignment."""
+    return 1 - 2 * best_lag(first, second)[1] / float(first @ first + second @ second + 1e-300)

@@ -1,0 +1,58 @@
+"""Says why a signal gave no units, and what to try."""
+
+import numpy as np
+
+from pydecoder.calibration.screening import Faults
+from pydecoder.calibration.templates import Vector
+from pydecoder.errors import InputError
+
+SHORTEST_S = 0.5
+_ENOUGH_S = 2.0
+_MUCH_CLIPPING = 0.01
+
+
+class NoUnitsError(InputError):
+    """Calibration found no unit. The message names the likely cause and a remedy."""
+
+
+def _error(cause: str) -> NoUnitsError:
+    return NoUnitsError(f"no units found: {cause}")
+
+
+def too_short(duration_s: float) -> NoUnitsError:
+    return _error(
+        f"the signal is too short, with {duration_s:.2f} s that can be used; give at least 3 s "
+        "of a steady contraction, and 10 s if you can"
+    )
+
+
+def unusable(faults: Faults, usable_s: float) -> NoUnitsError:
+    """The error for a signal whose faults leave too little to calibrate on."""
+    if faults.missing.mean() > 0.5:
+        return _error(
+            f"{faults.missing.mean():.0%} of the samples are missing or not finite; check the "
+            "channel and the link, or choose another stretch"
+        )
+    if faults.flat.mean() > 0.5:
+        return _error("the signal is flat; check the channel, the electrode and the amplifier")
+    if faults.clipped.mean() > _MUCH_CLIPPING:
+        return _error(
+            f"the signal is clipped for {faults.clipped.mean():.0%} of the time; lower the gain"
+        )
+    return too_short(usable_s)
+
+
+def fruitless(conditioned: Vector, usable_s: float, faults: Faults) -> NoUnitsError:
+    """The error for a usable signal in which no train was found."""
+    if faults.clipped.mean() > _MUCH_CLIPPING or usable_s < _ENOUGH_S:
+        return unusable(faults, usable_s)
+    if np.mean(np.abs(conditioned) > 4) > 0.003:
+        return _error(
+            "the signal is too crowded, with potentials that never repeat in one shape; use a "
+            "gentler contraction, and hold the electrode still"
+        )
+    return _error(
+        "the signal is too noisy, or the muscle at rest: no repeating potential stands above "
+        "the background; contract gently, move the electrode until the potentials are sharp, "
+        "and check the ground"
+    )
