@@ -1,0 +1,7 @@
+"""Seeded synthetic needle EMG with known discharges, for the demo, the simulator and tests."""
+
+from pydecoder.synthetic.artefacts import Artefact
+from pydecoder.synthetic.contractions import Contraction, contraction
+from pydecoder.synthetic.muscle import Muscle
+
+__all__ = ["Artefact", "Contraction", "Muscle", "contraction"]

@@ -1,0 +1,145 @@
+"""A pool of motor units under a drive that can change while the signal is generated."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pydecoder.errors import InputError
+from pydecoder.events import DISCHARGE, Discharges
+from pydecoder.synthetic.potentials import LEAD_S, distinct_potentials, frequencies_hz
+
+MAX_UNITS = 64
+
+_RATE_GAIN_HZ = 7.0  # over the whole range of drive
+_SHORTEST_INTERVAL = 0.35  # of the mean
+_NOISE_CHUNK = 4096
+
+
+class Muscle:
+    """Generates needle EMG in mV, block by block, in bounded memory.
+
+    Set these between blocks. `drive` runs from 0 (rest) to 1: a unit fires from about 7 Hz at its
+    threshold, and faster above it. `gain` scales the potentials but not the noise. `shape_change`
+    runs from 0 to 1, where each potential has changed as after a small shift of the needle.
+    While they stay fixed, the output does not depend on the block size.
+
+    Unit ids count from 1. By default they are recruited in that order, at `thresholds` from 0.05
+    to 0.8, and their `peaks_mv` lie between 0.25 and 0.8, later units tending to be larger.
+    """
+
+    def __init__(
+        self,
+        rate_hz: float = 10_000.0,
+        *,
+        units: int = 6,
+        seed: int = 0,
+        drive: float = 1.0,
+        noise_mv: float = 0.015,
+        interval_cv: float = 0.15,
+        amplitude_sd: float = 0.04,
+        thresholds: Sequence[float] | None = None,
+        peaks_mv: Sequence[float] | None = None,
+    ) -> None:
+        if not 500 <= rate_hz <= 1e6:
+            raise InputError(f"the rate must be from 500 to 1000000 Hz, not {rate_hz:g}")
+        if not 0 <= units <= MAX_UNITS:
+            raise InputError(f"a synthetic muscle has 0 to {MAX_UNITS} units, not {units}")
+        for name, values in (("thresholds", thresholds), ("peaks_mv", peaks_mv)):
+            if values is not None and len(values) != units:
+                raise InputError(f"{name} has {len(values)} values for {units} units")
+        self.rate_hz = float(rate_hz)
+        self.drive = drive
+        self.gain = 1.0
+        self.shape_change = 0.0
+        self.position = 0
+        self._interval_cv = interval_cv
+        self._amplitude_sd = amplitude_sd
+
+        seeds = np.random.SeedSequence(seed).spawn(units + 3)
+        shape_rng, pool_rng, noise_rng, *self._unit_rngs = map(np.random.default_rng, seeds)
+        ranks = np.argsort(np.argsort(np.arange(units) + pool_rng.normal(0, 1.5, units)))
+        self.thresholds = np.linspace(0.05, 0.8, units)
+        self.peaks_mv = np.geomspace(0.25, 0.8, units)[ranks]
+        if thresholds is not None:
+            self.thresholds = np.array(thresholds, np.float64)
+        if peaks_mv is not None:
+            self.peaks_mv = np.array(peaks_mv, np.float64)
+        self._lowest_rates_hz = pool_rng.uniform(6.5, 7.5, units)
+        # The part of its current interval that each unit has still to wait.
+        self._waits = pool_rng.uniform(0, 1, units)
+
+        potentials = distinct_potentials(units, shape_rng)
+        self._spectra = [potential.spectrum(rate_hz) for potential in potentials]
+        self._moved_spectra = [p.moved(pool_rng).spectrum(rate_hz) for p in potentials]
+        self._delay_phase = -2j * np.pi * frequencies_hz(rate_hz) / rate_hz
+        self._overhang = np.zeros(2 * len(self._delay_phase) - 1)
+        self._unreported: list[tuple[float, int, int, float, float]] = []
+        self._noise = _ColouredNoise(rate_hz, noise_mv, noise_rng)
+
+    @property
+    def rates_hz(self) -> NDArray[np.float64]:
+        """Each unit's mean rate at the present drive."""
+        excess = min(self.drive, 1.0) - self.thresholds
+        return np.where(excess >= 0, self._lowest_rates_hz + _RATE_GAIN_HZ * excess, 0.0)
+
+    def potential(self, unit: int, delay_samples: float = 0.0) -> NDArray[np.float64]:
+        """The unit's present waveform in mV. Its discharge time lies `LEAD_S` after its start."""
+        start, end = self._spectra[unit - 1], self._moved_spectra[unit - 1]
+        spectrum = start + self.shape_change * (end - start)
+        waveform = np.fft.irfft(spectrum * np.exp(self._delay_phase * delay_samples))
+        return waveform * (self.gain * self.peaks_mv[unit - 1])
+
+    def generate(self, samples: int) -> tuple[NDArray[np.float32], Discharges]:
+        """The next samples, and the discharges whose times fall among them."""
+        signal = np.zeros(samples + len(self._overhang))
+        signal[: len(self._overhang)] = self._overhang
+        intervals_per_sample = self.rates_hz / self.rate_hz
+        self._waits -= intervals_per_sample * samples
+        for index in np.flatnonzero(self._waits < 0).tolist():
+            while self._waits[index] < 0:
+                onset = samples + self._waits[index] / intervals_per_sample[index]
+                self._discharge(index, max(onset, 0.0), signal)
+        self._overhang = signal[samples:].copy()
+        self.position += samples
+        block = signal[:samples] + self._noise.take(samples)
+        return block.astype(np.float32), self._take_due_discharges()
+
+    def _discharge(self, index: int, onset: float, signal: NDArray[np.float64]) -> None:
+        size_noise, interval_noise = self._unit_rngs[index].standard_normal(2)
+        amplitude = 1 + self._amplitude_sd * size_noise
+        first = math.floor(onset)
+        potential = self.potential(index + 1, onset - first)
+        signal[first : first + len(potential)] += amplitude * potential
+        time_s = (self.position + onset) / self.rate_hz + LEAD_S
+        self._unreported.append((time_s, index + 1, 0, amplitude, 1.0))
+        self._waits[index] += max(1 + self._interval_cv * interval_noise, _SHORTEST_INTERVAL)
+
+    def _take_due_discharges(self) -> Discharges:
+        now_s = self.position / self.rate_hz
+        due = sorted(row for row in self._unreported if row[0] < now_s)
+        self._unreported = [row for row in self._unreported if row[0] >= now_s]
+        return np.array(due, DISCHARGE)
+
+
+class _ColouredNoise:
+    """Distant units, mostly below 500 Hz, over an amplifier's white floor."""
+
+    def __init__(self, rate_hz: float, sd: float, rng: np.random.Generator) -> None:
+        hertz = frequencies_hz(rate_hz)
+        gains = np.sqrt(1 / (1 + (hertz / 400) ** 4) + 0.02) * hertz / np.hypot(hertz, 40)
+        taps = np.fft.fftshift(np.fft.irfft(gains))
+        self._taps = taps * (sd / np.linalg.norm(taps))
+        self._rng = rng
+        self._history = rng.standard_normal(len(taps) - 1)
+        self._ready = np.zeros(0)
+
+    def take(self, samples: int) -> NDArray[np.float64]:
+        if samples > len(self._ready):
+            count = max(samples - len(self._ready), _NOISE_CHUNK)
+            white = np.append(self._history, self._rng.standard_normal(count))
+            self._history = white[count:].copy()
+            self._ready = np.append(self._ready, np.convolve(white, self._taps, "valid"))
+        taken, self._ready = self._ready[:samples], self._ready[samples:]
+        return taken
