@@ -35,6 +35,10 @@ void emg_beam_init(emg_decoder *decoder, int width) {
         path_of(decoder, 0)->variance[k] = EMG_BLANK_VARIANCE;
 }
 
+const emg_path *emg_beam_leader(const emg_decoder *decoder) {
+    return path_of(decoder, 0);
+}
+
 void emg_beam_slide(emg_decoder *decoder, int distance) {
     for (int rank = 0; rank < decoder->beam.count; rank++) {
         emg_path *path = path_of(decoder, rank);
@@ -216,11 +220,12 @@ static float support_for(const emg_decoder *decoder, const emg_spike *spike) {
 
 /* The best path's spikes older than the lag become discharges, and paths that differ end. */
 static void decide(emg_decoder *decoder) {
-    const int boundary = emg_front(decoder) - decoder->geometry.reach;
+    const int boundary = emg_front(decoder) - decoder->geometry.lag;
     const emg_path *best = path_of(decoder, 0);
     const int decided = spikes_before(best, boundary);
     for (int i = 0; i < decided; i++)
-        emg_review_add(decoder, &best->spikes[i], support_for(decoder, &best->spikes[i]));
+        emg_pending_add(
+            decoder, (emg_pending){best->spikes[i], support_for(decoder, &best->spikes[i]), false});
     for (int rank = decoder->beam.count - 1; rank >= 0; rank--) {
         emg_path *path = path_of(decoder, rank);
         if (spikes_before(path, boundary) != decided ||

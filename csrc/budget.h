@@ -6,7 +6,7 @@
 
 #define EMG_STEP_BUDGET 170000
 /* What the beam must leave for the overlap stage, in a step where that has work. */
-#define EMG_REVIEW_RESERVE 90000
+#define EMG_REVIEW_RESERVE 50000
 
 /* Per template sample. */
 #define EMG_PRICE_TRIAL 24
@@ -19,6 +19,8 @@
 /* Per call. */
 #define EMG_PRICE_PROPOSAL 250
 #define EMG_PRICE_CANDIDATE 60
+#define EMG_PRICE_OPENING 8000
+#define EMG_PRICE_CLOSING 10000
 #define EMG_PRICE_PATH_COPY 900
 #define EMG_PRICE_RELAX_PAIR 70
 

@@ -76,7 +76,7 @@ static void run_step(emg_decoder *decoder) {
     emg_window_append(decoder);
     emg_match_step(decoder);
     const bool reviewing = !(decoder->flags & EMG_NO_OVERLAP_STAGE);
-    const int reserve = reviewing && emg_review_is_due(decoder) ? EMG_REVIEW_RESERVE : 0;
+    const int reserve = reviewing && decoder->pending_count ? EMG_REVIEW_RESERVE : 0;
     decoder->work_left = decoder->step_budget - reserve;
     emg_beam_step(decoder);
     decoder->work_left += reserve;

@@ -3,106 +3,110 @@
 #include <string.h>
 
 #include "budget.h"
-#include "fastmath.h"
-#include "settings.h"
 
 #define MAX_BRANCHES 8
 #define SAME_TIME 0.75f
+#define FURTHEST_MOVE 1.2f
+#define NO_EXPLANATION (-1)
 
 typedef struct {
     emg_spike spike;
     float promise;
 } proposal;
 
-static const float *row_at(const emg_search *search, int at) {
-    return search->rows + (at - search->first + 1) * search->decoder->stride;
-}
-
 /* Moves one spike to the peak of its own matched filter, with the others taken out. */
-static float refit(const emg_search *search, emg_explanation *set, int index) {
-    const int stride = search->decoder->stride;
+static float refit(const emg_decoder *decoder, emg_explanation *set, int index) {
+    emg_search *search = emg_search_of(decoder);
+    const int stride = decoder->stride;
     emg_spike *spike = &set->spikes[index];
-    const float *row = row_at(search, spike->at) + spike->slot;
-    float match[3] = {row[-stride], row[0], row[stride]};
+    const emg_spike old = *spike;
+    const float *row = emg_search_rows(search) + old.at * stride + old.slot;
+    float match[3] = {row[0], row[stride], row[2 * stride]};
     for (int other = 0; other < set->count; other++)
         if (other != index)
-            emg_match_subtract_three(search->decoder, &set->spikes[other], spike, match);
-    const emg_spike old = *spike;
-    *spike = emg_match_spike(search->decoder, match, 1, old.slot, old.at, 1.2f);
-    int move = (spike->shift > 0.5f) - (spike->shift < -0.5f);
-    if (spike->at + move < search->first || spike->at + move >= search->first + search->count)
-        move = 0;
-    spike->at += (int16_t)move;
-    spike->shift = emg_clampf(spike->shift - (float)move, -0.5f, 0.5f);
-    return emg_absf((float)move + spike->shift - old.shift);
+            emg_match_subtract_three(decoder, &set->spikes[other], spike, match);
+    *spike = emg_match_spike(decoder, match, 1, old.slot, old.at, FURTHEST_MOVE);
+    emg_spike_recentre(spike, 0, search->count);
+    return emg_absf(emg_spike_distance(spike, &old));
 }
 
-static void relax(emg_search *search, emg_explanation *set) {
-    const int price = set->count * (set->count + 1) * EMG_PRICE_RELAX_PAIR;
-    for (int sweep = 0; sweep < (int)EMG_SWEEPS && emg_afford(search->decoder, price); sweep++) {
+static bool relax(emg_decoder *decoder, emg_explanation *set) {
+    for (int sweep = 0; sweep < (int)EMG_SWEEPS; sweep++) {
+        if (!emg_afford(decoder, set->count * (set->count + 1) * EMG_PRICE_RELAX_PAIR))
+            return false;
         float moved = 0.0f;
         for (int i = 0; i < set->count; i++)
-            moved += refit(search, set, i);
+            moved += refit(decoder, set, i);
         if (moved < EMG_RELAXED)
-            return;
+            break;
     }
+    return true;
 }
 
-static bool is_known(const emg_search *search, const emg_explanation *set, uint32_t slots) {
+static int index_of(const emg_search *search, const emg_explanation *set) {
     for (int known = 0; known < search->found_count; known++) {
         const emg_explanation *other = &search->found[known];
-        int matches = 0;
-        if (other->slots != slots)
+        if (other->slots != set->slots)
             continue;
-        for (int i = 0; i < set->count; i++)
-            matches += emg_holds_spike(other->spikes, other->count, &set->spikes[i], SAME_TIME);
-        if (matches == set->count)
-            return true;
+        int same = 0;
+        while (same < set->count &&
+               emg_holds_spike(other->spikes, other->count, &set->spikes[same], SAME_TIME))
+            same++;
+        if (same == set->count)
+            return known;
     }
-    return false;
+    return NO_EXPLANATION;
+}
+
+static int span_of(const emg_decoder *decoder) {
+    return (emg_search_of(decoder)->count + decoder->geometry.length + 6) / 8 * 8;
+}
+
+static int price_of_cost(const emg_decoder *decoder, const emg_explanation *set) {
+    int samples = 0;
+    for (int i = 0; i < set->count; i++)
+        samples += emg_units(decoder)[set->spikes[i].slot].shape.count;
+    return EMG_PRICE_PATH_COPY + span_of(decoder) * EMG_PRICE_COST + samples * EMG_PRICE_PLACE;
 }
 
 /* The same cost that the beam uses, from the samples themselves. */
-static float cost_of(emg_search *search, const emg_explanation *set) {
-    const emg_decoder *decoder = search->decoder;
+static float cost_of(const emg_decoder *decoder, const emg_explanation *set) {
     const emg_kernels *kernels = emg_kernel(decoder);
-    const int start = search->first - decoder->geometry.anchor;
-    float residual[EMG_STRETCH_SPAN], variance[EMG_STRETCH_SPAN], costs[EMG_STRETCH_SPAN];
-    float total = 0.0f;
-    memcpy(residual, decoder->window.residual + start, sizeof residual);
-    memcpy(variance, decoder->window.variance + start, sizeof variance);
+    emg_search *search = emg_search_of(decoder);
+    float residual[EMG_STRETCH_SPAN], variance[EMG_STRETCH_SPAN], total = 0.0f;
+    memcpy(residual, search->residual, sizeof residual);
+    memcpy(variance, search->variance, sizeof variance);
     for (int i = 0; i < set->count; i++) {
         const emg_spike *spike = &set->spikes[i];
         const emg_unit *unit = &emg_units(decoder)[spike->slot];
-        const int offset = spike->at - search->first;
         float *prior = &search->prior_costs[spike->slot];
         if (*prior == 0.0f)
-            *prior = emg_intervals_cost(
-                &unit->intervals,
-                emg_intervals_sojourn(&unit->intervals, decoder->window.origin + spike->at));
+            *prior = emg_intervals_cost(&unit->intervals,
+                                        emg_intervals_sojourn(&unit->intervals, search->start));
         total += *prior + emg_unit_gain_cost(unit, spike->gain);
-        kernels->place(&unit->shape, spike->shift, spike->gain, 1.0f, residual + offset,
-                       variance + offset);
+        kernels->place(&unit->shape, spike->shift, spike->gain, 1.0f, residual + spike->at,
+                       variance + spike->at);
     }
-    return total + kernels->cost(residual, variance, costs,
-                                 (search->count + decoder->geometry.length + 6) / 8 * 8);
+    return total + kernels->cost(residual, variance, residual, span_of(decoder));
 }
 
-static void consider(emg_search *search, emg_explanation *set) {
-    const int length = search->decoder->geometry.length;
-    set->slots = 0;
-    for (int i = 0; i < set->count; i++)
-        set->slots |= 1u << set->spikes[i].slot;
-    if (search->found_count == EMG_MAX_EXPLANATIONS || is_known(search, set, set->slots) ||
-        !emg_afford(search->decoder, EMG_PRICE_PATH_COPY +
-                                         (search->count + length) * EMG_PRICE_COST +
-                                         set->count * length * EMG_PRICE_PLACE))
-        return;
-    set->cost = cost_of(search, set);
-    set->extended = false;
-    if (!search->found_count || set->cost < search->found[search->best].cost)
+/* Refits and scores a set, unless it is known. Gives its index, or NO_EXPLANATION to pause. */
+static int consider(emg_decoder *decoder, emg_explanation *set, bool needs_refit) {
+    emg_search *search = emg_search_of(decoder);
+    if (needs_refit && !relax(decoder, set))
+        return NO_EXPLANATION;
+    const int known = index_of(search, set);
+    if (known != NO_EXPLANATION)
+        return known;
+    if (search->found_count == EMG_MAX_EXPLANATIONS ||
+        !emg_afford(decoder, price_of_cost(decoder, set)))
+        return NO_EXPLANATION;
+    set->cost = cost_of(decoder, set);
+    set->extended = set->varied = false;
+    if (set->cost < search->found[search->best].cost)
         search->best = search->found_count;
-    search->found[search->found_count++] = *set;
+    search->found[search->found_count] = *set;
+    return search->found_count++;
 }
 
 /* Keeps the `limit` most promising, best first. */
@@ -116,113 +120,147 @@ static int keep_best(proposal *best, int count, int limit, proposal candidate) {
     return emg_min(count + 1, limit);
 }
 
-static int propose(emg_search *search, const emg_explanation *set, proposal *best, int limit) {
-    emg_decoder *decoder = search->decoder;
+/* Finds the spikes that would best explain what `set` leaves. Returns how many, or -1 to pause. */
+static int propose(emg_decoder *decoder, const emg_explanation *set, proposal *best, int limit) {
+    emg_search *search = emg_search_of(decoder);
     const int stride = decoder->stride, row_count = search->count + 2;
-    float *rows = search->rows + (EMG_MAX_STRETCH + 2) * stride;
+    float *rows = emg_search_rows(search) + (EMG_MAX_STRETCH + 2) * stride;
     uint32_t peaks[EMG_MAX_STRETCH];
     int count = 0;
-    memcpy(rows, search->rows, (size_t)(row_count * stride) * sizeof(float));
+    if (!emg_afford(decoder, row_count * decoder->unit_count *
+                                 (2 * EMG_PRICE_PEAK + set->count * EMG_PRICE_SUBTRACT)))
+        return -1;
+    memcpy(rows, emg_search_rows(search), (size_t)(row_count * stride) * sizeof(float));
     for (int i = 0; i < set->count; i++)
-        emg_match_subtract(decoder, &set->spikes[i], rows, search->first - 1, row_count);
+        emg_match_subtract(decoder, &set->spikes[i], rows, -1, row_count);
     emg_kernel(decoder)->find_peaks(rows, search->gates, peaks, search->count, decoder->unit_count,
                                     stride);
-    for (int i = 0; i < search->count; i++)
-        for (uint32_t mask = peaks[i] & search->eligible & ~set->slots; mask; mask &= mask - 1) {
-            const int slot = __builtin_ctz(mask);
+    for (int at = 0; at < search->count; at++)
+        for (uint32_t mask = peaks[at] & search->eligible & ~set->slots; mask; mask &= mask - 1) {
             if (!emg_afford(decoder, EMG_PRICE_CANDIDATE))
-                return 0;
-            const float *match = rows + (i + 1) * stride + slot;
+                return -1;
+            const int slot = __builtin_ctz(mask);
+            const float match = rows[(at + 1) * stride + slot];
             const float energy = emg_units(decoder)[slot].energy;
             /* The fall in squared residual, were the template free to be somewhat smaller. */
-            float gain = emg_clampf(*match / energy, EMG_LEAST_PROMISED_GAIN, 1.0f);
-            proposal candidate = {{(int16_t)(search->first + i), (int16_t)slot, 0.0f, 1.0f},
-                                  gain * (2.0f * *match - gain * energy)};
+            const float gain = emg_clampf(match / energy, EMG_LEAST_PROMISED_GAIN, 1.0f);
+            const proposal candidate = {{(int16_t)at, (int16_t)slot, 0.0f, 1.0f},
+                                        gain * (2.0f * match - gain * energy)};
             count = keep_best(best, count, limit, candidate);
         }
     for (int i = 0; i < count; i++) {
-        const emg_spike spike = best[i].spike;
-        const float *match = rows + (spike.at - search->first) * stride + spike.slot;
-        best[i].spike = emg_match_spike(decoder, match, stride, spike.slot, spike.at, 0.5f);
+        const emg_spike peak = best[i].spike;
+        best[i].spike = emg_match_spike(decoder, rows + peak.at * stride + peak.slot, stride,
+                                        peak.slot, peak.at, 0.5f);
     }
     return count;
 }
 
-static void extend(emg_search *search, int index, int branches) {
-    const emg_explanation *parent = &search->found[index];
-    const int values = (search->count + 2) * search->decoder->unit_count;
+/* Tries each promising spike as an addition to an explanation. Returns false to pause. */
+static bool extend(emg_decoder *decoder, int index) {
+    if (index == NO_EXPLANATION)
+        return false;
+    emg_explanation *parent = &emg_search_of(decoder)->found[index];
+    if (parent->extended || parent->count == EMG_MAX_OVERLAP)
+        return true;
     proposal best[MAX_BRANCHES];
-    if (parent->extended || parent->count == EMG_MAX_OVERLAP ||
-        !emg_afford(search->decoder,
-                    values * (2 * EMG_PRICE_PEAK + parent->count * EMG_PRICE_SUBTRACT)))
-        return;
-    search->found[index].extended = true;
-    const int count = propose(search, parent, best, branches);
+    const int count =
+        propose(decoder, parent, best, parent->count ? (int)EMG_BRANCHES : (int)EMG_FIRST_BRANCHES);
     for (int i = 0; i < count; i++) {
         emg_explanation child = *parent;
         child.spikes[child.count++] = best[i].spike;
-        if (parent->count)
-            relax(search, &child);
-        consider(search, &child);
+        child.slots |= 1u << best[i].spike.slot;
+        if (consider(decoder, &child, child.count > 1) == NO_EXPLANATION)
+            return false;
     }
-}
-
-/* The cheapest explanation of `size` spikes that is not yet extended, or -1. */
-static int best_unextended(const emg_search *search, int size) {
-    int best = -1;
-    for (int i = 0; i < search->found_count; i++) {
-        const emg_explanation *set = &search->found[i];
-        if (set->count == size && !set->extended &&
-            (best < 0 || set->cost < search->found[best].cost))
-            best = i;
-    }
-    return best;
+    return parent->extended = count >= 0;
 }
 
 /* Adds a potential to the best explanation, and then takes away or replaces each in turn. */
-static void vary_best(emg_search *search) {
-    const emg_explanation best = search->found[search->best];
-    extend(search, search->best, (int)EMG_BRANCHES);
-    for (int left_out = 0; best.count > 1 && left_out < best.count; left_out++) {
-        emg_explanation rest = best;
-        const int index = search->found_count;
+static bool vary_best(emg_decoder *decoder) {
+    emg_search *search = emg_search_of(decoder);
+    emg_explanation *best = &search->found[search->best];
+    if (best->varied)
+        return true;
+    if (!extend(decoder, search->best))
+        return false;
+    for (int left_out = 0; best->count > 1 && left_out < best->count; left_out++) {
+        emg_explanation rest = *best;
+        rest.slots &= ~(1u << rest.spikes[left_out].slot);
         rest.spikes[left_out] = rest.spikes[--rest.count];
-        relax(search, &rest);
-        consider(search, &rest);
-        if (search->found_count > index)
-            extend(search, index, (int)EMG_BRANCHES);
+        if (!extend(decoder, consider(decoder, &rest, true)))
+            return false;
     }
+    return best->varied = true;
 }
 
-static void peel_from_scratch(emg_search *search) {
+/* The cheapest explanation of `size` spikes that costs more than `floor`. */
+static int cheapest_above(const emg_search *search, int size, float floor) {
+    int cheapest = NO_EXPLANATION;
+    for (int i = 0; i < search->found_count; i++) {
+        const emg_explanation *set = &search->found[i];
+        if (set->count == size && set->cost > floor &&
+            (cheapest == NO_EXPLANATION || set->cost < search->found[cheapest].cost))
+            cheapest = i;
+    }
+    return cheapest;
+}
+
+static bool peel_from_scratch(emg_decoder *decoder) {
+    const emg_search *search = emg_search_of(decoder);
     emg_explanation nothing = {0};
-    consider(search, &nothing);
-    for (int size = 0; size <= search->found[search->best].count; size++) {
-        const int width =
-            size < emg_max(2, search->found[search->best].count) ? (int)EMG_SEARCH_WIDTH : 1;
-        for (int i = 0, index; i < width && (index = best_unextended(search, size)) >= 0; i++)
-            extend(search, index, size ? (int)EMG_BRANCHES : (int)EMG_FIRST_BRANCHES);
+    if (!extend(decoder, consider(decoder, &nothing, false)))
+        return false;
+    for (int size = 1; size < emg_max(2, search->found[search->best].count); size++) {
+        float floor = -1e30f;
+        for (int i = 0; i < (int)EMG_SEARCH_WIDTH; i++) {
+            const int index = cheapest_above(search, size, floor);
+            if (index == NO_EXPLANATION)
+                break;
+            if (!extend(decoder, index))
+                return false;
+            floor = search->found[index].cost;
+        }
     }
+    return true;
 }
 
-void emg_explain(emg_search *search, const emg_explanation *incumbent) {
-    const emg_decoder *decoder = search->decoder;
-    emg_explanation start = *incumbent, refitted = *incumbent;
-    search->found_count = search->best = 0;
+void emg_explain_start(emg_decoder *decoder) {
+    emg_search *search = emg_search_of(decoder);
+    emg_explanation *incumbent = &search->found[0];
     for (int slot = 0; slot < EMG_MAX_UNITS; slot++) {
         search->prior_costs[slot] = 0.0f;
         search->gates[slot] = decoder->matcher.gates[slot] * (EMG_REVIEW_GATE / EMG_GATE);
     }
-    consider(search, &start);
-    if (!search->found_count)
-        return;
-    if (refitted.count > 1) {
-        relax(search, &refitted);
-        consider(search, &refitted);
+    incumbent->cost = cost_of(decoder, incumbent);
+    search->found_count = 1;
+    search->best = 0;
+    emg_explanation refitted = *incumbent;
+    if (refitted.count > 1 && relax(decoder, &refitted)) {
+        refitted.cost = cost_of(decoder, &refitted);
+        search->found[search->found_count++] = refitted;
+        search->best = refitted.cost < incumbent->cost;
     }
-    vary_best(search);
-    const int varied = search->best;
-    peel_from_scratch(search);
-    if (search->best != varied)
-        vary_best(search);
+}
+
+bool emg_explain_resume(emg_decoder *decoder) {
+    /* Each part skips what an earlier step has done. */
+    bool finished = vary_best(decoder) && peel_from_scratch(decoder) && vary_best(decoder);
+    return finished || emg_search_of(decoder)->found_count == EMG_MAX_EXPLANATIONS;
+}
+
+float emg_explain_support(const emg_decoder *decoder, const emg_spike *spike) {
+    const emg_search *search = emg_search_of(decoder);
+    const float tolerance = 0.5f * (float)decoder->geometry.step;
+    float agreeing = 0.0f, all = 0.0f;
+    for (int i = 0; i < search->found_count; i++) {
+        const emg_explanation *set = &search->found[i];
+        const float excess = (set->cost - search->found[search->best].cost) / EMG_TEMPERATURE;
+        if (excess > 8.0f)
+            continue;
+        const float weight = emg_expf(-excess);
+        all += weight;
+        agreeing += emg_holds_spike(set->spikes, set->count, spike, tolerance) ? weight : 0.0f;
+    }
+    return agreeing / all;
 }

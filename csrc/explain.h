@@ -2,7 +2,7 @@
  *
  * It peels off templates in many orders, as DBC does, but orders share their common beginnings,
  * only the best few sets of each size are extended, and every set is refitted in continuous time.
- */
+ * It works on its own copy of the stretch, so it can pause when a step's budget is spent. */
 #ifndef EMG_EXPLAIN_H
 #define EMG_EXPLAIN_H
 
@@ -12,28 +12,48 @@
 #define EMG_MAX_EXPLANATIONS 64
 #define EMG_MAX_STRETCH (4 * EMG_MAX_STEP)
 #define EMG_STRETCH_SPAN (EMG_MAX_STRETCH + EMG_MAX_TEMPLATE_LENGTH)
+/* Spikes anchored this far from the start can be subtracted from the search's copy. */
+#define EMG_SURROUNDINGS (EMG_MAX_STRETCH + 32)
 
+/* Here a spike's `at` counts from the start of the stretch. */
 typedef struct {
     emg_spike spikes[EMG_MAX_OVERLAP];
     uint32_t slots; /* a bit for each */
-    int16_t count;
-    bool extended;
     float cost;
+    int16_t count;
+    bool extended, varied;
 } emg_explanation;
 
-/* The caller fills in the fields up to `rows`, having lifted the stretch's spikes from the window.
- */
+/* Followed in memory by two blocks of EMG_MAX_STRETCH + 2 rows: the matched filters of `residual`
+ * from one sample before the stretch, and scratch. */
 typedef struct {
-    emg_decoder *decoder;
-    int first, count;  /* anchors that may be used */
-    uint32_t eligible; /* slots that may be used */
-    float *rows;       /* matched filters of the residual, from `first - 1`; then scratch */
+    /* What is to be explained, from the first sample of a template anchored at the start. */
+    float residual[EMG_SURROUNDINGS + EMG_MAX_TEMPLATE_LENGTH];
+    float variance[EMG_SURROUNDINGS + EMG_MAX_TEMPLATE_LENGTH];
     float prior_costs[EMG_MAX_UNITS], gates[EMG_MAX_UNITS];
-    emg_explanation found[EMG_MAX_EXPLANATIONS];
-    int found_count, best;
+    emg_explanation found[EMG_MAX_EXPLANATIONS]; /* the first is the incumbent */
+    int64_t start;
+    int32_t count;     /* anchors in the stretch */
+    uint32_t eligible; /* slots that may be used */
+    int32_t found_count, best;
+    uint32_t padding[2];
 } emg_search;
 
-/* Leaves in `search` every explanation that the work budget allowed, `incumbent` first. */
-void emg_explain(emg_search *search, const emg_explanation *incumbent);
+static inline emg_search *emg_search_of(const emg_decoder *decoder) {
+    return emg_part(decoder, decoder->search_offset);
+}
+
+static inline float *emg_search_rows(emg_search *search) {
+    return (float *)(search + 1);
+}
+
+/* Call once the stretch and the incumbent's spikes are filled in. */
+void emg_explain_start(emg_decoder *decoder);
+
+/* Searches while the budget lasts, and returns whether it finished. */
+bool emg_explain_resume(emg_decoder *decoder);
+
+/* The share of the evidence that supports a spike, among the explanations found. */
+float emg_explain_support(const emg_decoder *decoder, const emg_spike *spike);
 
 #endif

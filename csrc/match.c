@@ -134,16 +134,6 @@ void emg_match_subtract_three(const emg_decoder *decoder, const emg_spike *spike
     match[2] -= (weights[0] * t2 + weights[1] * t3) + (weights[2] * t4 + weights[3] * t5);
 }
 
-void emg_match_residual(const emg_decoder *decoder, float *rows, int first_at, int row_count) {
-    memcpy(rows, emg_match_rows(decoder, first_at),
-           (size_t)(row_count * decoder->stride) * sizeof(float));
-    for (int i = 0; i < decoder->pending_count; i++)
-        emg_match_subtract(decoder, &decoder->pending[i].spike, rows, first_at, row_count);
-    for (int i = 0; i < EMG_RECENT_SPIKES; i++)
-        if (decoder->reported[i].at > first_at - decoder->geometry.reach)
-            emg_match_subtract(decoder, &decoder->reported[i], rows, first_at, row_count);
-}
-
 emg_spike emg_match_spike(const emg_decoder *decoder, const float *match, int stride, int slot,
                           int at, float furthest) {
     const emg_unit *unit = &emg_units(decoder)[slot];

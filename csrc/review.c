@@ -1,42 +1,22 @@
-/* The overlap stage: just before a discharge is reported, it is refitted beside its neighbours,
- * and a stretch that the beam explained badly gets a second opinion. */
+/* The overlap stage: before a discharge is reported it is refitted beside its neighbours, and a
+ * stretch that the beam explained badly gets a second opinion. */
 #include <string.h>
 
 #include "budget.h"
 #include "explain.h"
-#include "fastmath.h"
-#include "settings.h"
 
-static void insert(emg_decoder *decoder, emg_pending discharge) {
-    const emg_spike *spike = &discharge.spike;
-    emg_unit *unit = &emg_units(decoder)[spike->slot];
-    if (decoder->pending_count == EMG_MAX_PENDING) {
-        decoder->overloaded = true;
-        return;
-    }
-    int place = decoder->pending_count++;
-    for (; place > 0 && emg_spike_distance(spike, &decoder->pending[place - 1].spike) < 0; place--)
-        decoder->pending[place] = decoder->pending[place - 1];
-    decoder->pending[place] = discharge;
-    if (unit->last_decided < decoder->window.origin + spike->at)
-        emg_unit_set_last_decided(unit, decoder->window.origin + spike->at);
-    emg_window_place(decoder, spike, 1.0f);
+static int steps(const emg_decoder *decoder, float count) {
+    return (int)(count * (float)decoder->geometry.step);
 }
 
-static void lift(emg_decoder *decoder, int index) {
-    emg_pending *discharge = &decoder->pending[index];
-    emg_unit *unit = &emg_units(decoder)[discharge->spike.slot];
-    emg_window_place(decoder, &discharge->spike, -1.0f);
-    if (unit->last_decided == decoder->window.origin + discharge->spike.at)
-        emg_unit_set_last_decided(unit, unit->intervals.last_discharge);
-    memmove(discharge, discharge + 1,
-            (size_t)(--decoder->pending_count - index) * sizeof *discharge);
-}
-
-void emg_review_add(emg_decoder *decoder, const emg_spike *spike, float confidence) {
-    /* A second opinion may have given this unit a discharge since the beam forked. */
-    if (!emg_unit_is_refractory(decoder, spike->slot, spike->at))
-        insert(decoder, (emg_pending){*spike, confidence, false});
+/* Mean squared residual around a spike, against what is expected there. */
+static float misfit_of(const emg_decoder *decoder, const emg_spike *spike) {
+    const int reach = steps(decoder, EMG_MISFIT_STEPS);
+    const float *residual = decoder->window.residual, *variance = decoder->window.variance;
+    float sum = 0.0f;
+    for (int at = spike->at - reach; at < spike->at + reach; at++)
+        sum += residual[at] * residual[at] / variance[at];
+    return sum / (float)(2 * reach);
 }
 
 /* One Gauss-Newton step in shift and gain, on the samples themselves. */
@@ -46,6 +26,7 @@ static void polish(emg_decoder *decoder, int index) {
     const emg_unit *unit = &emg_units(decoder)[spike->slot];
     const int start = spike->at - decoder->geometry.anchor;
     const float prior = 1.0f / (unit->amplitude_sd * unit->amplitude_sd);
+    const float reach = emg_minf(4.0f * unit->amplitude_sd, 0.7f);
     emg_projection p;
     emg_kernel(decoder)->project(&unit->shape, spike->shift, decoder->window.residual + start,
                                  decoder->window.variance + start, &p);
@@ -53,106 +34,147 @@ static void polish(emg_decoder *decoder, int index) {
     p.hr += prior * (1.0f - spike->gain);
     p.dd += 1.0f;
     const float inverse = 1.0f / (p.hh * p.dd - p.hd * p.hd);
-    const float reach = emg_minf(4.0f * unit->amplitude_sd, 0.7f);
-    spike->gain =
-        emg_clampf(spike->gain + (p.dd * p.hr - p.hd * p.dr) * inverse, 1.0f - reach, 1.0f + reach);
     spike->shift += emg_clampf((p.hh * p.dr - p.hd * p.hr) * inverse / spike->gain, -0.5f, 0.5f);
-    int move = (spike->shift > 0.5f) - (spike->shift < -0.5f);
-    if (spike->at + move < emg_horizon(decoder) - decoder->geometry.step)
-        move = 0;
-    spike->at += (int16_t)move;
-    spike->shift = emg_clampf(spike->shift - (float)move, -0.5f, 0.5f);
-    lift(decoder, index);
-    insert(decoder, discharge);
+    spike->gain += (p.dd * p.hr - p.hd * p.dr) * inverse;
+    spike->gain = emg_clampf(spike->gain, 1.0f - reach, 1.0f + reach);
+    emg_spike_recentre(spike, emg_horizon(decoder) - decoder->geometry.step, emg_horizon(decoder));
+    emg_pending_remove(decoder, index);
+    emg_pending_add(decoder, discharge);
 }
 
-/* Mean squared residual around a spike, against what is expected there. */
-static float misfit_of(const emg_decoder *decoder, const emg_spike *spike) {
-    const int reach = (int)(EMG_MISFIT_STEPS * (float)decoder->geometry.step);
-    const float *residual = decoder->window.residual, *variance = decoder->window.variance;
-    float sum = 0.0f;
-    for (int at = spike->at - reach; at < spike->at + reach; at++)
-        sum += residual[at] * residual[at] / variance[at];
-    return sum / (float)(2 * reach);
+/* Subtracts a spike from the search's copy of the stretch that starts at `first`, or restores it.
+ */
+static void place_in_stretch(emg_decoder *decoder, const emg_spike *spike, int first, float sign) {
+    emg_search *search = emg_search_of(decoder);
+    emg_kernel(decoder)->place(&emg_units(decoder)[spike->slot].shape, spike->shift, spike->gain,
+                               sign, search->residual + spike->at - first,
+                               search->variance + spike->at - first);
 }
 
-static float support_for(const emg_search *search, const emg_spike *spike) {
-    const float tolerance = 0.5f * (float)search->decoder->geometry.step;
-    float agreeing = 0.0f, all = 0.0f;
-    for (int i = 0; i < search->found_count; i++) {
-        const emg_explanation *set = &search->found[i];
-        float excess = (set->cost - search->found[search->best].cost) / EMG_TEMPERATURE;
-        float weight = excess < 8.0f ? emg_expf(-excess) : 0.0f;
-        all += weight;
-        if (weight > 0.0f && emg_holds_spike(set->spikes, set->count, spike, tolerance))
-            agreeing += weight;
-    }
-    return agreeing / all;
+static void keep_fixed(emg_decoder *decoder, const emg_spike *spike, int first) {
+    emg_search *search = emg_search_of(decoder);
+    emg_match_subtract(decoder, spike, emg_search_rows(search), first - 1, search->count + 2);
+    search->eligible &= ~(1u << spike->slot);
 }
 
-/* Moves the stretch's discharges from `pending` to `incumbent`, each unit's first only. */
-static void lift_stretch(emg_search *search, emg_explanation *incumbent) {
-    emg_decoder *decoder = search->decoder;
-    for (int i = 0; i < decoder->pending_count && incumbent->count < EMG_MAX_OVERLAP;) {
-        const emg_spike *spike = &decoder->pending[i].spike;
-        if (spike->at < search->first || spike->at >= search->first + search->count ||
-            incumbent->slots >> spike->slot & 1) {
-            i++;
+/* Sorts the spikes around the stretch into the incumbent explanation and fixed surroundings. */
+static void gather_spikes(emg_decoder *decoder, int first) {
+    emg_search *search = emg_search_of(decoder);
+    emg_explanation *incumbent = &search->found[0];
+    *incumbent = (emg_explanation){0};
+    for (int i = 0; i < EMG_RECENT_SPIKES; i++)
+        if (decoder->reported[i].at > first - decoder->geometry.reach)
+            keep_fixed(decoder, &decoder->reported[i], first);
+    for (int i = 0; i < decoder->pending_count; i++) {
+        emg_spike spike = decoder->pending[i].spike;
+        if (spike.at < first || spike.at >= first + search->count ||
+            incumbent->count == EMG_MAX_OVERLAP || incumbent->slots >> spike.slot & 1) {
+            keep_fixed(decoder, &spike, first);
             continue;
         }
-        incumbent->slots |= 1u << spike->slot;
-        incumbent->spikes[incumbent->count++] = *spike;
-        lift(decoder, i);
+        place_in_stretch(decoder, &spike, first, -1.0f);
+        spike.at -= (int16_t)first;
+        incumbent->slots |= 1u << spike.slot;
+        incumbent->spikes[incumbent->count++] = spike;
     }
-    search->eligible = incumbent->slots;
+    /* The beam's undecided spikes would otherwise look like unexplained signal. */
+    const emg_path *leader = emg_beam_leader(decoder);
+    for (int i = 0; i < leader->spike_count; i++)
+        if (leader->spikes[i].at - first < EMG_SURROUNDINGS) {
+            keep_fixed(decoder, &leader->spikes[i], first);
+            place_in_stretch(decoder, &leader->spikes[i], first, 1.0f);
+        }
+    search->eligible |= incumbent->slots;
+}
+
+static void open_search(emg_decoder *decoder, int focus) {
+    emg_search *search = emg_search_of(decoder);
+    const int first = emg_max(focus - steps(decoder, EMG_STEPS_BEFORE),
+                              emg_horizon(decoder) - decoder->geometry.step);
+    const int start = first - decoder->geometry.anchor;
+    search->start = decoder->window.origin + first;
+    search->count = focus + steps(decoder, EMG_STEPS_AFTER) - first;
+    search->eligible = 0;
     for (int slot = 0; slot < decoder->unit_count; slot++)
-        if (!emg_unit_is_refractory(decoder, slot, search->first))
-            search->eligible |= 1u << slot;
+        search->eligible |= (uint32_t)!emg_unit_is_refractory(decoder, slot, first) << slot;
+    memcpy(search->residual, decoder->window.residual + start, sizeof search->residual);
+    memcpy(search->variance, decoder->window.variance + start, sizeof search->variance);
+    memcpy(emg_search_rows(search), emg_match_rows(decoder, first - 1),
+           (size_t)((search->count + 2) * decoder->stride) * sizeof(float));
+    gather_spikes(decoder, first);
+    emg_explain_start(decoder);
+    decoder->searching = true;
 }
 
-static void second_opinion(emg_decoder *decoder, int focus) {
-    const int step = decoder->geometry.step;
-    emg_explanation incumbent = {0};
-    emg_search search;
-    search.decoder = decoder;
-    search.first =
-        emg_max(focus - (int)(EMG_STEPS_BEFORE * (float)step), emg_horizon(decoder) - step);
-    search.count = focus + (int)(EMG_STEPS_AFTER * (float)step) - search.first;
-    search.rows = emg_part(decoder, decoder->search_offset);
-    lift_stretch(&search, &incumbent);
-    emg_match_residual(decoder, search.rows, search.first - 1, search.count + 2);
-    emg_explain(&search, &incumbent);
-    const emg_explanation *best = search.found_count ? &search.found[search.best] : &incumbent;
-    for (int i = 0; i < best->count; i++) {
-        const emg_spike *spike = &best->spikes[i];
-        float confidence = search.found_count ? support_for(&search, spike) : 0.5f;
-        insert(decoder, (emg_pending){*spike, confidence,
-                                      spike->at < focus + (int)(EMG_STEPS_DONE * (float)step)});
+/* Puts the best explanation in place of the incumbent. */
+static void close_search(emg_decoder *decoder, int first) {
+    const emg_search *search = emg_search_of(decoder);
+    const emg_explanation *incumbent = &search->found[0], *best = &search->found[search->best];
+    for (int i = decoder->pending_count - 1; i >= 0; i--) {
+        emg_spike spike = decoder->pending[i].spike;
+        spike.at -= (int16_t)first;
+        if (emg_holds_spike(incumbent->spikes, incumbent->count, &spike, 0.0f))
+            emg_pending_remove(decoder, i);
     }
+    for (int i = 0; i < best->count; i++) {
+        emg_pending discharge = {best->spikes[i], emg_explain_support(decoder, &best->spikes[i]),
+                                 /* One near the end has neighbours that were held fixed. */
+                                 best->spikes[i].at < search->count - decoder->geometry.step};
+        discharge.spike.at += (int16_t)first;
+        emg_pending_add(decoder, discharge);
+    }
+    decoder->searching = false;
 }
 
-/* The oldest discharge that must be reviewed now, or never; -1 if there is none. */
-static int next_due(const emg_decoder *decoder) {
-    const int due = emg_horizon(decoder) + decoder->geometry.step;
-    for (int i = 0; i < decoder->pending_count && decoder->pending[i].spike.at < due; i++)
-        if (!decoder->pending[i].reviewed)
-            return i;
-    return -1;
+/* Copying a stretch and scoring its incumbent, which cannot be left half done. */
+static int price_of_opening(const emg_decoder *decoder) {
+    const int spikes = decoder->pending_count + emg_beam_leader(decoder)->spike_count;
+    return EMG_PRICE_OPENING +
+           spikes * (3 * decoder->geometry.step * decoder->unit_count * EMG_PRICE_SUBTRACT / 2 +
+                     2 * decoder->geometry.length * EMG_PRICE_PLACE);
 }
 
-bool emg_review_is_due(const emg_decoder *decoder) {
-    return next_due(decoder) >= 0;
+/* Opens a search at the oldest badly fitted discharge whose neighbours are decided. */
+static bool open_next(emg_decoder *decoder) {
+    const int ready = emg_front(decoder) - decoder->geometry.lag - steps(decoder, EMG_STEPS_READY);
+    for (int i = 0; i < decoder->pending_count && decoder->pending[i].spike.at < ready; i++) {
+        emg_pending *discharge = &decoder->pending[i];
+        if (discharge->reviewed)
+            continue;
+        const bool fits_badly = misfit_of(decoder, &discharge->spike) > EMG_BAD_FIT;
+        if (fits_badly && !emg_afford(decoder, price_of_opening(decoder)))
+            return false;
+        discharge->reviewed = true;
+        if (fits_badly) {
+            open_search(decoder, discharge->spike.at);
+            return true;
+        }
+    }
+    return false;
 }
 
 void emg_review_step(emg_decoder *decoder) {
-    for (int round = 0, index; round < EMG_MAX_OVERLAP && (index = next_due(decoder)) >= 0;
-         round++) {
-        emg_pending *discharge = &decoder->pending[index];
-        discharge->reviewed = true;
-        if (misfit_of(decoder, &discharge->spike) > EMG_BAD_FIT)
-            second_opinion(decoder, discharge->spike.at);
+    const int horizon = emg_horizon(decoder),
+              polishing = decoder->geometry.length * (EMG_PRICE_PROJECT + 2 * EMG_PRICE_PLACE);
+    const bool overloaded = decoder->overloaded;
+    bool cut_short = false;
+    /* Closing a search, and the polish that amplitudes rely on, are paid for before searching. */
+    decoder->work_left -= EMG_PRICE_CLOSING + 2 * polishing;
+    while (decoder->searching || open_next(decoder)) {
+        const int first = (int)(emg_search_of(decoder)->start - decoder->window.origin);
+        const bool finished = emg_explain_resume(decoder);
+        if (!finished && first >= horizon)
+            break;
+        close_search(decoder, first);
+        cut_short |= !finished;
+        if (!emg_afford(decoder, EMG_PRICE_CLOSING))
+            break;
     }
-    for (int i = 0;
-         i < decoder->pending_count && decoder->pending[i].spike.at < emg_horizon(decoder); i++)
+    /* A search that pauses until the next step has lost nothing. */
+    decoder->overloaded = overloaded || cut_short;
+    decoder->work_left = emg_max(decoder->work_left, 0) + 2 * polishing;
+    for (int i = 0; i < decoder->pending_count && decoder->pending[i].spike.at < horizon &&
+                    emg_afford(decoder, polishing);
+         i++)
         polish(decoder, i);
 }

@@ -7,11 +7,11 @@
 #define EMG_DELAY_S 0.014f
 
 /* A path forks where a matched filter peaks above this share of its template's energy. */
-#define EMG_GATE 0.5f
+#define EMG_GATE 0.6f
 /* Samples that a later potential may still explain count this much in a path's rank. */
 #define EMG_AHEAD_WEIGHT 0.2f
 #define EMG_SETTLED_STEPS 2.0f
-#define EMG_BEAM_MARGIN 40.0f
+#define EMG_BEAM_MARGIN 30.0f
 /* Added to each discharge's cost, because the background is not really white. */
 #define EMG_DISCHARGE_COST 2.0f
 #define EMG_GAIN_REACH 2.0f
@@ -21,12 +21,14 @@
 #define EMG_SLOPE_SPREAD 0.08f
 #define EMG_NOISE_INFLATION 1.5f
 
+#define EMG_LAG_STEPS 3.0f
+
 #define EMG_BAD_FIT 1.5f
 
 #define EMG_MISFIT_STEPS 1.2f
 #define EMG_STEPS_BEFORE 1.6f
-#define EMG_STEPS_AFTER 2.0f
-#define EMG_STEPS_DONE 1.0f
+#define EMG_STEPS_AFTER 1.6f
+#define EMG_STEPS_READY 1.0f
 #define EMG_TEMPERATURE 2.5f
 #define EMG_SWEEPS 2.0f
 #define EMG_RELAXED 0.1f

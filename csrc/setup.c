@@ -37,7 +37,7 @@ static bool plan(const emg_config *config, layout *parts) {
     parts->taps = reserve(total, EMG_MAX_CORE * row);
     parts->table = reserve(total, parts->max_units * 2 * EMG_MAX_REACH * row);
     parts->matches = reserve(total, 2 * EMG_MATCH_HISTORY * EMG_MAX_STEP * row);
-    parts->search = reserve(total, 2 * (EMG_MAX_STRETCH + 2) * row);
+    parts->search = reserve(total, sizeof(emg_search) + 2 * (EMG_MAX_STRETCH + 2) * row);
     parts->path_bytes = (uint32_t)(sizeof(emg_path) + (EMG_MAX_STEP + 2) * row);
     parts->paths = reserve(total, (parts->beam_width + 1) * parts->path_bytes);
     return true;
@@ -98,6 +98,7 @@ static emg_geometry geometry_for(const emg_model *model, const emg_conditioner *
         .core = EMG_MAX_CORE * step / EMG_MAX_STEP,
         .core_anchor = 2 * step,
         .reach = EMG_MAX_REACH * step / EMG_MAX_STEP,
+        .lag = (int)(EMG_LAG_STEPS * (float)step),
         .deadline = emg_min((int)(EMG_DELAY_S * conditioner->rate_hz),
                             (int)(LONGEST_DELAY_S * conditioner->rate_hz) - resampling),
     };

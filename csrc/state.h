@@ -16,7 +16,7 @@
 /* The window keeps EMG_HISTORY samples and slides back when it is full. */
 #define EMG_HISTORY 256
 #define EMG_WINDOW (EMG_HISTORY + 16 * EMG_MAX_STEP)
-#define EMG_WINDOW_PADDING 64
+#define EMG_WINDOW_PADDING 96
 #define EMG_BLANK_VARIANCE 1e8f
 
 #define EMG_MAX_CORE 48
@@ -33,7 +33,8 @@ typedef struct {
     int32_t step;
     int32_t length, anchor;    /* of a template */
     int32_t core, core_anchor; /* of the part that the matched filters use */
-    int32_t reach;             /* furthest lag in the overlap table, and the beam's fixed lag */
+    int32_t reach;             /* furthest lag in the overlap table */
+    int32_t lag;               /* by which the beam's decisions trail its forks */
     int32_t deadline;          /* age by which a discharge is reported */
 } emg_geometry;
 
@@ -138,7 +139,7 @@ struct emg_decoder {
     int32_t overload_level;
     int32_t step_budget, work_left;
     int32_t lost_run; /* input samples skipped in a row */
-    bool overloaded, overload_announced, flushing, vector;
+    bool searching, overloaded, overload_announced, flushing, vector;
     uint32_t flags, next_unit_id;
     float noise_sd; /* the model's, to convert back to its units */
     int32_t unit_count, max_units, stride;
@@ -184,6 +185,15 @@ static inline float emg_spike_distance(const emg_spike *spike, const emg_spike *
     return (float)(spike->at - from->at) + (spike->shift - from->shift);
 }
 
+/* Brings the shift within half a sample, moving the anchor by one if it stays in [first, end). */
+static inline void emg_spike_recentre(emg_spike *spike, int first, int end) {
+    int move = (spike->shift > 0.5f) - (spike->shift < -0.5f);
+    if (spike->at + move < first || spike->at + move >= end)
+        move = 0;
+    spike->at += (int16_t)move;
+    spike->shift = emg_clampf(spike->shift - (float)move, -0.5f, 0.5f);
+}
+
 /* Whether one of `spikes` is of the same unit as `spike`, and within `tolerance` samples of it. */
 static inline bool emg_holds_spike(const emg_spike *spikes, int count, const emg_spike *spike,
                                    float tolerance) {
@@ -212,7 +222,6 @@ static inline float emg_unit_gain_cost(const emg_unit *unit, float gain) {
 /* window.c */
 void emg_window_init(emg_decoder *decoder, const emg_model *model);
 void emg_window_append(emg_decoder *decoder);
-void emg_window_place(emg_decoder *decoder, const emg_spike *spike, float sign);
 
 /* match.c */
 void emg_match_step(emg_decoder *decoder);
@@ -225,8 +234,6 @@ void emg_match_subtract(const emg_decoder *decoder, const emg_spike *spike, floa
 /* The same for one unit's filter alone, at the three samples centred on another spike. */
 void emg_match_subtract_three(const emg_decoder *decoder, const emg_spike *spike,
                               const emg_spike *around, float match[3]);
-/* The matched filters of the window's residual. */
-void emg_match_residual(const emg_decoder *decoder, float *rows, int first_at, int row_count);
 /* The spike at the top of a parabola through a filter's output at `at - 1`, `at` and `at + 1`. */
 emg_spike emg_match_spike(const emg_decoder *decoder, const float *match, int stride, int slot,
                           int at, float furthest);
@@ -234,12 +241,15 @@ emg_spike emg_match_spike(const emg_decoder *decoder, const float *match, int st
 /* beam.c */
 void emg_beam_init(emg_decoder *decoder, int width);
 void emg_beam_step(emg_decoder *decoder);
+const emg_path *emg_beam_leader(const emg_decoder *decoder);
 void emg_beam_slide(emg_decoder *decoder, int distance);
 void emg_beam_forget(emg_decoder *decoder, int slot);
 
+/* pending.c */
+void emg_pending_add(emg_decoder *decoder, emg_pending discharge);
+void emg_pending_remove(emg_decoder *decoder, int index);
+
 /* review.c */
-void emg_review_add(emg_decoder *decoder, const emg_spike *spike, float confidence);
-bool emg_review_is_due(const emg_decoder *decoder);
 void emg_review_step(emg_decoder *decoder);
 
 /* units.c */

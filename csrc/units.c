@@ -61,6 +61,7 @@ void emg_unit_install(emg_decoder *decoder, int slot, const emg_unit_model *mode
         if (decoder->pending[i].spike.slot != slot)
             decoder->pending[kept++] = decoder->pending[i];
     decoder->pending_count = kept;
+    decoder->searching = false;
     emg_beam_forget(decoder, slot);
     memset(unit, 0, sizeof *unit);
     unit->id = model->id;

@@ -89,10 +89,3 @@ void emg_window_append(emg_decoder *decoder) {
     memcpy(window->residual + first, window->signal + first, 16 * sizeof(float));
     window->filled = 0;
 }
-
-void emg_window_place(emg_decoder *decoder, const emg_spike *spike, float sign) {
-    const int start = spike->at - decoder->geometry.anchor;
-    emg_kernel(decoder)->place(&emg_units(decoder)[spike->slot].shape, spike->shift, spike->gain,
-                               sign, decoder->window.residual + start,
-                               decoder->window.variance + start);
-}
