@@ -1,0 +1,19 @@
+/* What the firmware needs of the machine under it: mps2.c supplies it on the emulated Cortex-M7,
+ * and hosted.c under an operating system. */
+#ifndef BOARD_H
+#define BOARD_H
+
+#include "pydecoder.h"
+
+/* Memory for the decoder, or NULL if the board has less. */
+void *board_memory(size_t bytes);
+
+/* Waits for bytes from the amplifier. Returns how many, or 0 when the stream has ended. */
+size_t board_receive(uint8_t *bytes, size_t capacity);
+
+void board_emit(const emg_event *event);
+
+/* Ends a block: the initialisation, a packet of samples, or a millisecond of a gap. */
+void board_end_block(void);
+
+#endif

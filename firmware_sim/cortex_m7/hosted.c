@@ -1,0 +1,19 @@
+/* The board under an operating system: bytes on standard input, events on standard output. */
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "board.h"
+
+void *board_memory(size_t bytes) {
+    return malloc(bytes);
+}
+
+size_t board_receive(uint8_t *bytes, size_t capacity) {
+    return fread(bytes, 1, capacity, stdin);
+}
+
+void board_emit(const emg_event *event) {
+    fwrite(event, sizeof *event, 1, stdout);
+}
+
+void board_end_block(void) {}

@@ -1,0 +1,130 @@
+"""Builds the firmware around a model, and runs it on a stream of `framed` bytes."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmware_sim.cortex_m7.targets import CORTEX_M7, HERE, INCLUDES, STRICT, Target, call, library
+from pydecoder.cli.export import c_header
+from pydecoder.errors import RunError
+from pydecoder.events import Discharges, make_discharges
+from pydecoder.model import Model
+
+STAGES = re.findall(r"X\((emg_\w+)\)", (HERE / "meter.h").read_text())
+
+# An instruction takes 2^7 ns and the timer ticks every 40, so that each instruction is resolved.
+_ICOUNT_SHIFT = 7
+_TICKS_PER_INSTRUCTION = 2**_ICOUNT_SHIFT / 40
+_RULER_INSTRUCTIONS = 200_000
+_QEMU = (
+    "qemu-system-arm -machine mps2-an500 -nodefaults -nic none -display none -no-reboot "
+    f"-semihosting-config enable=on,target=native -icount shift={_ICOUNT_SHIFT},sleep=off -kernel"
+)
+_EVENT = np.dtype(
+    [
+        ("sample", "<u8"),
+        ("fraction", "<f4"),
+        ("kind", "<u4"),
+        ("unit", "<u4"),
+        ("amplitude", "<f4"),
+        ("confidence", "<f4"),
+    ],
+    align=True,
+)
+_DISCHARGE, _UNIT_ADMITTED = 0, 6
+
+Counts = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Run:
+    """What the Cortex-M7 did. Counts are instructions per block, after the one that initialises.
+
+    `addresses[i]` is where the sampling interrupt found the program in block `address_blocks[i]`.
+    """
+
+    events: NDArray[np.void]
+    blocks: Counts
+    stages: dict[str, Counts]
+    init_instructions: int
+    state_bytes: int
+    stack_bytes: int
+    image: bytes
+    addresses: NDArray[np.uint32]
+    address_blocks: Counts
+
+    @property
+    def admitted(self) -> int:
+        return int(np.sum(self.events["kind"] == _UNIT_ADMITTED))
+
+
+def discharges_of(events: NDArray[np.void], rate_hz: float) -> Discharges:
+    found = events[events["kind"] == _DISCHARGE]
+    time_s = (found["sample"] + found["fraction"].astype(float)) / rate_hz
+    return make_discharges(time_s, found["unit"], 0, found["amplitude"], found["confidence"])
+
+
+def run_hosted(target: Target, model: Model, wire: bytes) -> NDArray[np.void]:
+    """The events of the same firmware, built as a Linux program."""
+    with _built(target, model, [HERE / "hosted.c", "-static"]) as program:
+        return np.frombuffer(call([*target.emulator, program], stdin=wire), _EVENT)
+
+
+def run_cortex_m7(model: Model, wire: bytes, *, config: str = "0", sample_every: int = 0) -> Run:
+    """`config` initialises emg_config. Sampling adds its own instructions to the counts."""
+    arguments: list[str | Path] = [
+        HERE / "mps2.c",
+        _object(CORTEX_M7, HERE / "meter.c"),
+        f"-DCONFIG={config}",
+        f"-DSAMPLE_TICKS={round(sample_every * _TICKS_PER_INSTRUCTION)}",
+        "-nostartfiles",
+        f"-T{HERE / 'mps2.ld'}",
+        *(f"-Wl,--wrap={stage}" for stage in STAGES),
+    ]
+    with _built(CORTEX_M7, model, arguments) as program:
+        folder = program.parent
+        (folder / "wire.bin").write_bytes(wire)
+        call([*_QEMU.split(), program], folder=folder)
+        ruler, state_bytes, stack_bytes = np.fromfile(folder / "summary.bin", "<u4").tolist()
+        if abs(ruler / _TICKS_PER_INSTRUCTION - _RULER_INSTRUCTIONS) > 5:
+            raise RunError(f"QEMU's clock does not count instructions: it gave {ruler} ticks")
+        records = np.fromfile(folder / "blocks.bin", "<u4").reshape(-1, len(STAGES) + 2)
+        counts = np.rint(records[:, :-1] / _TICKS_PER_INSTRUCTION).astype(np.int64)
+        return Run(
+            events=np.fromfile(folder / "events.bin", _EVENT),
+            blocks=counts[1:, 0],
+            stages=dict(zip(STAGES, counts[1:, 1:].T, strict=True)),
+            init_instructions=int(counts[0, 0]),
+            state_bytes=state_bytes,
+            stack_bytes=stack_bytes,
+            image=program.read_bytes(),
+            addresses=np.fromfile(folder / "samples.bin", "<u4"),
+            address_blocks=np.repeat(np.arange(len(records)) - 1, records[:, -1]),
+        )
+
+
+@cache
+def _object(target: Target, source: Path) -> Path:
+    built = target.folder / "firmware" / f"{source.stem}.o"
+    built.parent.mkdir(parents=True, exist_ok=True)
+    call([*target.compiler, *STRICT, *INCLUDES, "-ffunction-sections", "-c", source, "-o", built])
+    return built
+
+
+@contextmanager
+def _built(target: Target, model: Model, arguments: Sequence[str | Path]) -> Iterator[Path]:
+    sources = (HERE / "firmware.c", HERE / "receiver.c", HERE.parent / "framed" / "framed.c")
+    parts = [HERE / "main.c", *(_object(target, source) for source in sources), *arguments]
+    with TemporaryDirectory() as name:
+        program = Path(name) / "firmware"
+        program.with_name("model.h").write_text(c_header(model))
+        compiler = [*target.compiler, *STRICT, *INCLUDES, f"-I{name}", "-Wl,--gc-sections"]
+        call([*compiler, *parts, library(target), "-o", program])
+        yield program

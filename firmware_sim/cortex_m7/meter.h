@@ -1,0 +1,40 @@
+/* Counts the instructions of each block and stage on QEMU's mps2-an500. */
+#ifndef METER_H
+#define METER_H
+
+#include <stdint.h>
+
+/* The functions that run_step calls in other files. The linker sends each call through meter.c. */
+#define METER_STAGES(X)                                                                            \
+    X(emg_window_append)                                                                           \
+    X(emg_match_step)                                                                              \
+    X(emg_beam_step)                                                                               \
+    X(emg_review_step)                                                                             \
+    X(emg_discovery_step)                                                                          \
+    X(emg_monitor_step)
+
+#define METER_INDEX(name) STAGE_##name,
+enum { METER_STAGES(METER_INDEX) STAGE_COUNT };
+
+/* In ticks of the timer. */
+typedef struct {
+    uint32_t total, stages[STAGE_COUNT];
+    uint32_t sample_count;
+} meter_block;
+
+#define METER_MAX_SAMPLES 65536
+extern uint32_t meter_samples[METER_MAX_SAMPLES];
+
+/* Notes the program counter every `sample_ticks`, unless that is 0. Returns the ticks taken by
+ * 200,000 instructions, by which the clock can be checked. */
+uint32_t meter_init(uint32_t sample_ticks);
+
+void meter_resume(void);
+void meter_pause(void);
+
+/* While paused: returns what was counted since the last call. */
+meter_block meter_take(void);
+
+void meter_sample_handler(void);
+
+#endif

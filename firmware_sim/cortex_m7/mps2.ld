@@ -1,0 +1,23 @@
+/* The board has megabytes, but the image is given only its budget, so that it cannot link or run
+   with more. The stack comes first: overflowing it faults instead of damaging the decoder. */
+MEMORY {
+    FLASH (rx) : ORIGIN = 0x00000000, LENGTH = 64K
+    RAM (rw) : ORIGIN = 0x20000000, LENGTH = 256K
+    INSTRUMENTS (rw) : ORIGIN = 0x60000000, LENGTH = 1M
+}
+
+ENTRY(reset)
+
+SECTIONS {
+    .text : { KEEP(*(.vectors)) *(.text*) } > FLASH
+    .rodata : { *(.rodata*) . = ALIGN(4); } > FLASH
+    .stack (NOLOAD) : { stack_bottom = .; . += 16K; stack_top = .; } > RAM
+    .data : { data_start = .; *(.data*) . = ALIGN(4); data_end = .; } > RAM AT > FLASH
+    .bss (NOLOAD) : { *(.bss*) *(COMMON) bss_end = .; } > RAM
+    .instruments (NOLOAD) : { *(.instruments) } > INSTRUMENTS
+    /DISCARD/ : { *(.ARM.exidx*) }
+
+    data_image = LOADADDR(.data);
+    free_start = ALIGN(bss_end, 32);
+    free_end = ORIGIN(RAM) + LENGTH(RAM);
+}
