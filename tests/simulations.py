@@ -48,3 +48,19 @@ def _weibull_onsets(unit, length, rng):
             np.ceil((t0 - refractory) * rng.weibull(MONSIFROT_BETA[unit - 1]))
         )
     return onsets
+
+
+SCHALK_INTERVALS_S = (0.0225, 0.030, 0.035)
+SCHALK_OFFSETS_S = (0.0025, 0.010, 0.0175)
+
+
+def spike_train(rng, interval_s, variation, duration_s=1.0, offset_s=None, independent=True):
+    """Schalk et al. (2002): independent intervals (their eq. 7), or jitter on a grid (eq. 6)."""
+    count = int(1.5 * duration_s / interval_s) + 10
+    noise = rng.normal(0, variation, count)
+    steps = (
+        np.cumsum(np.maximum(1 + noise, 0.2)) if independent else np.arange(count) + noise / 2**0.5
+    )
+    offset_s = rng.uniform(0, interval_s) if offset_s is None else offset_s
+    times = offset_s + interval_s * (steps - steps[0])
+    return times[times < duration_s]
