@@ -1,0 +1,94 @@
+"""The simulator's command line."""
+
+import argparse
+import math
+from collections.abc import Callable
+
+from pydecoder.live.wire.identify import PROTOCOLS
+from pydecoder.live.wire.pieces import MAX_CHANNELS
+from pydecoder.live.wire.spikerbox import BOARDS
+
+EXAMPLES = """examples:
+  python -m firmware_sim --protocol framed --link amp &
+  pydecoder stream amp --protocol framed --calibrate 3
+
+  python -m firmware_sim recording.hea --protocol spikerbox --link amp --lose 1e-4 --unplug 5:2"""
+
+
+def within(low: float, high: float, kind: type = float) -> Callable[[str], float]:
+    def number(text: str) -> float:
+        value = kind(text)
+        if not low <= value <= high:
+            raise argparse.ArgumentTypeError(f"must be from {low:g} to {high:g}, not {text}")
+        return value
+
+    return number
+
+
+def pair(text: str) -> tuple[float, float]:
+    first, colon, second = text.partition(":")
+    if not colon:
+        raise argparse.ArgumentTypeError(f"needs two numbers with a colon between, not {text}")
+    return within(0, 1e9)(first), within(0, 1e9)(second)
+
+
+def drive(text: str) -> list[tuple[float, float]]:
+    corners = [pair(part) for part in text.split(",")] if ":" in text else [(0.0, float(text))]
+    if corners != sorted(corners) or not all(0 <= level <= 1 for _, level in corners):
+        raise argparse.ArgumentTypeError("levels must be from 0 to 1, and times must rise")
+    return corners
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="python -m firmware_sim",
+        description="A virtual EMG amplifier. It starts to play when its port is opened.",
+        epilog=EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    seconds, chance = within(0, math.inf), within(0, 1)
+    add = parser.add_argument_group("signal").add_argument
+    add("recording", nargs="?", metavar="REC", help="default: a synthetic contraction")
+    add("--rate", type=within(500, 1e5), metavar="HZ", help="default: REC's, the board's or 10000")
+    add("--channels", type=within(1, MAX_CHANNELS, int), default=1, metavar="N", help="default 1")
+    add("--channel", type=within(0, 1023, int), default=0, metavar="N", help="REC's first to play")
+    add("--loop", action="store_true", help="repeat REC")
+    add("--duration", type=seconds, default=math.inf, metavar="S", help="end after S s of signal")
+    add("--units", type=within(0, 32, int), default=6, metavar="N", help="synthetic; default 6")
+    add("--drive", type=drive, metavar="LEVEL", help="0 to 1 (default), or a ramp such as 0:0,8:1")
+    add("--control", action="store_true", help="take drive levels, one a line, from standard input")
+    add("--truth", metavar="CSV", help="write the synthetic discharges")
+    add("--seed", type=within(0, 2**32, int), default=0, metavar="N", help="of signal and faults")
+
+    add = parser.add_argument_group("board").add_argument
+    add("--protocol", choices=PROTOCOLS, default="framed", help="default framed")
+    add("--board", choices=[*BOARDS, "mute"], metavar="TYPE", help="a SpikerBox type, or mute")
+    add("--bits", type=within(6, 16, int), metavar="N", help="ADC width; default the board's or 16")
+    add("--gain", type=within(1e-9, 1e12), metavar="X", help="counts per signal unit; default: fit")
+    add("--packet-ms", type=within(0.01, 100), default=1.0, metavar="MS", help="default 1")
+    add("--drift-ppm", type=within(-1e5, 1e5), default=0.0, metavar="PPM", help="clock error")
+    add("--speed", type=within(0.01, 1e4), default=1.0, metavar="X", help="times real time")
+
+    add = parser.add_argument_group("connection").add_argument
+    add("--link", metavar="PATH", help="make PATH a name for the pseudo-terminal")
+    add("--port", metavar="DEVICE", help="play through this serial port instead")
+    add("--baud", type=within(300, 5e7, int), metavar="N", help="default: no limit, as native USB")
+    add(
+        "--fifo",
+        type=within(0, 1 << 26, int),
+        default=4096,
+        metavar="BYTES",
+        help="default 4096; with 0 the board waits for a slow reader and loses nothing",
+    )
+    add("--usb-ms", type=within(0, 1000), default=0.0, metavar="MS", help="deliver in batches")
+    add("--json", action="store_true", help="print what happens as JSON; end if nobody reads it")
+
+    add = parser.add_argument_group("faults (those with a time can be repeated)").add_argument
+    add("--lose", type=chance, default=0.0, metavar="P", help="chance that a byte is lost")
+    add("--corrupt", type=chance, default=0.0, metavar="P", help="chance that a byte is changed")
+    add("--extra", type=chance, default=0.0, metavar="P", help="chance that a byte is added")
+    add("--stall", type=pair, action="append", default=[], metavar="AT:S", help="hold data back")
+    add("--reset", type=seconds, action="append", default=[], metavar="AT", help="reboot")
+    add("--unplug", type=pair, action="append", default=[], metavar="AT:S", help="remove the port")
+    return parser

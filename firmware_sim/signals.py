@@ -1,0 +1,108 @@
+"""What the virtual electrode picks up: a recording, or a synthetic muscle."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pydecoder.events import Discharges
+from pydecoder.files import read_recording
+from pydecoder.synthetic import Muscle
+
+_MILLIVOLTS = {"V": 1e3, "mV": 1.0, "uV": 1e-3}
+_SYNTHETIC_RANGE_MV = 2.5
+_BLOCK_SAMPLES = 1 << 15
+
+
+class Signal(Protocol):
+    rate_hz: float
+    # Millivolts in one of the signal's units, or None if it has no physical ones.
+    millivolts: float | None
+
+    def take(self, frames: int) -> NDArray[np.float32]:
+        """The next frames, one column for each channel. Fewer than asked means the end."""
+        ...
+
+    def natural_gain(self, bits: int) -> float:
+        """Counts for each of the signal's units at which it fits an ADC of this width."""
+        ...
+
+
+class Playback:
+    def __init__(
+        self, path: str, rate_hz: float | None, channels: Sequence[int], loop: bool
+    ) -> None:
+        self._tracks = [read_recording(path, rate=rate_hz, channel=n) for n in channels]
+        self.rate_hz = self._tracks[0].rate_hz
+        self.millivolts = _MILLIVOLTS.get(self._tracks[0].signal_units)
+        self._length = min(track.length for track in self._tracks)
+        self._loop = loop
+        self._position = 0
+        self._ready = np.zeros((0, len(channels)), np.float32)
+
+    def take(self, frames: int) -> NDArray[np.float32]:
+        while len(self._ready) < frames and (self._loop or self._position < self._length):
+            start = self._position % self._length
+            self._position = min(start + _BLOCK_SAMPLES, self._length)
+            columns = [track.read(start, self._position) for track in self._tracks]
+            self._ready = np.concatenate([self._ready, np.nan_to_num(np.column_stack(columns))])
+        taken, self._ready = self._ready[:frames], self._ready[frames:]
+        return taken
+
+    def natural_gain(self, bits: int) -> float:
+        """The recording's own counts, halved as often as it takes to fit."""
+        blocks = (block for track in self._tracks for block in track.blocks())
+        peak = max(float(np.abs(np.nan_to_num(block)).max()) for block in blocks) or 1.0
+        room = (1 << bits - 1) - 1
+        levels = np.unique(np.nan_to_num(self._tracks[0].read(0, _BLOCK_SAMPLES)).astype(float))
+        if len(levels) > 1:
+            span = levels[-1] - levels[0]
+            gain = float(f"{round(span / np.diff(levels).min()) / span:.6g}")
+            steps = (levels - levels[0]) * gain
+            if np.abs(steps - np.rint(steps)).max() < 0.05:
+                return gain / 2 ** max(0, math.ceil(math.log2(peak * gain / room)))
+        return 2.0 ** math.floor(math.log2(room / peak))
+
+
+class Synthetic:
+    """One muscle for each channel. `corners` give the drive as (seconds, level)."""
+
+    millivolts: float | None = 1.0
+
+    def __init__(
+        self,
+        rate_hz: float,
+        channels: int,
+        units: int,
+        seed: int,
+        corners: Sequence[tuple[float, float]],
+        on_truth: Callable[[Discharges], None],
+    ) -> None:
+        self.rate_hz = rate_hz
+        self.corners = corners
+        self._muscles = [Muscle(rate_hz, units=units, seed=seed + n) for n in range(channels)]
+        self._on_truth = on_truth
+        self._ready = np.zeros((0, channels), np.float32)
+
+    def take(self, frames: int) -> NDArray[np.float32]:
+        # Fixed steps keep a run repeatable, however the simulator is scheduled.
+        while len(self._ready) < frames:
+            times_s, levels = zip(*self.corners, strict=True)
+            drive = float(np.interp(self._muscles[0].position / self.rate_hz, times_s, levels))
+            columns, truths = [], []
+            for channel, muscle in enumerate(self._muscles):
+                muscle.drive = drive
+                samples, truth = muscle.generate(round(self.rate_hz / 100))
+                truth["channel"] = channel
+                columns.append(samples)
+                truths.append(truth)
+            if any(map(len, truths)):
+                self._on_truth(np.sort(np.concatenate(truths), order="time_s"))
+            self._ready = np.concatenate([self._ready, np.column_stack(columns)])
+        taken, self._ready = self._ready[:frames], self._ready[frames:]
+        return taken
+
+    def natural_gain(self, bits: int) -> float:
+        return float(round((1 << bits - 1) / _SYNTHETIC_RANGE_MV))

@@ -1,0 +1,63 @@
+"""The options that `stream` and `latency` share, and ending a run on a signal."""
+
+import argparse
+import signal
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from pydecoder.live.settings import DEFAULT_BAUD, LinkSettings
+from pydecoder.live.wire.identify import PROTOCOLS
+from pydecoder.live.wire.spikerbox import BOARDS, Board
+
+
+def add_link_options(parser: argparse.ArgumentParser, protocol_required: bool) -> None:
+    group = parser.add_argument_group("the amplifier")
+    group.add_argument(
+        "--protocol", choices=PROTOCOLS, required=protocol_required, help="the wire format"
+    )
+    group.add_argument(
+        "--baud",
+        type=int,
+        metavar="N",
+        help=f"default: {Board().baud} or the --board's for spikerbox, otherwise {DEFAULT_BAUD}",
+    )
+    group.add_argument(
+        "--rate", type=float, metavar="HZ", help="default: the board's, or else the model's"
+    )
+    group.add_argument(
+        "--channels",
+        type=int,
+        metavar="N",
+        help="channels on the wire: needed for raw (default 1), and sets a SpikerShield's",
+    )
+    group.add_argument(
+        "--board",
+        choices=BOARDS,
+        metavar="TYPE",
+        help=f"a SpikerBox's type, if it does not say: {', '.join(BOARDS)}",
+    )
+
+
+def link_settings(args: argparse.Namespace) -> LinkSettings:
+    return LinkSettings(
+        port=args.port,
+        protocol=args.protocol,
+        baud=args.baud,
+        rate=args.rate,
+        channels=args.channels,
+        board=args.board,
+    )
+
+
+@contextmanager
+def stopping_on_signals(stop: Callable[[], None]) -> Iterator[None]:
+    """Ctrl-C, SIGTERM and a hang-up call `stop` instead of interrupting a write."""
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
+        numbers.append(signal.SIGHUP)
+    previous = {number: signal.signal(number, lambda *_: stop()) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)

@@ -1,0 +1,107 @@
+"""`pydecoder stream`: decode live from a serial amplifier."""
+
+import argparse
+import os
+import sys
+from contextlib import ExitStack
+
+from pydecoder.cli.link_options import add_link_options, link_settings, stopping_on_signals
+from pydecoder.errors import InputError
+from pydecoder.live.delivery import Output
+from pydecoder.live.lsl import LslOutlets
+from pydecoder.live.outputs import CsvFile, Datagrams, JsonLines
+from pydecoder.live.recorder import record_paths
+from pydecoder.live.session import Session
+from pydecoder.live.settings import RunSettings
+from pydecoder.live.view import for_people
+from pydecoder.model import Model
+
+EXAMPLES = """examples:
+  pydecoder stream /dev/ttyACM0 --protocol spikerbox --calibrate 5 --out spikes.csv
+  pydecoder stream /dev/ttyUSB0 --protocol framed --model model.json --udp 127.0.0.1:9000
+
+With no hardware, start `python -m firmware_sim --link amp &` and give `amp` as the port."""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = EXAMPLES
+    parser.add_argument(
+        "port", metavar="PORT", help="a device, or a URL such as socket://HOST:PORT"
+    )
+    add_link_options(parser, protocol_required=True)
+
+    group = parser.add_argument_group("decoding")
+    add = group.add_argument
+    source = group.add_mutually_exclusive_group(required=True).add_argument
+    source("--model", action="append", metavar="MODEL.json", help="repeat it for each channel")
+    source("--calibrate", type=float, metavar="S", help="learn the units from the first S seconds")
+    add("--channel", type=int, action="append", metavar="N", help="decode only this; repeatable")
+    add("--scale", type=float, metavar="X", help="the model's units in one unit of the signal")
+    add("--frozen", action="store_true", help="neither track templates nor admit new units")
+    add("--duration", type=float, metavar="S", help="end after S seconds (default: at Ctrl-C)")
+    add("--realtime", action="store_true", help="ask for locked memory, a core and priority")
+
+    add = parser.add_argument_group("outputs").add_argument
+    add("-o", "--out", metavar="SPIKES.csv", help="write the discharges")
+    add("--record", metavar="REC", help="keep the signal as REC.hea and REC.dat; never overwrites")
+    add("--save-model", metavar="MODEL.json", help="save the model as calibrated")
+    add("--save-adapted", metavar="MODEL.json", help="save the model as it is at the end")
+    add("--jsonl", action="store_true", help="print discharges, rates and status as JSON lines")
+    add("--udp", action="append", metavar="HOST:PORT", help="send the same lines; repeatable")
+    add("--lsl", action="store_true", help="publish Lab Streaming Layer outlets")
+
+
+def run(args: argparse.Namespace) -> None:
+    link = link_settings(args)
+    _require_distinct_files(args)
+    settings = RunSettings(
+        models=[Model.load(path) for path in args.model or ()],
+        calibrate=args.calibrate,
+        only_channels=args.channel or (),
+        scale=args.scale,
+        frozen=args.frozen,
+        duration=args.duration,
+        record=args.record,
+        save_model=args.save_model,
+        save_adapted=args.save_adapted,
+        realtime=args.realtime,
+    )
+    session = Session(link, settings, _open_outputs(args))
+    with stopping_on_signals(session.stop):
+        session.run()
+
+
+def _open_outputs(args: argparse.Namespace) -> list[Output]:
+    outputs: list[Output] = []
+    with ExitStack() as on_failure:
+
+        def add(output: Output) -> None:
+            on_failure.callback(output.close)
+            outputs.append(output)
+
+        for address in args.udp or ():
+            add(Datagrams(address))
+        if args.lsl:
+            add(LslOutlets(args.port))
+        if args.jsonl:
+            add(JsonLines(sys.stdout.fileno()))
+        if args.out is not None:
+            add(CsvFile(args.out))
+        add(for_people(share_terminal=args.jsonl and sys.stdout.isatty()))
+        on_failure.pop_all()
+    return outputs
+
+
+def _require_distinct_files(args: argparse.Namespace) -> None:
+    taken = {os.path.realpath(args.port): "the port"}
+    taken.update({os.path.realpath(path): "--model" for path in args.model or ()})
+    written = [("--record", path) for path in (record_paths(args.record) if args.record else ())]
+    written += [("--out", args.out), ("--save-model", args.save_model)]
+    for option, path in [*written, ("--save-adapted", args.save_adapted)]:
+        if path is None:
+            continue
+        other = taken.setdefault(os.path.realpath(path), option)
+        if other != option and (other, option) != ("--model", "--save-adapted"):
+            raise InputError(f"{option} and {other} name the same file, {path}")
+        if os.path.splitext(path)[1] in (".hea", ".dat") and option != "--record":
+            raise InputError(f"{option} {path} has the name of a recording; choose another")

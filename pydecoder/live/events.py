@@ -1,0 +1,102 @@
+"""What a live run tells a rig, as Python objects and as versioned JSON lines.
+
+`time_s` is signal time: samples since the first, over the rate. `clock_s` is `time.monotonic()`
+when the event was made.
+"""
+
+import json
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, TypeVar
+
+from pydecoder.live.clock import STALE_AFTER_S
+
+JSON_VERSION = 1
+_DECIMALS = {"time_s": 6, "clock_s": 6, "age_s": 6, "backlog_s": 6}
+
+
+@dataclass(frozen=True)
+class Discharge:
+    """`age_s` is the time from its sample reaching this computer to `clock_s`."""
+
+    type: ClassVar[str] = "discharge"
+    time_s: float
+    unit: int
+    channel: int
+    amplitude: float
+    confidence: float
+    age_s: float
+    stale: bool
+    clock_s: float
+
+
+@dataclass(frozen=True)
+class Rates:
+    """One channel's rate for each unit id. `drive_hz` is their sum, or 0 if they are stale."""
+
+    type: ClassVar[str] = "rates"
+    time_s: float
+    channel: int
+    rates_hz: dict[int, float]
+    drive_hz: float
+    stale: bool
+    clock_s: float
+
+
+@dataclass(frozen=True)
+class ChannelHealth:
+    """`unexplained` is the share of the last second's energy that no discharge accounts for."""
+
+    channel: int
+    units: tuple[int, ...]
+    signal_ok: bool
+    fit_ok: bool
+    unexplained: float
+    blanked_s: float
+
+
+@dataclass(frozen=True)
+class Status:
+    """`event` names what happened, to `channel` and `unit` if any. The rest is the run's state."""
+
+    type: ClassVar[str] = "status"
+    time_s: float
+    event: str
+    message: str
+    channel: int | None
+    unit: int | None
+    state: str
+    stale: bool
+    lost_samples: int
+    loss: str
+    dropped: int
+    backlog_s: float
+    measured_rate_hz: float | None
+    channels: tuple[ChannelHealth, ...]
+    clock_s: float
+
+
+Event = Discharge | Rates | Status
+AnyEvent = TypeVar("AnyEvent", bound=Event)
+
+
+def as_delivered(event: AnyEvent, now: float) -> AnyEvent:
+    """An event that waited for a slow consumer is no longer live."""
+    if event.stale or now - event.clock_s <= STALE_AFTER_S:
+        return event
+    changes: dict[str, Any] = {"drive_hz": 0.0} if isinstance(event, Rates) else {}
+    return replace(event, stale=True, **changes)
+
+
+def to_json(event: Event) -> str:
+    document = {"type": event.type, "version": JSON_VERSION, **_plain(vars(event))}
+    return json.dumps(document, separators=(",", ":")) + "\n"
+
+
+def _plain(value: Any, decimals: int = 3) -> Any:
+    if isinstance(value, float):
+        return round(value, decimals) if value - value == 0 else None
+    if isinstance(value, dict):
+        return {key: _plain(item, _DECIMALS.get(key, 3)) for key, item in value.items()}
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    return _plain(vars(value)) if isinstance(value, ChannelHealth) else value

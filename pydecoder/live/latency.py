@@ -1,0 +1,140 @@
+"""Where the time goes between a sample and its event."""
+
+import time
+from array import array
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pydecoder.errors import RunError
+from pydecoder.live.events import Discharge, Event, Status
+
+DEADLINE_MS = 20.0
+# While a stream is being recognised, its bytes are held back.
+SETTLING_S = 0.25
+
+Series = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Wire:
+    """A simulator's schedule: it began at `origin` on our clock, and sends whole packets."""
+
+    origin: float
+    packet_frames: int
+    speed: float = 1.0
+
+    def sent_at(self, frames: Series, rate_hz: float) -> Series:
+        packet_ends = (frames // self.packet_frames + 1) * self.packet_frames
+        return self.origin + packet_ends / rate_hz / self.speed
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """`stages` hold milliseconds for each discharge, and `reads` for each read of the port."""
+
+    times_s: Series
+    stages: dict[str, Series]
+    reads: dict[str, Series]
+    rate_hz: float
+    last_status: Status
+
+    @property
+    def total_ms(self) -> Series:
+        return self.stages["total"]
+
+    def summary(self, deadline_ms: float = DEADLINE_MS) -> dict[str, Any]:
+        status = self.last_status
+        return {
+            "version": 1,
+            "measured_from": "wire" if "transport" in self.stages else "port",
+            "discharges": len(self.times_s),
+            "deadline_ms": deadline_ms,
+            "missed_deadlines": int(np.count_nonzero(self.total_ms > deadline_ms)),
+            "per_discharge_ms": {name: spread(values) for name, values in self.stages.items()},
+            "per_read_ms": {name: spread(values) for name, values in self.reads.items()},
+            "stated_rate_hz": self.rate_hz,
+            "measured_rate_hz": status.measured_rate_hz and round(status.measured_rate_hz, 2),
+            "lost_samples": status.lost_samples,
+            "loss": status.loss,
+        }
+
+
+def spread(values: Series) -> dict[str, float | None]:
+    figures = np.percentile(values, [50, 99, 100]).round(3).tolist() if len(values) else [None] * 3
+    return dict(zip(("median", "p99", "max"), figures, strict=True))
+
+
+class Stopwatch:
+    """Give `observe` to a stream, and the stream to `follow`."""
+
+    def __init__(self) -> None:
+        self.discharges: list[Discharge] = []
+        self._arrivals = array("d")
+        self._reads = array("d")
+        self._live_from_s: float | None = None
+        self._status: Status | None = None
+
+    def observe(self, frames: int, read_at: float, done_at: float) -> None:
+        self._reads.extend((frames, read_at, done_at))
+
+    def follow(self, events: Iterable[Event], is_over: Callable[[Status], bool]) -> None:
+        for event in events:
+            if isinstance(event, Discharge):
+                self._arrivals.append(time.monotonic())
+                self.discharges.append(event)
+            elif isinstance(event, Status):
+                self._status = event
+                if event.state == "live" and self._live_from_s is None:
+                    self._live_from_s = event.time_s + SETTLING_S
+                if is_over(event):
+                    break
+
+    def measurement(self, rate_hz: float, wire: Wire | None) -> Measurement:
+        """Covers everything from shortly after decoding first went live."""
+        frames, read_at, done_at = np.array(self._reads).reshape(-1, 3).T
+        if self._status is None or self._live_from_s is None or len(frames) < 2:
+            raise RunError("decoding never went live, so there is nothing to time; run for longer")
+        times_s = np.array([discharge.time_s for discharge in self.discharges])
+        made_at = np.array([discharge.clock_s for discharge in self.discharges])
+        # The last few are decided by the end of the run, not by later samples.
+        timed = (times_s >= self._live_from_s) & (made_at <= done_at[-1])
+        times_s, made_at, arrived_at = (
+            times_s[timed],
+            made_at[timed],
+            np.array(self._arrivals)[timed],
+        )
+        own_frames = np.floor(times_s * rate_hz)
+        own_read = read_at[np.searchsorted(frames, own_frames, "right")]
+        deciding_read = read_at[np.searchsorted(read_at, made_at, "right") - 1]
+        start = own_read if wire is None else wire.sent_at(own_frames, rate_hz)
+        stages = {
+            **({} if wire is None else {"transport": own_read - start}),
+            "algorithm": deciding_read - own_read,
+            "computing": arrived_at - deciding_read,
+            "total": arrived_at - start,
+        }
+        live = frames[1:] >= self._live_from_s * rate_hz
+        reads = {
+            "interval": np.diff(read_at)[live],
+            "burst": np.diff(frames)[live] / rate_hz,
+            "backlog": _backlog_s(frames, read_at)[live],
+            "computing": (done_at - read_at)[1:][live],
+        }
+        return Measurement(times_s, _in_ms(stages), _in_ms(reads), rate_hz, self._status)
+
+
+def _backlog_s(frames: Series, read_at: Series) -> Series:
+    """How much later each read's oldest frame came than the promptest frames of the run did."""
+    half = len(frames) // 2
+    slopes = (read_at[-half:] - read_at[:half]) / (frames[-half:] - frames[:half])
+    period_s = np.median(slopes)
+    origin = (read_at - frames * period_s).min()
+    return read_at[1:] - origin - (frames[:-1] + 1) * period_s
+
+
+def _in_ms(series: dict[str, Series]) -> dict[str, Series]:
+    return {name: 1000 * values for name, values in series.items()}

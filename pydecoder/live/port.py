@@ -1,0 +1,135 @@
+"""A serial port or pyserial URL, read in bulk, with failures put in plain words."""
+
+import errno
+import grp
+import os
+import select
+import termios
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import serial
+
+from pydecoder.errors import InputError
+
+# Waking for every 1 ms packet would double the processor time to save half a millisecond.
+READ_INTERVAL_S = 0.002
+MOST_BYTES = 1 << 16
+# A terminal hands over 4 kB at most, so a read of this size may have left more behind.
+_LARGE_READ = 2048
+_FAILURES = (serial.SerialException, OSError, termios.error)
+
+
+class PortLost(Exception):
+    """The device was unplugged, or the connection closed."""
+
+
+class Port:
+    def __init__(self, name: str, baud: int) -> None:
+        self.name = name
+        self._read_at = 0.0
+        try:
+            self._serial = serial.serial_for_url(
+                name, baud, timeout=READ_INTERVAL_S, exclusive=True, do_not_open=True
+            )
+            if name.startswith("socket://"):
+                # A new connection holds nothing old, and this would discard its first samples.
+                self._serial.reset_input_buffer = lambda: None  # type: ignore[method-assign]
+            self._serial.open()
+        except (*_FAILURES, ValueError, TypeError, KeyError, OverflowError) as error:
+            raise InputError(_why_not_open(name, error)) from error
+        self._poller = None
+        if type(self._serial) is serial.Serial:
+            self._poller = select.poll()
+            self._poller.register(self._serial.fileno(), select.POLLIN)
+            # On FTDI adapters this cuts the 16 ms buffering to 1 ms. Other ports refuse it.
+            with suppress(ValueError, NotImplementedError, *_FAILURES):
+                self._serial.set_low_latency_mode(True)
+
+    def read(self, timeout_s: float) -> bytes:
+        """All the bytes that are waiting, or else the first that come within `timeout_s`."""
+        try:
+            if self._poller is None:
+                return self._serial.read(MOST_BYTES)
+            early_s = self._read_at + READ_INTERVAL_S - time.monotonic()
+            if early_s > 0 and timeout_s:
+                time.sleep(early_s)
+            if not self._poller.poll(1000 * timeout_s):
+                return b""
+            self._read_at = time.monotonic()
+            data = chunk = os.read(self._serial.fileno(), MOST_BYTES)
+            if not data:
+                raise PortLost("it was unplugged, or another program is reading it")
+            with suppress(OSError):
+                while len(chunk) >= _LARGE_READ and len(data) < MOST_BYTES:
+                    chunk = os.read(self._serial.fileno(), MOST_BYTES)
+                    data += chunk
+            return data
+        except BlockingIOError:
+            return b""
+        except _FAILURES as error:
+            cause = "the connection closed" if self._poller is None else "it was unplugged"
+            raise PortLost(cause) from error
+
+    def set_baud(self, baud: int) -> bool:
+        """Unlike opening again, this does not restart an Arduino. False if the port refuses."""
+        try:
+            self._serial.baudrate = baud
+            self._serial.reset_input_buffer()
+        except (*_FAILURES, ValueError):
+            return False
+        return True
+
+    def write(self, data: bytes) -> None:
+        """Never waits for a board that does not read. The next `read` reports a lost port."""
+        with suppress(*_FAILURES):
+            if self._poller is None:
+                self._serial.write(data)
+            else:
+                os.write(self._serial.fileno(), data)
+
+    def close(self) -> None:
+        with suppress(*_FAILURES):
+            self._serial.close()
+
+
+def permission_remedy(path: str) -> str:
+    try:
+        status = os.stat(path)
+        group = grp.getgrgid(status.st_gid).gr_name
+    except (OSError, KeyError):
+        return "check its permissions; serial ports usually need the group dialout"
+    if status.st_gid == 0 or status.st_mode & 0o060 != 0o060:
+        return 'no group may use it; add a udev rule with GROUP="dialout", MODE="0660"'
+    return f"join its group with `sudo usermod -aG {group} $USER`, then log in again"
+
+
+def other_users(path: str) -> list[str]:
+    """The other processes that have `path` open, as far as we may see them."""
+    device, users = os.path.realpath(path), []
+    for process in Path("/proc").glob("[0-9]*"):
+        with suppress(OSError):
+            if int(process.name) != os.getpid() and any(
+                os.readlink(entry) == device for entry in (process / "fd").iterdir()
+            ):
+                users.append(f"{(process / 'comm').read_text().strip()} (pid {process.name})")
+    return users
+
+
+def _why_not_open(name: str, error: Exception) -> str:
+    cause = error.__context__ or error
+    code = getattr(error, "errno", None) or getattr(cause, "errno", None)
+    if "://" in name:
+        reason = getattr(cause, "strerror", None) or error
+        return f"cannot open {name}: {reason}; check the URL, and that its server is running"
+    if code in (errno.ENOENT, errno.ENODEV, errno.ENXIO):
+        return f"the port {name} does not exist; is it plugged in? `pydecoder probe` lists ports"
+    if code in (errno.EACCES, errno.EPERM):
+        return f"permission denied for the port {name}: {permission_remedy(name)}"
+    if code in (errno.EBUSY, errno.EAGAIN):
+        users = ", ".join(other_users(name)) or "a serial monitor or ModemManager, perhaps"
+        return f"the port {name} is busy: another program has it open ({users}); close that first"
+    if code == errno.EISDIR or (isinstance(cause, termios.error) and cause.args[0] == errno.ENOTTY):
+        return f"{name} is not a serial port; for a recording, use `pydecoder decode`"
+    return f"cannot open the port {name}: {error}"

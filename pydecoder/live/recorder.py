@@ -1,0 +1,118 @@
+"""The raw signal as a WFDB record that opens at any moment, even after a kill or a power cut."""
+
+import os
+import re
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+
+from pydecoder.errors import InputError
+from pydecoder.live.delivery import Courier, WholeWriter
+from pydecoder.live.settings import FilePath
+from pydecoder.live.wire.pieces import Frames, Gap, Layout
+
+# At least a minute of reads.
+_QUEUED_BLOCKS = 1 << 16
+_GAP_CHUNK_FRAMES = 1 << 16
+
+
+def record_paths(path: FilePath) -> tuple[Path, Path]:
+    """The header and the signal file of the record `path`, given with either ending or none."""
+    given = Path(path)
+    if given.is_dir():
+        raise InputError(f"--record needs a name for the recording, and {path} is a folder")
+    name = given.stem if given.suffix in (".hea", ".dat") else given.name
+    if not re.fullmatch(r"[^\s#]\S*", name):
+        raise InputError(f"a WFDB record's name cannot hold spaces or start with #: {name!r}")
+    return given.with_name(f"{name}.hea"), given.with_name(f"{name}.dat")
+
+
+class Recorder(Courier[Frames | Gap]):
+    """The header states no length, so it never needs rewriting. Gaps are invalid samples."""
+
+    batch = _QUEUED_BLOCKS
+    period_s = 0.05
+    parting_s = 30.0
+
+    def __init__(self, path: FilePath) -> None:
+        self.header_path, self._data_path = record_paths(path)
+        self.name = str(self._data_path)
+        self._header_file = _create(self.header_path)
+        try:
+            self._data_file = _create(self._data_path)
+        except InputError:
+            os.close(self._header_file)
+            self.header_path.unlink()
+            raise
+        self._header = b""
+        self._writer: WholeWriter | None = None
+        super().__init__(_QUEUED_BLOCKS)
+
+    def describe(self, layout: Layout, rate_hz: float) -> None:
+        """Call before the first samples."""
+        bits = 32 if layout.bits > 16 else 16
+        self._dtype, self._channels = np.dtype(f"<i{bits // 8}"), layout.channels
+        lines = [f"{self.header_path.stem} {layout.channels} {float(rate_hz)!r}"]
+        lines += [
+            f"{self._data_path.name} {bits} {layout.gain!r}(0)/{layout.units} {layout.bits} 0"
+        ] * layout.channels
+        self._header = os.fsencode("\n".join([*lines, "# recorded by pydecoder stream", ""]))
+
+    def deliver(self, items: list[Frames | Gap]) -> None:
+        if self.dropped:
+            # Going on would shift every later sample in time.
+            raise OSError(0, "the disk is too slow; the recording ends where it fell behind")
+        if not items:
+            return
+        writer = self._writer or self._start()
+        blocks: list[bytes] = []
+        for item in items:
+            if isinstance(item, Gap):
+                invalid = np.full(self._channels, np.iinfo(self._dtype).min, self._dtype).tobytes()
+                for first in range(0, item.frames, _GAP_CHUNK_FRAMES):
+                    writer.write(b"".join(blocks))
+                    blocks = [invalid * min(_GAP_CHUNK_FRAMES, item.frames - first)]
+            else:
+                blocks.append(item.astype(self._dtype, copy=False).tobytes())
+        writer.write(b"".join(blocks))
+        writer.sync()
+
+    def conclude(self) -> None:
+        os.fsync(self._data_file)
+
+    def close(self) -> None:
+        super().close()
+        if not self._thread.is_alive():
+            is_empty = not os.fstat(self._data_file).st_size
+            os.close(self._header_file)
+            os.close(self._data_file)
+            if is_empty:
+                self.header_path.unlink(missing_ok=True)
+                self._data_path.unlink(missing_ok=True)
+
+    def _start(self) -> WholeWriter:
+        header = WholeWriter(self._header_file)
+        header.write(self._header)
+        header.sync(at_once=True)
+        # The names must reach the disk too. Some file systems cannot sync a folder.
+        with suppress(OSError):
+            folder = os.open(self.header_path.parent, os.O_RDONLY)
+            try:
+                os.fsync(folder)
+            finally:
+                os.close(folder)
+        self._writer = WholeWriter(self._data_file, self._dtype.itemsize * self._channels)
+        return self._writer
+
+
+def _create(path: Path) -> int:
+    try:
+        return os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
+    except FileExistsError as error:
+        raise InputError(
+            f"{path} already exists, and a recording is never overwritten; give --record another "
+            "name"
+        ) from error
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from error

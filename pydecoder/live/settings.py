@@ -1,0 +1,109 @@
+"""Everything a live run is told, checked before any port or file is touched."""
+
+import math
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from pydecoder.errors import InputError
+from pydecoder.live.wire import spikerbox
+from pydecoder.live.wire.identify import PROTOCOLS
+from pydecoder.live.wire.pieces import MAX_CHANNELS
+from pydecoder.model import Model, check_rate
+
+DEFAULT_BAUD = 921_600
+LEAST_CALIBRATION_S, MOST_CALIBRATION_S = 1, 120
+
+FilePath = str | os.PathLike[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinkSettings:
+    """`rate` overrides what the board says; `usual_rate` serves if it says nothing."""
+
+    port: str
+    protocol: str
+    baud: int | None = None
+    rate: float | None = None
+    usual_rate: float | None = None
+    channels: int | None = None
+    board: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.protocol not in PROTOCOLS:
+            raise InputError(f"the protocol must be one of {', '.join(PROTOCOLS)}")
+        check_baud(self.baud)
+        if self.rate is not None:
+            check_rate(self.rate)
+        most = spikerbox.MAX_CHANNELS if self.protocol == "spikerbox" else MAX_CHANNELS
+        if self.channels is not None and not 1 <= self.channels <= most:
+            raise InputError(f"--channels must be 1 to {most}, not {self.channels}")
+        if self.board is not None and self.protocol != "spikerbox":
+            raise InputError("--board is only for --protocol spikerbox")
+        if self.board is not None and self.board not in spikerbox.BOARDS:
+            raise InputError(f"--board must be one of {', '.join(spikerbox.BOARDS)}")
+
+    @property
+    def chosen_baud(self) -> int:
+        if self.protocol == "spikerbox":
+            return self.baud or spikerbox.BOARDS.get(self.board or "", spikerbox.Board()).baud
+        return self.baud or DEFAULT_BAUD
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunSettings:
+    """`only_channels` are the ones to decode; if there are none, all are."""
+
+    models: Sequence[Model] = ()
+    calibrate: float | None = None
+    only_channels: Sequence[int] = ()
+    scale: float | None = None
+    frozen: bool = False
+    duration: float | None = None
+    record: FilePath | None = None
+    save_model: FilePath | None = None
+    save_adapted: FilePath | None = None
+    realtime: bool = False
+
+    def __post_init__(self) -> None:
+        if bool(self.models) == (self.calibrate is not None):
+            raise InputError("give either --model MODEL.json or --calibrate SECONDS")
+        if self.duration is not None and not 0 < self.duration < 1e10:
+            raise InputError(f"--duration must be a positive number, not {self.duration:g}")
+        if len(set(self.only_channels)) < len(self.only_channels):
+            raise InputError("--channel names a channel twice")
+        if self.scale is not None and not (math.isfinite(self.scale) and self.scale):
+            raise InputError(f"--scale must be a finite number other than 0, not {self.scale:g}")
+        for path in (self.save_model, self.save_adapted):
+            if path is not None:
+                require_writable(path)
+        if self.calibrate is None:
+            if self.save_model is not None:
+                raise InputError("--save-model needs --calibrate; with --model, use --save-adapted")
+            return
+        if not LEAST_CALIBRATION_S <= self.calibrate <= MOST_CALIBRATION_S:
+            raise InputError(
+                f"--calibrate must be {LEAST_CALIBRATION_S} to {MOST_CALIBRATION_S} seconds, "
+                f"not {self.calibrate:g}"
+            )
+        if self.duration is not None and self.duration < self.calibrate:
+            raise InputError("--duration includes the calibration, so it cannot be the shorter")
+        if self.scale is not None:
+            raise InputError("--scale converts to a model's units, so it needs --model")
+
+
+def check_baud(baud: int | None) -> None:
+    # The lower limit also rules out 1200, which sends some boards into their bootloader.
+    if baud is not None and not 9600 <= baud <= 50_000_000:
+        raise InputError(f"--baud must be 9600 to 50000000, not {baud}")
+
+
+def require_writable(path: FilePath) -> None:
+    """For files written late in a run, when a mistake in the name would cost the whole run."""
+    folder = os.path.dirname(os.path.realpath(path))
+    if os.path.isdir(path):
+        raise InputError(f"cannot write {path}: it is a folder")
+    if not os.path.isdir(folder):
+        raise InputError(f"cannot write {path}: its folder does not exist")
+    if not os.access(path if os.path.exists(path) else folder, os.W_OK):
+        raise InputError(f"cannot write {path}: Permission denied")
