@@ -31,8 +31,7 @@ void emg_beam_init(emg_decoder *decoder, int width) {
         beam->weights[k] = k < beam->settled ? 1.0f : EMG_AHEAD_WEIGHT;
     for (int rank = 0; rank <= width; rank++)
         beam->order[rank] = (uint8_t)rank;
-    for (int k = 0; k < EMG_PATH_SPAN; k++)
-        path_of(decoder, 0)->variance[k] = EMG_BLANK_VARIANCE;
+    beam->resting = true;
 }
 
 const emg_path *emg_beam_leader(const emg_decoder *decoder) {
@@ -224,8 +223,9 @@ static void decide(emg_decoder *decoder) {
     const emg_path *best = path_of(decoder, 0);
     const int decided = spikes_before(best, boundary);
     for (int i = 0; i < decided; i++)
-        emg_pending_add(
-            decoder, (emg_pending){best->spikes[i], support_for(decoder, &best->spikes[i]), false});
+        emg_pending_add(decoder,
+                        (emg_pending){.spike = best->spikes[i],
+                                      .confidence = support_for(decoder, &best->spikes[i])});
     for (int rank = decoder->beam.count - 1; rank >= 0; rank--) {
         emg_path *path = path_of(decoder, rank);
         if (spikes_before(path, boundary) != decided ||
@@ -239,24 +239,65 @@ static void decide(emg_decoder *decoder) {
     }
 }
 
-void emg_beam_step(emg_decoder *decoder) {
-    const emg_beam *beam = &decoder->beam;
-    load_step(decoder);
-    for (int i = 0; i < decoder->geometry.step; i++) {
-        uint32_t peaks = 0;
-        for (int rank = 0; rank < beam->count; rank++)
-            peaks |= path_of(decoder, rank)->peaks[i];
-        if (peaks) {
-            rank_paths(decoder);
-            fork_at(decoder, i);
-        }
-        /* One more sample is now beyond the reach of later spikes, and counts in full. */
-        for (int rank = 0; rank < beam->count; rank++) {
-            emg_path *path = path_of(decoder, rank);
-            path->score +=
-                (1.0f - EMG_AHEAD_WEIGHT) * EMG_COST_PER_BIT * path->cost[i + beam->settled];
-        }
+/* With no spike in play and no peak in sight there is nothing to do, which is most of the time. */
+static bool can_rest(emg_decoder *decoder) {
+    uint32_t peaks[EMG_MAX_STEP], any = 0;
+    if (decoder->beam.count > 1 || path_of(decoder, 0)->spike_count)
+        return false;
+    emg_kernel(decoder)->find_peaks(emg_match_rows(decoder, step_start(decoder) - 1),
+                                    decoder->matcher.gates, peaks, decoder->geometry.step,
+                                    decoder->unit_count, decoder->stride);
+    for (int i = 0; i < decoder->geometry.step; i++)
+        any |= peaks[i];
+    return !any;
+}
+
+/* Gives the only path the samples that it would have held after the last step. */
+static void wake(emg_decoder *decoder) {
+    emg_path *path = path_of(decoder, 0);
+    const int first = step_start(decoder) - decoder->geometry.step - decoder->geometry.anchor;
+    memcpy(path->residual, decoder->window.residual + first, sizeof path->residual);
+    memcpy(path->variance, decoder->window.variance + first, sizeof path->variance);
+    emg_kernel(decoder)->cost(path->residual, path->variance, path->cost, EMG_PATH_SPAN);
+}
+
+/* These samples are now beyond the reach of later spikes, and count in full. */
+static void settle(emg_decoder *decoder, int first, int end) {
+    for (int rank = 0; rank < decoder->beam.count; rank++) {
+        emg_path *path = path_of(decoder, rank);
+        float cost = 0.0f;
+        for (int i = first; i < end; i++)
+            cost += path->cost[decoder->beam.settled + i];
+        path->score += (1.0f - EMG_AHEAD_WEIGHT) * EMG_COST_PER_BIT * cost;
     }
-    rank_paths(decoder);
+}
+
+/* The first sample from `first` on at which some path can fork, or the end of the step. */
+static int next_fork(const emg_decoder *decoder, int first) {
+    int next = decoder->geometry.step;
+    for (int rank = 0; rank < decoder->beam.count; rank++) {
+        const uint32_t *peaks = path_of(decoder, rank)->peaks;
+        for (int i = first; i < next; i++)
+            if (peaks[i])
+                next = i;
+    }
+    return next;
+}
+
+void emg_beam_step(emg_decoder *decoder) {
+    const bool was_resting = decoder->beam.resting;
+    decoder->beam.resting = can_rest(decoder);
+    if (decoder->beam.resting)
+        return;
+    if (was_resting)
+        wake(decoder);
+    load_step(decoder);
+    for (int settled = 0, i = -1; i < decoder->geometry.step; settled = i) {
+        i = next_fork(decoder, i + 1);
+        settle(decoder, settled, i);
+        rank_paths(decoder);
+        if (i < decoder->geometry.step)
+            fork_at(decoder, i);
+    }
     decide(decoder);
 }

@@ -50,8 +50,8 @@ void emg_conditioner_init(emg_conditioner *conditioner, double rate_hz, const em
     float corner = model->highpass_hz / rate, k = emg_sinpi(corner) / emg_sinpi(corner + 0.5f);
     float norm = 1.0f / (1.0f + 1.41421356f * k + k * k);
     conditioner->gain = gain * norm;
-    conditioner->feedback[0] = 2.0f * (1.0f - k * k) * norm;
-    conditioner->feedback[1] = -(1.0f - 1.41421356f * k + k * k) * norm;
+    conditioner->highpass.feedback[0] = 2.0f * (1.0f - k * k) * norm;
+    conditioner->highpass.feedback[1] = -(1.0f - 1.41421356f * k + k * k) * norm;
     conditioner->top = -LARGEST_INPUT;
     conditioner->bottom = LARGEST_INPUT;
     conditioner->least_span = LEAST_CLIPPED_SPAN / emg_absf(gain);
@@ -93,16 +93,17 @@ static float next_difference(emg_conditioner *conditioner, float sample) {
         conditioner->repeats = 0;
     conditioner->last_input = sample;
     conditioner->has_last_input = true;
-    return emg_clampf(difference * conditioner->gain, -LARGEST_DIFFERENCE, LARGEST_DIFFERENCE);
+    return difference * conditioner->gain;
 }
 
-static float highpass(emg_conditioner *conditioner, float difference) {
-    float *last = conditioner->last_output;
-    float output = difference - conditioner->last_difference + SMALLEST_OUTPUT +
-                   conditioner->feedback[1] * last[1] + conditioner->feedback[0] * last[0];
-    conditioner->last_difference = difference;
-    last[1] = last[0];
-    return last[0] = output;
+static inline float highpass(emg_highpass *filter, float difference) {
+    difference = emg_clampf(difference, -LARGEST_DIFFERENCE, LARGEST_DIFFERENCE);
+    const float output = difference - filter->last_difference + SMALLEST_OUTPUT +
+                         filter->feedback[1] * filter->last[1] +
+                         filter->feedback[0] * filter->last[0];
+    filter->last_difference = difference;
+    filter->last[1] = filter->last[0];
+    return filter->last[0] = output;
 }
 
 /* Returns whether an output fell due, and then puts it in place of `sample`. */
@@ -131,13 +132,40 @@ static void relax_extremes(emg_conditioner *conditioner, int outputs) {
     conditioner->bottom += shrink;
 }
 
+/* The usual case, with the state in registers: healthy samples that need no resampling. It stops at
+ * the first one that needs more care, and must compute exactly what the general path does. */
+static int run_healthy(emg_conditioner *conditioner, const float *input, int count, float *output) {
+    const float gain = conditioner->gain, top = conditioner->top, bottom = conditioner->bottom;
+    emg_highpass filter = conditioner->highpass;
+    float last = conditioner->last_input;
+    int i = 0;
+    for (; i < count && input[i] <= top && input[i] >= bottom && input[i] != last; i++) {
+        output[i] = highpass(&filter, (input[i] - last) * gain);
+        last = input[i];
+    }
+    conditioner->highpass = filter;
+    conditioner->last_input = last;
+    conditioner->repeats = i ? 0 : conditioner->repeats;
+    return i;
+}
+
 size_t emg_conditioner_run(emg_conditioner *restrict conditioner, const float *restrict input,
                            size_t count, float *restrict output, uint8_t *restrict faults,
                            int32_t *restrict filled, int capacity) {
     size_t taken = 0;
     int made = *filled;
     while (taken < count && made < capacity) {
-        float sample = highpass(conditioner, next_difference(conditioner, input[taken++]));
+        if (!conditioner->resampler.taps && !conditioner->hold && conditioner->has_last_input) {
+            const int room =
+                count - taken < (size_t)(capacity - made) ? (int)(count - taken) : capacity - made;
+            const int healthy = run_healthy(conditioner, input + taken, room, output + made);
+            taken += (size_t)healthy;
+            made += healthy;
+            if (healthy == room)
+                break;
+        }
+        float sample =
+            highpass(&conditioner->highpass, next_difference(conditioner, input[taken++]));
         uint8_t fault = 0;
         if (conditioner->hold) {
             conditioner->hold--;
@@ -187,6 +215,7 @@ void emg_condition_signal(emg_conditioner *scratch, double rate_hz, const emg_mo
     emg_conditioner_init(scratch, rate_hz, model, gain, emg_vector_kernels_usable());
     for (size_t taken = 0, made = 0; made < length;) {
         int32_t filled = 0;
+        memset(faults, 0, sizeof faults);
         taken += emg_conditioner_run(scratch, input + taken, count - taken, block + HISTORY, faults,
                                      &filled, BLOCK);
         while (filled < BLOCK)

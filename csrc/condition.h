@@ -20,8 +20,12 @@ typedef struct {
 } emg_resampler;
 
 typedef struct {
-    float gain, feedback[2];
-    float last_input, last_difference, last_output[2];
+    float feedback[2], last_difference, last[2];
+} emg_highpass;
+
+typedef struct {
+    emg_highpass highpass;
+    float gain, last_input;
     bool has_last_input;
     float top, bottom; /* recent extremes: the only levels at which clipping is believed */
     float least_span;
@@ -38,7 +42,7 @@ void emg_conditioner_init(emg_conditioner *conditioner, double rate_hz, const em
                           float gain, bool vector);
 
 /* Takes input until it runs out or `*filled` reaches `capacity`, and returns how much it took.
- * `faults` receives 0 or the emg_event_kind that makes a sample untrustworthy. */
+ * `faults` must start as zeros, and receives the emg_event_kind of each untrustworthy sample. */
 size_t emg_conditioner_run(emg_conditioner *conditioner, const float *input, size_t count,
                            float *output, uint8_t *faults, int32_t *filled, int capacity);
 

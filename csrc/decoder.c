@@ -10,6 +10,8 @@
 #define QUEUE_PAUSE 24
 /* After this much lost signal nothing in the decoder moves but its clocks. */
 #define SETTLING_S 0.1f
+/* Rates are zero once the signal has been lost for this long. */
+#define STALE_STEPS 50
 /* The level rises while more than one step in four is overloaded. */
 #define OVERLOAD_WEIGHT 3
 #define OVERLOAD_ALARM 256
@@ -43,15 +45,17 @@ static void report_discharges(emg_decoder *decoder) {
     int done = 0;
     for (; done < decoder->pending_count && decoder->pending[done].spike.at < horizon; done++) {
         const emg_pending *discharge = &decoder->pending[done];
+        memmove(decoder->reported + 1, decoder->reported,
+                sizeof decoder->reported - sizeof(emg_spike));
+        decoder->reported[0] = discharge->spike;
+        if (discharge->confidence < EMG_LEAST_CONFIDENCE)
+            continue;
         emg_event *event =
             emg_report(decoder, EMG_DISCHARGE, discharge->spike.at, discharge->spike.shift);
         event->unit = emg_units(decoder)[discharge->spike.slot].id;
         event->amplitude = discharge->spike.gain;
         event->confidence = discharge->confidence;
         emg_unit_learn(decoder, discharge);
-        memmove(decoder->reported + 1, decoder->reported,
-                sizeof decoder->reported - sizeof(emg_spike));
-        decoder->reported[0] = discharge->spike;
     }
     if (!done)
         return;
@@ -82,6 +86,7 @@ static void run_step(emg_decoder *decoder) {
     decoder->work_left += reserve;
     if (reviewing)
         emg_review_step(decoder);
+    emg_monitor_judge(decoder);
     if (!(decoder->flags & EMG_NO_NEW_UNITS))
         emg_discovery_step(decoder);
     report_discharges(decoder);
@@ -184,7 +189,8 @@ uint32_t emg_unit_id(const emg_decoder *decoder, uint32_t index) {
 }
 
 float emg_unit_rate_hz(const emg_decoder *decoder, uint32_t index) {
-    if (index >= emg_unit_count(decoder))
+    if (index >= emg_unit_count(decoder) ||
+        (decoder->window.fault && decoder->window.blank_run > STALE_STEPS * decoder->geometry.step))
         return 0.0f;
     return emg_intervals_rate_hz(&emg_units(decoder)[index].intervals,
                                  decoder->window.origin + emg_horizon(decoder));
@@ -206,8 +212,8 @@ bool emg_get_unit(const emg_decoder *decoder, uint32_t index, emg_unit_model *un
 
 void emg_get_status(const emg_decoder *decoder, emg_status *status) {
     const emg_monitor *monitor = &decoder->monitor;
-    float signal = (float)monitor->total_signal + monitor->batch_signal;
-    float residual = (float)monitor->total_residual + monitor->batch_residual;
+    float signal = (float)monitor->total_signal;
+    float residual = (float)monitor->total_residual;
     *status = (emg_status){
         .signal_ok = !decoder->window.fault,
         .fit_ok = monitor->fit_ok,

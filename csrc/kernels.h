@@ -38,7 +38,8 @@ typedef struct {
     /* out[i] = sum of taps[k] in[i + k] */
     void (*correlate)(const float *in, const float *taps, int tap_count, float *out, int count);
     float (*dot)(const float *a, const float *b, int count);
-    /* The same as correlate with a row of taps per k, making EMG_MAX_STEP rows. */
+    /* The same as correlate with a row of taps per k, making EMG_MAX_STEP rows. `tap_count` is a
+     * multiple of 4. */
     void (*bank)(const float *in, const float *taps, int tap_count, float *rows, int width,
                  int stride);
     /* rows[i] = from[i] - sum of weights[k] table[i + k], for k under 4 */

@@ -24,11 +24,20 @@ KERNEL void bank(const float *in, const float *taps, int tap_count, float *rows,
 #pragma GCC unroll 10
         for (int i = 0; i < EMG_MAX_STEP; i++)
             sums[i] = vsplat(0.0f);
-        for (int k = 0; k < tap_count; k++) {
-            vec tap = vload(taps + k * stride + u);
-#pragma GCC unroll 10
-            for (int i = 0; i < EMG_MAX_STEP; i++)
-                sums[i] = vmuladd(tap, vsplat(in[k + i]), sums[i]);
+        /* Four taps at a time share each broadcast sample, or loads would set the pace. */
+        for (int k = 0; k < tap_count; k += 4) {
+            vec tap[4];
+#pragma GCC unroll 4
+            for (int j = 0; j < 4; j++)
+                tap[j] = vload(taps + (k + j) * stride + u);
+#pragma GCC unroll 13
+            for (int n = 0; n < EMG_MAX_STEP + 3; n++) {
+                const vec sample = vsplat(in[k + n]);
+#pragma GCC unroll 4
+                for (int j = 0; j < 4; j++)
+                    if (n >= j && n - j < EMG_MAX_STEP)
+                        sums[n - j] = vmuladd(tap[j], sample, sums[n - j]);
+            }
         }
 #pragma GCC unroll 10
         for (int i = 0; i < EMG_MAX_STEP; i++)

@@ -20,10 +20,8 @@ static float *table_of(const emg_decoder *decoder, int slot) {
     return table + slot * 2 * EMG_MAX_REACH * decoder->stride;
 }
 
-static void run_bank(const emg_decoder *decoder, const float *first_anchor, float *rows) {
-    emg_kernel(decoder)->bank(first_anchor - decoder->geometry.core_anchor,
-                              emg_part(decoder, decoder->taps_offset), decoder->geometry.core, rows,
-                              decoder->unit_count, decoder->stride);
+static const float *taps_of(const emg_decoder *decoder) {
+    return emg_part(decoder, decoder->taps_offset);
 }
 
 static void renew_table_slice(emg_decoder *decoder) {
@@ -39,8 +37,9 @@ static void renew_table_slice(emg_decoder *decoder) {
     float stretch[EMG_MAX_CORE + EMG_MAX_STEP] = {0};
     memcpy(stretch + first - start, emg_units(decoder)[slot].shape.value + first,
            (size_t)(end - first) * sizeof(float));
-    run_bank(decoder, stretch + geometry->core_anchor,
-             table_of(decoder, slot) + row * decoder->stride);
+    emg_kernel(decoder)->bank(stretch, taps_of(decoder), geometry->core,
+                              table_of(decoder, slot) + row * decoder->stride, decoder->unit_count,
+                              decoder->stride);
     if (matcher->urgent_slices && !--matcher->urgent_slices)
         for (int u = 0; u < decoder->unit_count; u++)
             matcher->gates[u] = EMG_GATE * emg_units(decoder)[u].energy;
@@ -60,6 +59,10 @@ void emg_match_set_unit(emg_decoder *decoder, int slot, bool is_new) {
     unit->gain_per_match =
         1.0f / (unit->energy + EMG_NOISE_INFLATION / (unit->amplitude_sd * unit->amplitude_sd));
     *gate = is_new || *gate == NEVER ? NEVER : EMG_GATE * unit->energy;
+    float *least = &decoder->matcher.least_energy[slot / 8];
+    *least = unit->energy;
+    for (int u = slot / 8 * 8; u < emg_min(slot / 8 * 8 + 8, decoder->unit_count); u++)
+        *least = emg_minf(*least, emg_units(decoder)[u].energy);
     if (is_new)
         decoder->matcher.urgent_slices = decoder->unit_count * slices_per_unit(decoder);
 }
@@ -76,6 +79,24 @@ const float *emg_match_rows(const emg_decoder *decoder, int at) {
     return history + (decoder->matcher.end - 1 - (emg_front(decoder) - at)) * decoder->stride;
 }
 
+/* A signal with too little energy cannot pass a gate, so its filters need not run. */
+static void run_bank(const emg_decoder *decoder, float *rows) {
+    const emg_geometry *geometry = &decoder->geometry;
+    const emg_kernels *kernels = emg_kernel(decoder);
+    const float *signal =
+        decoder->window.signal + emg_front(decoder) - geometry->step + 1 - geometry->core_anchor;
+    const float energy =
+        kernels->dot(signal, signal, (geometry->core + geometry->step + 6) / 8 * 8);
+    for (int first = 0; first < decoder->unit_count; first += 8) {
+        if (energy > EMG_QUIET_SHARE * decoder->matcher.least_energy[first / 8])
+            kernels->bank(signal, taps_of(decoder) + first, geometry->core, rows + first,
+                          emg_min(8, decoder->unit_count - first), decoder->stride);
+        else
+            for (int i = 0; i < geometry->step; i++)
+                memset(rows + i * decoder->stride + first, 0, 8 * sizeof(float));
+    }
+}
+
 void emg_match_step(emg_decoder *decoder) {
     emg_matcher *matcher = &decoder->matcher;
     const int step = decoder->geometry.step, stride = decoder->stride;
@@ -86,8 +107,7 @@ void emg_match_step(emg_decoder *decoder) {
                (size_t)(kept * stride) * sizeof(float));
         matcher->end = kept;
     }
-    run_bank(decoder, decoder->window.signal + emg_front(decoder) - step + 1,
-             history + matcher->end * stride);
+    run_bank(decoder, history + matcher->end * stride);
     matcher->end += step;
     bool tracking = decoder->unit_count && !(decoder->flags & EMG_FIXED_TEMPLATES);
     if (matcher->urgent_slices || (tracking && ++matcher->idle_steps >= STEPS_PER_IDLE_SLICE)) {

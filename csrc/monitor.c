@@ -1,54 +1,96 @@
 /* Watches what the discharges leave: the noise level, and whether the model still fits. */
-#include "fastmath.h"
 #include "state.h"
 
 #define MEDIAN_OF_NORMAL 0.6745f
-#define NOISE_LEARNING 0.004f
+#define NOISE_LEARNING 0.03f
 #define LEAST_NOISE 0.25f
 #define MOST_NOISE 1000.0f
-#define RECENT_STEPS 700.0f
-#define BATCH_STEPS 1024
+/* The monitor looks at one template length at a time, and remembers about a second. */
+#define STEPS_PER_LOOK 8
+#define FORGETTING (1.0f / 110)
+/* A discharge with this misfit is as likely wrong as right. */
+#define EVEN_MISFIT 9.0f
+#define POOR_MISFIT 3.0f
+/* The fit has decayed past either limit, and is restored well under both. */
+#define MOST_POOR_SHARE 0.45f
+#define POOR_BY_CHANCE 4.0f
+#define MOST_UNEXPLAINED 0.6f
+#define MOST_RESIDUAL_POWER 6.0f
+#define RESTORED 0.7f
+
+float emg_misfit(const emg_decoder *decoder, int centre) {
+    const int reach = (int)(EMG_MISFIT_STEPS * (float)decoder->geometry.step);
+    const float *residual = decoder->window.residual, *variance = decoder->window.variance;
+    float sum = 0.0f;
+    for (int at = centre - reach; at < centre + reach; at++)
+        sum += residual[at] * residual[at] / variance[at];
+    return sum / (float)(2 * reach);
+}
+
+void emg_monitor_judge(emg_decoder *decoder) {
+    const int horizon = emg_horizon(decoder);
+    for (int i = 0; i < decoder->pending_count && decoder->pending[i].spike.at < horizon; i++) {
+        emg_pending *discharge = &decoder->pending[i];
+        discharge->misfit = emg_misfit(decoder, discharge->spike.at);
+        const float excess = emg_minf(discharge->misfit / EVEN_MISFIT, 1e3f);
+        discharge->confidence /= 1.0f + excess * excess * excess;
+        decoder->monitor.recent_discharges += 1.0f;
+        decoder->monitor.recent_poor += (float)(discharge->misfit > POOR_MISFIT);
+    }
+}
 
 static void judge_fit(emg_decoder *decoder) {
     emg_monitor *monitor = &decoder->monitor;
-    const float slack = monitor->fit_ok ? 1.0f : 0.7f;
-    bool decayed = monitor->recent_residual > slack * 0.5f * monitor->recent_signal &&
-                   monitor->recent_residual > slack * 6.0f * monitor->recent_noise;
-    if (decayed == monitor->fit_ok) {
-        monitor->fit_ok = !decayed;
-        emg_report(decoder, decayed ? EMG_FIT_DECAYED : EMG_FIT_RESTORED, decoder->window.end - 1,
-                   0.0f);
+    const float slack = monitor->fit_ok ? 1.0f : RESTORED;
+    const bool fits_poorly =
+        monitor->recent_poor >
+        slack * (MOST_POOR_SHARE * monitor->recent_discharges + POOR_BY_CHANCE);
+    const bool explains_little =
+        monitor->recent_residual > slack * MOST_UNEXPLAINED * monitor->recent_signal &&
+        monitor->recent_residual > slack * MOST_RESIDUAL_POWER;
+    if (monitor->fit_ok == (fits_poorly || explains_little)) {
+        monitor->fit_ok = !monitor->fit_ok;
+        emg_report(decoder, monitor->fit_ok ? EMG_FIT_RESTORED : EMG_FIT_DECAYED,
+                   decoder->window.end - 1, 0.0f);
     }
+}
+
+/* Nudges the estimate towards the median magnitude, which no single potential can move far. */
+static void track_noise(emg_monitor *monitor, const float *residual, int count) {
+    const float median = MEDIAN_OF_NORMAL * monitor->noise_sd;
+    int above = 0;
+    for (int i = 0; i < count; i += 2)
+        above += emg_absf(residual[i]) > median;
+    monitor->noise_sd *= 1.0f + NOISE_LEARNING * (2.0f * (float)above / (float)count - 0.5f);
+    monitor->noise_sd = emg_clampf(monitor->noise_sd, LEAST_NOISE, MOST_NOISE);
+}
+
+static void forget(float *recent, float newest) {
+    /* The small constant keeps a long rest from ending in denormals. */
+    *recent += FORGETTING * (newest + 1e-9f - *recent);
 }
 
 void emg_monitor_step(emg_decoder *decoder) {
     emg_monitor *monitor = &decoder->monitor;
     const emg_window *window = &decoder->window;
-    const int step = decoder->geometry.step;
+    const int count = decoder->geometry.length;
     /* No later decision reaches back to these samples. */
-    const int first = emg_horizon(decoder) - decoder->geometry.anchor - step;
-    const float median = MEDIAN_OF_NORMAL * monitor->noise_sd;
-    float signal = 0.0f, residual = 0.0f;
-    int above = 0;
-    for (int at = first; at < first + step; at++) {
-        if (window->variance[at] >= 0.5f * EMG_BLANK_VARIANCE)
-            return;
-        signal += window->signal[at] * window->signal[at];
-        residual += window->residual[at] * window->residual[at];
-        above += emg_absf(window->residual[at]) > median;
-    }
-    monitor->noise_sd *= 1.0f + NOISE_LEARNING * ((float)above / (float)step - 0.5f);
-    monitor->noise_sd = emg_clampf(monitor->noise_sd, LEAST_NOISE, MOST_NOISE);
-    monitor->recent_signal += (signal - monitor->recent_signal) * (1.0f / RECENT_STEPS);
-    monitor->recent_residual += (residual - monitor->recent_residual) * (1.0f / RECENT_STEPS);
-    monitor->recent_noise = (float)step;
-    monitor->batch_signal += signal;
-    monitor->batch_residual += residual;
-    if (++monitor->batch_steps == BATCH_STEPS) {
-        monitor->total_signal += (double)monitor->batch_signal;
-        monitor->total_residual += (double)monitor->batch_residual;
-        monitor->batch_signal = monitor->batch_residual = 0.0f;
-        monitor->batch_steps = 0;
-    }
+    const int first = emg_horizon(decoder) - decoder->geometry.anchor - count;
+    if (++monitor->steps < STEPS_PER_LOOK)
+        return;
+    monitor->steps = 0;
+    if (window->last_blanked >= window->origin + first)
+        return;
+    const float signal =
+        emg_kernel(decoder)->dot(window->signal + first, window->signal + first, count);
+    const float residual =
+        emg_kernel(decoder)->dot(window->residual + first, window->residual + first, count);
+    track_noise(monitor, window->residual + first, count);
+    monitor->total_signal += (double)signal;
+    monitor->total_residual += (double)residual;
+    forget(&monitor->recent_signal, signal / (float)count);
+    forget(&monitor->recent_residual, residual / (float)count);
+    forget(&monitor->recent_discharges, 0.0f);
+    forget(&monitor->recent_poor, 0.0f);
     judge_fit(decoder);
 }

@@ -9,16 +9,6 @@ static int steps(const emg_decoder *decoder, float count) {
     return (int)(count * (float)decoder->geometry.step);
 }
 
-/* Mean squared residual around a spike, against what is expected there. */
-static float misfit_of(const emg_decoder *decoder, const emg_spike *spike) {
-    const int reach = steps(decoder, EMG_MISFIT_STEPS);
-    const float *residual = decoder->window.residual, *variance = decoder->window.variance;
-    float sum = 0.0f;
-    for (int at = spike->at - reach; at < spike->at + reach; at++)
-        sum += residual[at] * residual[at] / variance[at];
-    return sum / (float)(2 * reach);
-}
-
 /* One Gauss-Newton step in shift and gain, on the samples themselves. */
 static void polish(emg_decoder *decoder, int index) {
     emg_pending discharge = decoder->pending[index];
@@ -117,9 +107,11 @@ static void close_search(emg_decoder *decoder, int first) {
             emg_pending_remove(decoder, i);
     }
     for (int i = 0; i < best->count; i++) {
-        emg_pending discharge = {best->spikes[i], emg_explain_support(decoder, &best->spikes[i]),
+        emg_pending discharge = {.spike = best->spikes[i],
+                                 .confidence = emg_explain_support(decoder, &best->spikes[i]),
                                  /* One near the end has neighbours that were held fixed. */
-                                 best->spikes[i].at < search->count - decoder->geometry.step};
+                                 .reviewed =
+                                     best->spikes[i].at < search->count - decoder->geometry.step};
         discharge.spike.at += (int16_t)first;
         emg_pending_add(decoder, discharge);
     }
@@ -141,7 +133,7 @@ static bool open_next(emg_decoder *decoder) {
         emg_pending *discharge = &decoder->pending[i];
         if (discharge->reviewed)
             continue;
-        const bool fits_badly = misfit_of(decoder, &discharge->spike) > EMG_BAD_FIT;
+        const bool fits_badly = emg_misfit(decoder, discharge->spike.at) > EMG_BAD_FIT;
         if (fits_badly && !emg_afford(decoder, price_of_opening(decoder)))
             return false;
         discharge->reviewed = true;

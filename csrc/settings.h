@@ -8,6 +8,7 @@
 
 /* A path forks where a matched filter peaks above this share of its template's energy. */
 #define EMG_GATE 0.6f
+#define EMG_QUIET_SHARE 0.5f
 /* Samples that a later potential may still explain count this much in a path's rank. */
 #define EMG_AHEAD_WEIGHT 0.2f
 #define EMG_SETTLED_STEPS 2.0f
@@ -44,8 +45,9 @@
 
 /* An artefact passes both this level and a multiple of the tallest template. */
 #define EMG_LEAST_ARTEFACT 400.0f
-#define EMG_ARTEFACT_PEAKS 6.0f
+#define EMG_ARTEFACT_PEAKS 4.0f
 
+#define EMG_LEAST_CONFIDENCE 0.15f
 #define EMG_SHAPE_LEARNING 0.03f
 #define EMG_GAIN_LEARNING 0.05f
 

@@ -95,7 +95,7 @@ static emg_geometry geometry_for(const emg_model *model, const emg_conditioner *
         .step = step,
         .length = length,
         .anchor = 2 * length / 5,
-        .core = EMG_MAX_CORE * step / EMG_MAX_STEP,
+        .core = (EMG_MAX_CORE * step / EMG_MAX_STEP + 3) / 4 * 4,
         .core_anchor = 2 * step,
         .reach = EMG_MAX_REACH * step / EMG_MAX_STEP,
         .lag = (int)(EMG_LAG_STEPS * (float)step),

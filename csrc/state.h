@@ -49,6 +49,7 @@ typedef struct {
 typedef struct {
     emg_spike spike;
     float confidence;
+    float misfit; /* emg_misfit, set in the step that reports it */
     bool reviewed;
 } emg_pending;
 
@@ -80,6 +81,7 @@ typedef struct {
 typedef struct {
     float weights[EMG_MAX_TEMPLATE_LENGTH];
     int32_t width, count, settled;
+    bool resting; /* one path without spikes, whose samples are not kept up */
     uint8_t order[EMG_MAX_BEAM_WIDTH + 1]; /* live paths first, then the free ones */
 } emg_beam;
 
@@ -94,7 +96,7 @@ typedef struct {
     int32_t end; /* one past the newest sample */
     int64_t origin;
     float artefact_level;
-    int32_t artefact_hold;
+    int32_t artefact_hold, loud_steps;
     uint8_t fault;        /* of the newest sample */
     int64_t last_blanked; /* time of the newest blanked sample */
     int64_t last_loss;    /* the same, for stretches long enough to hide a discharge */
@@ -104,18 +106,19 @@ typedef struct {
 
 typedef struct {
     float noise_sd;
-    float recent_signal, recent_residual, recent_noise;
-    float batch_signal, batch_residual; /* a float alone would stop growing within a day */
-    double total_signal, total_residual;
-    int32_t batch_steps;
+    float recent_signal, recent_residual; /* mean squares */
+    float recent_discharges, recent_poor; /* counts */
+    double total_signal, total_residual;  /* a float would stop growing within a day */
+    int32_t steps;
     bool fit_ok;
 } emg_monitor;
 
 typedef struct {
     float gates[EMG_MAX_UNITS];
-    int32_t end;           /* one past the newest row of the history */
-    int32_t table_slice;   /* the next one to recompute */
-    int32_t urgent_slices; /* left before newly installed units can be matched */
+    float least_energy[EMG_MAX_UNITS / 8]; /* of each group of 8 units */
+    int32_t end;                           /* one past the newest row of the history */
+    int32_t table_slice;                   /* the next one to recompute */
+    int32_t urgent_slices;                 /* left before newly installed units can be matched */
     int32_t idle_steps;
 } emg_matcher;
 
@@ -223,6 +226,9 @@ static inline float emg_unit_gain_cost(const emg_unit *unit, float gain) {
 void emg_window_init(emg_decoder *decoder, const emg_model *model);
 void emg_window_append(emg_decoder *decoder);
 
+/* screen.c */
+void emg_screen_step(emg_decoder *decoder);
+
 /* match.c */
 void emg_match_step(emg_decoder *decoder);
 void emg_match_set_unit(emg_decoder *decoder, int slot, bool is_new);
@@ -261,6 +267,10 @@ void emg_unit_learn(emg_decoder *decoder, const emg_pending *discharge);
 float emg_unit_prior_cost(emg_decoder *decoder, const emg_spike *spike);
 
 /* monitor.c */
+/* Mean squared residual around a sample, against what is expected there. */
+float emg_misfit(const emg_decoder *decoder, int at);
+/* Lowers the confidence of the discharges about to be reported by how badly they fit. */
+void emg_monitor_judge(emg_decoder *decoder);
 void emg_monitor_step(emg_decoder *decoder);
 
 /* decoder.c: queues an event at window time `at + shift`, and returns it to be filled in. */

@@ -1,6 +1,8 @@
 /* Each unit's template: installing it, and following its slow changes. */
 #include <string.h>
 
+#define EMG_PRICE_LESSON 4000
+#define EMG_PRICE_RENEWAL 7000
 #include "fastmath.h"
 #include "settings.h"
 #include "state.h"
@@ -126,6 +128,11 @@ static void learn_shape(emg_decoder *decoder, emg_unit *unit, const emg_spike *s
     unit->lessons++;
 }
 
+/* Learning can wait for the next discharge, so leaving it undone is no overload. */
+static bool pay(emg_decoder *decoder, int price) {
+    return decoder->work_left >= price && emg_afford(decoder, price);
+}
+
 void emg_unit_learn(emg_decoder *decoder, const emg_pending *discharge) {
     const emg_spike *spike = &discharge->spike;
     const emg_window *window = &decoder->window;
@@ -133,10 +140,11 @@ void emg_unit_learn(emg_decoder *decoder, const emg_pending *discharge) {
     emg_unit *unit = &emg_units(decoder)[spike->slot];
     emg_intervals_observe(&unit->intervals, time, window->last_loss);
     if (decoder->flags & EMG_FIXED_TEMPLATES || discharge->confidence < LEAST_CONFIDENCE ||
-        window->last_blanked >= time - decoder->geometry.length)
+        window->last_blanked >= time - decoder->geometry.length || !pay(decoder, EMG_PRICE_LESSON))
         return;
     learn_shape(decoder, unit, spike);
     /* A pending spike must be lifted with the very shape that it was placed with. */
-    if (unit->lessons >= LESSONS_PER_SHAPE && !is_pending_again(decoder, discharge))
+    if (unit->lessons >= LESSONS_PER_SHAPE && !is_pending_again(decoder, discharge) &&
+        pay(decoder, EMG_PRICE_RENEWAL))
         renew_shape(decoder, spike->slot, false);
 }
