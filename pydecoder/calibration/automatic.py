@@ -11,18 +11,26 @@ from pydecoder.model import MAX_UNITS
 
 def decompose(scene: Scene, progress: Callable[[float], None]) -> Decomposition:
     state = Decomposition(scene)
-    growing = 6
-    rounds = growing + 3
-    for number in range(rounds):
-        if number < growing:
-            state = split(state, MAX_UNITS - len(state.trains))
-            room = min(10, MAX_UNITS - len(state.trains))
-            seeds = seed_trains(state, room)
-        else:
-            seeds = []
-        if not state.trains and not seeds:
+    growing, settling = 6, 2
+    idle = 0
+    for number in range(growing):
+        count = len(state.trains)
+        state = split(state, MAX_UNITS - count)
+        room = min(12, MAX_UNITS - len(state.trains))
+        neighbours = 4 if number % 2 else min(max(round(scene.usable_s), 5), 10)
+        seeds = seed_trains(state, room, neighbours)
+        if state.trains or seeds:
+            state = _revised(state.decoded(seeds), strict=False)
+        idle = idle + 1 if len(state.trains) == count else 0
+        progress((number + 1) / (growing + settling))
+        if idle == 2:
             break
-        state = state.decoded(seeds).refitted()
-        state = drop(merge(state), strict=number >= growing)
-        progress((number + 1) / rounds)
+    for number in range(settling if state.trains else 0):
+        state = _revised(state.decoded(), strict=True)
+        progress((growing + number + 1) / (growing + settling))
     return state
+
+
+def _revised(state: Decomposition, strict: bool) -> Decomposition:
+    state = state.having([train for train in state.trains if len(train) > 2]).refitted()
+    return drop(merge(state), strict)

@@ -9,7 +9,7 @@ from pydecoder.calibration import diagnosis
 from pydecoder.calibration.screening import Faults, Mask, widened
 from pydecoder.calibration.templates import Vector
 from pydecoder.conditioning import Samples, condition
-from pydecoder.model import template_anchor, template_length, working_rate
+from pydecoder.model import MAX_WHITENING_TAPS, template_anchor, template_length, working_rate
 
 MEDIAN_OF_NORMAL = 0.6745
 _MOST_ROWS = 60_000
@@ -87,4 +87,14 @@ def fit_whitening(highpassed: Vector, usable: Mask, rate_hz: float) -> Vector:
         floor = 1e-4 * covariance[0, 0] + 1e-300
         taps = np.linalg.solve(covariance + floor * np.eye(order + 1), np.eye(order + 1)[0])
         taps /= taps[0]
-    return np.convolve(taps, [1, 0.0])
+    return _rolled_off(taps)
+
+
+def _rolled_off(taps: Vector) -> Vector:
+    """The filter, muted near the Nyquist frequency, where no shift can be interpolated."""
+    from scipy.linalg import solve_toeplitz
+
+    response = np.abs(np.fft.rfft(taps, 512))
+    edge = np.clip((np.linspace(0, 1, len(response)) - 0.75) / (1 - 0.75), 0, 1)
+    correlations = np.fft.irfft((6.0**edge / response) ** 2)[:MAX_WHITENING_TAPS]
+    return np.r_[1, -solve_toeplitz(correlations[:-1], correlations[1:])]

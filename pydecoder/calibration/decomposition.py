@@ -12,6 +12,8 @@ from pydecoder.calibration.timing import Rhythm, fit_interval_law, rhythm_of
 from pydecoder.decoder import Decoder
 from pydecoder.model import Model, Unit
 
+_FINENESS = 6
+
 
 @dataclass(frozen=True, eq=False)
 class Train:
@@ -76,7 +78,7 @@ class Decomposition:
                 number,
                 (train.template * scene.scale).astype(np.float32),
                 amplitude_sd=train.amplitude_sd,
-                **vars(fit_interval_law(train.times_s)),
+                **vars(fit_interval_law(train.times_s, train.rhythm)),
             )
             for number, train in enumerate([*self.trains, *seeds], 1)
         )
@@ -141,14 +143,20 @@ def moved(train: Train, lag: float, scene: Scene) -> Train:
     return replace(train, template=template, times_s=train.times_s + lag / scene.working_rate_hz)
 
 
-def best_lag(first: Vector, second: Vector) -> tuple[float, float]:
-    """The lag by which `second` trails `first`, and their inner product at that lag."""
-    products = np.correlate(second, first, "full")
-    lags = np.argmax(products) + np.linspace(-1, 1, 17)
-    fine = cut(products, lags, 1)[:, 0]
-    return float(lags[np.argmax(fine)]) - len(first) + 1, float(fine.max())
+def compare(templates: Sequence[Vector]) -> tuple[Vector, Vector]:
+    """For every pair, the lag by which the column trails the row, and their unlikeness there.
 
+    Unlikeness is the energy of the difference over that of both: 0 for equal templates, and 1
+    for unrelated ones.
+    """
+    from scipy.fft import irfft, rfft
 
-def unlikeness(first: Vector, second: Vector) -> float:
-    """0 for equal shapes and 1 for unrelated ones, at the best alignment."""
-    return 1 - 2 * best_lag(first, second)[1] / float(first @ first + second @ second + 1e-300)
+    if not templates:
+        return np.zeros((0, 0)), np.zeros((0, 0))
+    rows = np.array(templates, np.float32)
+    size = 2 * rows.shape[1]
+    spectra = rfft(rows, size)
+    products = _FINENESS * irfft(spectra[:, None].conj() * spectra, _FINENESS * size)
+    lags = (np.argmax(products, axis=2) / _FINENESS + size / 2) % size - size / 2
+    energies = np.sum(rows**2, axis=1) + 1e-12
+    return lags, np.maximum(1 - 2 * products.max(axis=2) / (energies[:, None] + energies), 0)

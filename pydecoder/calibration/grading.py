@@ -2,26 +2,33 @@
 
 import math
 
-from pydecoder.calibration.decomposition import Decomposition, Train, best_lag
+import numpy as np
+
+from pydecoder.calibration.decomposition import Decomposition, Train, compare
 from pydecoder.calibration.revision import misfit
 
 
 def grade(decomposition: Decomposition, ids: list[int]) -> list[tuple[str, str]]:
     """Each train's grade, and the reason for it."""
-    return [_grade(decomposition, train, ids) for train in decomposition.trains]
+    trains = decomposition.trains
+    energies = np.array([train.energy for train in trains])
+    unlikeness = compare([train.template for train in trains])[1]
+    distances = np.sqrt(unlikeness * (energies[:, None] + energies)) / decomposition.noise_sd
+    np.fill_diagonal(distances, np.inf)
+    return [
+        _grade(decomposition, train, float(row.min()), ids[np.argmin(row)])
+        for train, row in zip(trains, distances, strict=True)
+    ]
 
 
-def _grade(decomposition: Decomposition, train: Train, ids: list[int]) -> tuple[str, str]:
+def _grade(
+    decomposition: Decomposition, train: Train, distance: float, neighbour: int
+) -> tuple[str, str]:
     noise_sd, rhythm = decomposition.noise_sd, train.rhythm
     size = math.sqrt(train.energy) / noise_sd
-    others = zip(decomposition.trains, ids, strict=True)
-    distances = [
-        (_distance(train, other) / noise_sd, id) for other, id in others if other is not train
-    ]
-    distance, neighbour = min(distances, default=(math.inf, 0))
     left = misfit(decomposition, train)
     facts = [f"{size:.0f} noise SD in size"]
-    if distances:
+    if math.isfinite(distance):
         facts.append(f"{distance:.0f} from unit {neighbour}")
     facts.append(f"{rhythm.in_step:.0%} of {max(len(train) - 1, 0)} intervals in step")
     # Each fault comes with the test for a doubtful unit, then the test for a fair one.
@@ -37,8 +44,3 @@ def _grade(decomposition: Decomposition, train: Train, ids: list[int]) -> tuple[
         if found := [fault for fault, tests in faults.items() if tests[level]]:
             return name, f"{', '.join(found)}: {', '.join(facts)}"
     return "good", ", ".join(facts)
-
-
-def _distance(first: Train, second: Train) -> float:
-    product = best_lag(first.template, second.template)[1]
-    return math.sqrt(max(first.energy + second.energy - 2 * product, 0))

@@ -1,21 +1,22 @@
 """Split trains that hold two units, merge those that share one, and drop those that hold none."""
 
 from dataclasses import replace
-from itertools import combinations
 
 import numpy as np
 
 from pydecoder.calibration.background import robust_sd
-from pydecoder.calibration.decomposition import Decomposition, Train, best_lag, moved, unlikeness
+from pydecoder.calibration.decomposition import Decomposition, Train, compare, moved
 from pydecoder.calibration.screening import Mask
-from pydecoder.calibration.templates import Vector, close_pairs
+from pydecoder.calibration.templates import Vector, close_pairs, cut
 from pydecoder.calibration.timing import (
     SHORTEST_REFRACTORY_S,
+    clash_reach_s,
     locked_count,
     same_unit_evidence,
 )
 
 FEWEST_DISCHARGES = 5
+_MOST_UNLIKE = 0.5
 
 
 def split(decomposition: Decomposition, most: int) -> Decomposition:
@@ -71,10 +72,7 @@ def _shape_features(decomposition: Decomposition, train: Train) -> Vector:
     core = decomposition.scene.core
     deviations = decomposition.waveforms(train)[:, core]
     deviations = deviations - np.median(deviations, axis=0)
-    slope = (
-        moved(train, 0.25, decomposition.scene).template
-        - moved(train, -0.25, decomposition.scene).template
-    )[core]
+    slope = np.diff(cut(train.template, np.array([-0.25, 0.25]), core.stop), axis=0)[0, core]
     deviations -= np.outer(deviations @ slope, slope) / (slope @ slope + 1e-12)
     sizes = np.linalg.norm(deviations, axis=1) + 1e-12
     deviations *= np.minimum(1, np.quantile(sizes, 0.75) / sizes)[:, None]
@@ -101,37 +99,29 @@ def _gap(first: Vector, second: Vector) -> float:
 
 def merge(decomposition: Decomposition) -> Decomposition:
     """Join trains that are parts of one unit, the most alike first."""
-    trains = dict(enumerate(decomposition.trains))
-    pairs = [
-        (unlikeness(trains[a].template, trains[b].template), a, b)
-        for a, b in combinations(trains, 2)
-    ]
-    for distance, a, b in sorted(pairs):
-        if distance > 0.6:
-            break
+    trains = dict(enumerate(sorted(decomposition.trains, key=len, reverse=True)))
+    lags, unlikeness = compare([train.template for train in trains.values()])
+    alike = np.argwhere(np.triu(unlikeness < _MOST_UNLIKE, 1))
+    for a, b in sorted(alike.tolist(), key=lambda pair: unlikeness[tuple(pair)]):
         if a not in trains or b not in trains:
             continue
-        if len(trains[a]) < len(trains[b]):
-            a, b = b, a
-        first = trains[a]
-        second = moved(
-            trains[b], best_lag(first.template, trains[b].template)[0], decomposition.scene
-        )
-        if not len(second):
-            continue
-        evidence = same_unit_evidence(first.times_s, second.times_s)
-        if evidence < -1 + 30 * distance:
-            if (
-                distance > 0.2
-                or (first.rhythm.regular and second.rhythm.regular)
-                or (evidence < -3 and (first.rhythm.regular or second.rhythm.regular))
-            ):
-                continue
-            if _gap(decomposition.waveforms(first), decomposition.waveforms(second)) > 3.5:
-                continue
-        trains[a] = _joined(first, second)
-        del trains[b]
+        if _are_one_unit(decomposition, trains[a], trains[b], lags[a, b], unlikeness[a, b]):
+            trains[a] = _joined(trains[a], moved(trains.pop(b), lags[a, b], decomposition.scene))
     return decomposition.having(list(trains.values()))
+
+
+def _are_one_unit(
+    decomposition: Decomposition, first: Train, second: Train, lag: float, unlikeness: float
+) -> bool:
+    reach_s = clash_reach_s(first.rhythm, second.rhythm)
+    evidence = same_unit_evidence(first.times_s, second.times_s, reach_s)
+    if evidence >= -1 + 30 * unlikeness:
+        return True
+    if unlikeness > 0.2 or (evidence < -3 and (first.rhythm.regular or second.rhythm.regular)):
+        return False
+    # Timing cannot decide, so the shapes must.
+    aligned = moved(second, lag, decomposition.scene)
+    return _gap(decomposition.waveforms(first), decomposition.waveforms(aligned)) < 3.5
 
 
 def _joined(first: Train, second: Train) -> Train:

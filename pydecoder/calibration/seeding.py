@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pydecoder.calibration.decomposition import Decomposition, Train, centred, unlikeness
+from pydecoder.calibration.decomposition import Decomposition, Train, centred, compare
 from pydecoder.calibration.templates import Vector, close_pairs, cut
 
 _MOST_PEAKS = 2000
@@ -23,7 +23,7 @@ def find_peaks(signal: Vector, threshold: float, reach: int) -> Vector:
     return peaks + offsets[np.argmax(np.abs(around), axis=1)]
 
 
-def seed_trains(decomposition: Decomposition, most: int) -> list[Train]:
+def seed_trains(decomposition: Decomposition, most: int, neighbours: int) -> list[Train]:
     """Up to `most` new trains among the potentials that `decomposition` explains badly or not."""
     scene, noise_sd = decomposition.scene, decomposition.noise_sd
     well_fitted = decomposition.having(
@@ -43,16 +43,15 @@ def seed_trains(decomposition: Decomposition, most: int) -> list[Train]:
         shapes[kept].astype(np.float32),
         energies[kept].astype(np.float32),
     )
-    neighbours = int(np.clip(1.0 * scene.usable_s, 4, 10))
     if len(peaks) <= neighbours:
         return []
     distances = 1 - 2 * (shapes @ shapes.T) / (energies[:, None] + energies)
     radii = np.partition(distances, neighbours, axis=1)[:, neighbours]
     free = np.ones(len(peaks), bool)
     seeds: list[Train] = []
-    known = [train.template for train in decomposition.trains]
+    known = decomposition.trains
     for centre in np.argsort(radii, kind="stable"):
-        if len(seeds) >= most or radii[centre] > 0.35:
+        if len(seeds) >= most + 4 or radii[centre] > 0.35:
             break
         if not free[centre]:
             continue
@@ -65,12 +64,11 @@ def seed_trains(decomposition: Decomposition, most: int) -> list[Train]:
         claimed = members | (to_mean < 2.5 * radii[centre])
         free[close_pairs(peaks[claimed], peaks, reach)[1]] = False
         template = np.median(cut(signal, peaks[members] - scene.anchor, scene.length), axis=0)
-        if any(unlikeness(template, other) < 0.03 for other in known):
-            continue
-        known.append(template)
         times_s = peaks[members] / scene.working_rate_hz
         seeds.append(centred(Train(template, times_s, np.ones(len(times_s))), scene))
-    return seeds
+    unlikeness = compare([train.template for train in [*known, *seeds]])[1]
+    repeats = np.tril(unlikeness < 0.03, -1)[len(known) :].sum(axis=1)
+    return [seed for seed, repeat in zip(seeds, repeats, strict=True) if not repeat][:most]
 
 
 def _well_fitted(decomposition: Decomposition, train: Train) -> Train:

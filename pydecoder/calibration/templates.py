@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike, NDArray
 
 from pydecoder.conditioning import delayed
@@ -14,6 +13,7 @@ Indices = NDArray[np.intp]
 
 # `delayed` interpolates over this many samples on either side.
 _REACH = 4
+_PAD = np.zeros(_REACH)
 _RIDGE = 1e-3
 _MOST_ITERATIONS = 100
 _TOLERANCE = 1e-4
@@ -85,14 +85,17 @@ def cut(samples: Vector, starts: Vector, length: int) -> Vector:
     whole = np.rint(starts).astype(np.intp)
     indices = whole[:, None] + np.arange(-_REACH, length + _REACH)
     rows = samples.take(indices, mode="clip") * ((indices >= 0) & (indices < len(samples)))
-    windows = sliding_window_view(rows, 2 * _REACH + 1, axis=1)
+    shape = (len(rows), length, 2 * _REACH + 1)
+    windows = np.ndarray(shape, rows.dtype, rows, strides=(*rows.strides, rows.itemsize))
     return np.einsum("nlk,nk->nl", windows, _kernels(starts - whole))
 
 
 def place(template: Vector, starts: Vector, gains: Vector, total: Vector) -> None:
     """Add one scaled copy of `template` to `total` at each start."""
     whole = np.rint(starts).astype(np.intp)
-    windows = sliding_window_view(np.pad(template, _REACH), 2 * _REACH + 1)
+    windows = np.concatenate([_PAD, template, _PAD])[
+        np.arange(len(template))[:, None] + np.arange(2 * _REACH + 1)
+    ]
     rows = (_kernels(starts - whole)[:, ::-1] * gains[:, None]) @ windows.T
     indices = whole[:, None] + np.arange(len(template))
     inside = (indices >= 0) & (indices < len(total))

@@ -58,9 +58,8 @@ def rhythm_of(times_s: Vector) -> Rhythm:
     return Rhythm(float(np.median(intervals)), variation, share, evidence * len(steps))
 
 
-def fit_interval_law(times_s: Vector) -> IntervalLaw:
+def fit_interval_law(times_s: Vector, rhythm: Rhythm) -> IntervalLaw:
     """A shifted Weibull law through the quantiles, which missed discharges hardly move."""
-    rhythm = rhythm_of(times_s)
     intervals = np.diff(times_s)
     if not rhythm.regular:
         mean_s = float(np.clip(rhythm.interval_s / math.log(2), 0.01, 1.0))
@@ -75,13 +74,13 @@ def fit_interval_law(times_s: Vector) -> IntervalLaw:
     return IntervalLaw(refractory_s + float(scale), float(np.clip(beta, 1, 8)), refractory_s)
 
 
-def clash_reach_s(*trains_s: Vector) -> float:
+def clash_reach_s(*rhythms: Rhythm) -> float:
     """A distance within which none of these trains would discharge twice, were it one unit."""
-    intervals = [rhythm_of(times).interval_s for times in trains_s]
-    return float(np.clip(0.6 * min(intervals), 0.012, _LONGEST_CLASH_S))
+    interval_s = min(rhythm.interval_s for rhythm in rhythms)
+    return min(max(0.6 * interval_s, 0.012), _LONGEST_CLASH_S)
 
 
-def same_unit_evidence(first_s: Vector, second_s: Vector) -> float:
+def same_unit_evidence(first_s: Vector, second_s: Vector, reach_s: float) -> float:
     """Log-likelihood ratio that two trains are parts of one, from how rarely they clash.
 
     Chance is taken from the rates around each discharge, so trains that are active at different
@@ -89,7 +88,6 @@ def same_unit_evidence(first_s: Vector, second_s: Vector) -> float:
     """
     ours, theirs = close_pairs(first_s, second_s, _CONTEXT_S)
     distances = np.abs(first_s[ours] - second_s[theirs])
-    reach_s = clash_reach_s(first_s, second_s)
     clashes = np.sum((distances > SHORTEST_REFRACTORY_S) & (distances < reach_s))
     chance = len(distances) * (reach_s - SHORTEST_REFRACTORY_S) / _CONTEXT_S
     return float(clashes * math.log(_CLASH_WITHIN_UNIT) + (1 - _CLASH_WITHIN_UNIT) * chance)
