@@ -1,0 +1,22 @@
+import numpy as np
+from numpy.typing import NDArray
+
+OFFLINE_MODES: int
+OFFLINE_PHASES: int
+OFFLINE_KNOTS: int
+OFFLINE_MAX_MEMBERS: int
+
+def offline_subtract(
+    units: NDArray[np.uint8], residual: NDArray[np.float32], potentials: NDArray[np.uint8]
+) -> None: ...
+def offline_sweep(
+    units: NDArray[np.uint8],
+    residual: NDArray[np.float32],
+    precision: NDArray[np.float32],
+    task: int,
+    ranges: NDArray[np.uint8],
+    potentials: NDArray[np.uint8],
+    count: int,
+    seed: int,
+    vector: bool = True,
+) -> int: ...

@@ -1,0 +1,187 @@
+/* Carries a task along the signal, one stretch at a time. */
+#include <string.h>
+
+#include "fastmath.h"
+#include "kernels.h"
+#include "stretch.h"
+
+/* The potentials, split around the stretch: [0, head) lie before it and [tail, capacity) after.
+ * Each links to its unit's next position away from the split, so every step takes constant time. */
+typedef struct {
+    emg_offline_potential *potentials;
+    int head, tail, capacity;
+    int32_t *before, *after;
+} split_list;
+
+static void push_before(split_list *list, emg_offline_potential potential) {
+    potential.link = list->before[potential.unit];
+    list->before[potential.unit] = potential.position;
+    list->potentials[list->head++] = potential;
+}
+
+static void push_after(split_list *list, emg_offline_potential potential) {
+    potential.link = list->after[potential.unit];
+    list->after[potential.unit] = potential.position;
+    list->potentials[--list->tail] = potential;
+}
+
+static emg_offline_potential pop_before(split_list *list) {
+    const emg_offline_potential potential = list->potentials[--list->head];
+    list->before[potential.unit] = potential.link;
+    return potential;
+}
+
+static emg_offline_potential pop_after(split_list *list) {
+    const emg_offline_potential potential = list->potentials[list->tail++];
+    list->after[potential.unit] = potential.link;
+    return potential;
+}
+
+static void split_at(split_list *list, int position) {
+    while (list->head && list->potentials[list->head - 1].position >= position)
+        push_after(list, pop_before(list));
+    while (list->tail < list->capacity && list->potentials[list->tail].position < position)
+        push_before(list, pop_after(list));
+}
+
+static emg_member render(const emg_offline_problem *problem, const emg_offline_potential *potential,
+                         float sign) {
+    const emg_member member = {potential->position, potential->unit};
+    emg_offline_render(problem, member, potential->weights, sign,
+                       problem->residual + member.position / EMG_OFFLINE_PHASES);
+    return member;
+}
+
+/* Moves the range's potentials from the list to the layout, and back into the signal. */
+static emg_layout open_stretch(emg_stretch *stretch, split_list *list, emg_offline_range range) {
+    const emg_offline_problem *problem = stretch->problem;
+    emg_layout layout = {0};
+    split_at(list, range.first);
+    while (list->tail < list->capacity && list->potentials[list->tail].position < range.end) {
+        if (layout.count == EMG_OFFLINE_MAX_MEMBERS) { /* the rest stay as they are */
+            range.end = list->potentials[list->tail].position + 1;
+            break;
+        }
+        const emg_offline_potential potential = pop_after(list);
+        layout.members[layout.count++] = render(problem, &potential, 1.0f);
+    }
+    stretch->first = range.first;
+    stretch->end = range.end;
+    stretch->origin = range.first / EMG_OFFLINE_PHASES;
+    stretch->span =
+        (range.end - 1) / EMG_OFFLINE_PHASES - stretch->origin + EMG_MAX_TEMPLATE_LENGTH;
+    stretch->room = emg_min(EMG_OFFLINE_MAX_MEMBERS, list->tail - list->head);
+    stretch->depth = 0;
+    stretch->has_energies = false;
+    const size_t bytes = (size_t)stretch->span * sizeof(float);
+    memset(stretch->signal, 0, sizeof stretch->signal);
+    memset(stretch->precision, 0, sizeof stretch->precision);
+    memcpy(stretch->signal, problem->residual + stretch->origin, bytes);
+    memcpy(stretch->precision, problem->precision + stretch->origin, bytes);
+    return layout;
+}
+
+static void sort_by_position(emg_layout *layout) {
+    for (int i = 1; i < layout->count; i++) {
+        const emg_member member = layout->members[i];
+        int at = i;
+        for (; at > 0 && layout->members[at - 1].position > member.position; at--)
+            layout->members[at] = layout->members[at - 1];
+        layout->members[at] = member;
+    }
+}
+
+static void visit(emg_stretch *stretch, split_list *list, emg_offline_task task,
+                  emg_offline_range range) {
+    emg_layout layout = open_stretch(stretch, list, range);
+    if (task == EMG_OFFLINE_SEARCH)
+        emg_tabu_search(stretch, &layout, range.effort);
+    if (task == EMG_OFFLINE_SAMPLE)
+        emg_sampler_run(stretch, &layout, range.effort);
+    sort_by_position(&layout);
+    emg_lanes weights[EMG_OFFLINE_MAX_MEMBERS];
+    emg_stretch_set(stretch, &layout);
+    emg_stretch_weights(stretch, 0, layout.count, task == EMG_OFFLINE_SAMPLE, weights);
+    emg_offline_potential fitted[EMG_OFFLINE_MAX_MEMBERS];
+    for (int i = 0; i < layout.count; i++) {
+        fitted[i] = (emg_offline_potential){.position = layout.members[i].position,
+                                            .unit = layout.members[i].unit};
+        memcpy(fitted[i].weights, &weights[i], sizeof fitted[i].weights);
+        if (task == EMG_OFFLINE_JUDGE)
+            fitted[i].confidence = emg_sampler_confidence(stretch, &layout, i);
+    }
+    for (int i = 0; i < layout.count; i++) {
+        render(stretch->problem, &fitted[i], -1.0f);
+        push_before(list, fitted[i]);
+    }
+}
+
+static bool within(int first, int end, int limit) {
+    return 0 <= first && first < end && end <= limit;
+}
+
+static int position_limit(const emg_offline_problem *problem) {
+    return (problem->length - EMG_MAX_TEMPLATE_LENGTH + 1) * EMG_OFFLINE_PHASES;
+}
+
+static bool is_valid(const emg_offline_problem *problem, const emg_offline_potential *potentials,
+                     int count) {
+    if (!within(0, problem->unit_count, EMG_MAX_UNITS) || !within(0, problem->length, 1 << 28))
+        return false;
+    for (int u = 0; u < problem->unit_count; u++) {
+        const emg_offline_unit *unit = &problem->units[u];
+        if (!within(unit->first, unit->end, EMG_MAX_TEMPLATE_LENGTH) ||
+            !within(unit->core_first, unit->core_end, EMG_MAX_TEMPLATE_LENGTH) ||
+            !(unit->knot_step > 0.0f) || unit->refractory < 1)
+            return false;
+    }
+    for (int i = 0; i < count; i++)
+        if (potentials[i].position < (i ? potentials[i - 1].position : 0) ||
+            potentials[i].position >= position_limit(problem) || potentials[i].unit < 0 ||
+            potentials[i].unit >= problem->unit_count)
+            return false;
+    return count >= 0;
+}
+
+static emg_offline_problem for_this_processor(const emg_offline_problem *problem) {
+    emg_offline_problem usable = *problem;
+    usable.vector = problem->vector && emg_vector_kernels_usable();
+    return usable;
+}
+
+int emg_offline_subtract(const emg_offline_problem *problem,
+                         const emg_offline_potential *potentials, int count) {
+    if (!is_valid(problem, potentials, count))
+        return EMG_OFFLINE_BAD_ARGUMENT;
+    const emg_offline_problem usable = for_this_processor(problem);
+    for (int i = 0; i < count; i++)
+        render(&usable, &potentials[i], -1.0f);
+    return 0;
+}
+
+int emg_offline_sweep(const emg_offline_problem *problem, emg_offline_task task,
+                      const emg_offline_range *ranges, int range_count,
+                      emg_offline_potential *potentials, int count, int capacity, uint64_t seed) {
+    if (count > capacity || !is_valid(problem, potentials, count))
+        return EMG_OFFLINE_BAD_ARGUMENT;
+    for (int i = 0; i < range_count; i++)
+        if (!within(ranges[i].first, ranges[i].end, position_limit(problem)) ||
+            ranges[i].end - ranges[i].first > EMG_OFFLINE_MAX_WIDTH * EMG_OFFLINE_PHASES)
+            return EMG_OFFLINE_BAD_ARGUMENT;
+    emg_stretch *stretch = calloc(1, sizeof *stretch);
+    if (!stretch)
+        return EMG_OFFLINE_NO_MEMORY;
+    const emg_offline_problem usable = for_this_processor(problem);
+    stretch->problem = &usable;
+    stretch->random = seed;
+    for (int u = 0; u < EMG_MAX_UNITS; u++)
+        stretch->before[u] = stretch->after[u] = EMG_NOWHERE;
+    split_list list = {potentials, 0, capacity, capacity, stretch->before, stretch->after};
+    for (int i = count - 1; i >= 0; i--)
+        push_after(&list, potentials[i]);
+    for (int i = 0; i < range_count; i++)
+        visit(stretch, &list, task, ranges[i]);
+    split_at(&list, INT32_MAX);
+    free(stretch);
+    return list.head;
+}

@@ -1,0 +1,165 @@
+/* Tabu search over one stretch: add, remove, move or relabel one discharge at a time. */
+#include <math.h>
+
+#include "fastmath.h"
+#include "stretch.h"
+
+#define TENURE 4
+#define PATIENCE 3
+#define MAX_STEPS 40
+/* Smaller gains, in nats, may be rounding. */
+#define LEAST_GAIN 0.02
+/* A walk this far uphill, in nats, is left to a restart. */
+#define HOPELESS 25.0
+/* A restart clears discharges up to this many positions from a chosen one. */
+#define RESTART_REACH (30 * EMG_OFFLINE_PHASES)
+#define REMEMBERED 32
+
+typedef struct {
+    emg_layout layout;
+    double cost;
+} solution;
+
+/* The discharges that the latest moves added or removed, which may not be touched again. */
+typedef struct {
+    emg_member members[2 * TENURE];
+    int next;
+} tabu_list;
+
+typedef struct {
+    solution result;
+    emg_member removed, added;
+} move;
+
+static const emg_member nobody = {0, -1};
+
+static tabu_list empty_list(void) {
+    tabu_list list = {0};
+    for (int i = 0; i < 2 * TENURE; i++)
+        list.members[i] = nobody;
+    return list;
+}
+
+static void forbid(tabu_list *list, emg_member member) {
+    list->members[list->next] = member;
+    list->next = (list->next + 1) % (2 * TENURE);
+}
+
+static bool is_tabu(const tabu_list *list, emg_member member) {
+    for (int i = 0; i < 2 * TENURE && member.unit >= 0; i++)
+        if (emg_alike(list->members[i], member))
+            return true;
+    return false;
+}
+
+/* The cheapest allowed neighbour. A tabu move is allowed if it beats `record`. */
+static move best_move(emg_stretch *stretch, const solution *current, const tabu_list *list,
+                      double record) {
+    move best = {.result.cost = INFINITY};
+    for (int slot = current->layout.count; slot >= 0; slot--) {
+        const emg_layout rest = emg_layout_without(&current->layout, slot);
+        const bool removes = slot < current->layout.count;
+        const emg_member removed = removes ? current->layout.members[slot] : nobody;
+        emg_option options[EMG_MAX_OPTIONS + 1];
+        const double rest_cost = emg_stretch_set(stretch, &rest);
+        int count = emg_stretch_options(stretch, options);
+        if (removes)
+            options[count++] = (emg_option){nobody, rest_cost};
+        for (int i = 0; i < count; i++) {
+            const emg_option option = options[i];
+            double limit = INFINITY;
+            if (emg_alike(option.member, removed))
+                limit = current->cost - LEAST_GAIN; /* or a walk would only ever fidget */
+            else if (is_tabu(list, removed) || is_tabu(list, option.member))
+                limit = record - LEAST_GAIN;
+            if (option.cost >= limit || option.cost >= best.result.cost ||
+                emg_same_member(option.member, removed))
+                continue;
+            best = (move){{rest, option.cost}, removed, option.member};
+            if (option.member.unit >= 0)
+                best.result.layout.members[best.result.layout.count++] = option.member;
+        }
+    }
+    return best;
+}
+
+/* Walks until `patience` moves in a row set no record, and returns the record. */
+static solution walk(emg_stretch *stretch, solution current, int patience) {
+    tabu_list list = empty_list();
+    solution record = current;
+    for (int step = 0, idle = 0; step < MAX_STEPS && idle < patience; step++) {
+        const move next = best_move(stretch, &current, &list, record.cost);
+        if (!(next.result.cost < record.cost + HOPELESS))
+            break;
+        current = next.result;
+        if (!emg_alike(next.removed, next.added)) {
+            forbid(&list, next.removed);
+            forbid(&list, next.added);
+        }
+        idle++;
+        if (current.cost < record.cost - LEAST_GAIN) {
+            record = current;
+            idle = 0;
+        }
+    }
+    return record;
+}
+
+/* Clears a cluster of discharges, places one at random and the rest greedily. */
+static solution rebuild(emg_stretch *stretch, const emg_layout *layout) {
+    const emg_member centre = layout->members[emg_random_below(stretch, layout->count)];
+    solution built = {0};
+    for (int i = 0; i < layout->count; i++) {
+        const emg_member member = layout->members[i];
+        const bool near = abs(member.position - centre.position) <= RESTART_REACH;
+        if (!emg_same_member(member, centre) && emg_uniform(stretch) > (near ? 0.8 : 0.15))
+            built.layout.members[built.layout.count++] = member;
+    }
+    for (bool first = true;; first = false) {
+        emg_option options[EMG_MAX_OPTIONS];
+        built.cost = emg_stretch_set(stretch, &built.layout);
+        stretch->thorough = first;
+        const int count = emg_stretch_options(stretch, options);
+        stretch->thorough = false;
+        int choice = first && count ? emg_random_below(stretch, count) : 0;
+        for (int i = 1; i < count && !first; i++)
+            if (options[i].cost < options[choice].cost)
+                choice = i;
+        if (!count || (!first && options[choice].cost >= built.cost))
+            return built;
+        built.layout.members[built.layout.count++] = options[choice].member;
+    }
+}
+
+/* Whether every member of each has its like in the other. */
+static bool same_discharges(const emg_layout *a, const emg_layout *b) {
+    if (a->count != b->count)
+        return false;
+    for (int i = 0; i < a->count; i++) {
+        bool found = false;
+        for (int j = 0; j < b->count; j++)
+            found |= emg_alike(a->members[i], b->members[j]);
+        if (!found)
+            return false;
+    }
+    return true;
+}
+
+void emg_tabu_search(emg_stretch *stretch, emg_layout *layout, int effort) {
+    solution best = walk(stretch, (solution){*layout, emg_stretch_set(stretch, layout)}, PATIENCE);
+    emg_layout tried[REMEMBERED];
+    int tried_count = 0;
+    for (int restart = 0; restart < effort * best.layout.count; restart++) {
+        const solution start = rebuild(stretch, &best.layout);
+        bool known = same_discharges(&start.layout, &best.layout);
+        for (int i = 0; i < emg_min(tried_count, REMEMBERED) && !known; i++)
+            known = same_discharges(&start.layout, &tried[i]);
+        if (known && start.cost >= best.cost - LEAST_GAIN)
+            continue;
+        tried[tried_count++ % REMEMBERED] = start.layout;
+        const solution found = walk(stretch, start, 1);
+        if (found.cost < best.cost - LEAST_GAIN)
+            best = found;
+    }
+    *layout = best.layout;
+}
