@@ -14,12 +14,12 @@
 #define EMG_SETTLED_STEPS 2.0f
 #define EMG_BEAM_MARGIN 30.0f
 /* Added to each discharge's cost, because the background is not really white. */
-#define EMG_DISCHARGE_COST 2.0f
+#define EMG_DISCHARGE_COST 3.0f
 #define EMG_GAIN_REACH 2.0f
 
 /* Variation under a template: shares of its height and of its slope. */
-#define EMG_HEIGHT_SPREAD 0.04f
-#define EMG_SLOPE_SPREAD 0.08f
+#define EMG_HEIGHT_SPREAD 0.05f
+#define EMG_SLOPE_SPREAD 0.1f
 #define EMG_NOISE_INFLATION 1.5f
 
 #define EMG_LAG_STEPS 3.0f
@@ -40,7 +40,7 @@
 #define EMG_LEAST_PROMISED_GAIN 0.6f
 
 /* Real units pause, so this share of intervals follows a slow exponential law. */
-#define EMG_PAUSE_SHARE 0.07f
+#define EMG_PAUSE_SHARE 0.05f
 #define EMG_PAUSE_MEAN_S 0.4f
 
 /* An artefact passes both this level and a multiple of the tallest template. */
@@ -48,6 +48,9 @@
 #define EMG_ARTEFACT_PEAKS 4.0f
 
 #define EMG_LEAST_CONFIDENCE 0.15f
+#define EMG_LEAST_SPREAD 0.3f
+#define EMG_SPREAD_LEARNING 0.025f
+#define EMG_SPREAD_CLIP 6.0f
 #define EMG_SHAPE_LEARNING 0.03f
 #define EMG_GAIN_LEARNING 0.05f
 

@@ -56,6 +56,7 @@ typedef struct {
 typedef struct {
     emg_shape shape;
     float learned[EMG_MAX_TEMPLATE_LENGTH]; /* becomes `shape` every few discharges */
+    float learned_spread[EMG_MAX_TEMPLATE_LENGTH];
     emg_intervals intervals;
     int64_t last_decided; /* includes pending discharges, unlike `intervals` */
     int64_t prior_time;   /* the step for which `prior_cost` holds */
