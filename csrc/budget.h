@@ -13,6 +13,7 @@
 #define EMG_PRICE_PLACE 16
 #define EMG_PRICE_COST 13
 #define EMG_PRICE_PROJECT 24
+#define EMG_PRICE_ENVELOPE 30
 /* Per matched-filter value. */
 #define EMG_PRICE_SUBTRACT 9
 #define EMG_PRICE_PEAK 8

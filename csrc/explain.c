@@ -31,7 +31,7 @@ static float refit(const emg_decoder *decoder, emg_explanation *set, int index) 
 }
 
 static bool relax(emg_decoder *decoder, emg_explanation *set) {
-    for (int sweep = 0; sweep < (int)EMG_SWEEPS; sweep++) {
+    for (int sweep = 0; sweep < EMG_SWEEPS; sweep++) {
         if (!emg_afford(decoder, set->count * (set->count + 1) * EMG_PRICE_RELAX_PAIR))
             return false;
         float moved = 0.0f;
@@ -69,8 +69,21 @@ static int price_of_cost(const emg_decoder *decoder, const emg_explanation *set)
     return EMG_PRICE_PATH_COPY + span_of(decoder) * EMG_PRICE_COST + samples * EMG_PRICE_PLACE;
 }
 
+/* Lets the variance follow the residual's own envelope, as under a potential of unknown shape. */
+static void allow_for_stranger(const emg_decoder *decoder, const float *residual, float *variance) {
+    static const float envelope_taps[] = {0.08f, 0.14f, 0.18f, 0.2f, 0.18f, 0.14f, 0.08f};
+    enum { TAPS = sizeof envelope_taps / sizeof *envelope_taps };
+    const int span = span_of(decoder);
+    float power[EMG_STRETCH_SPAN + TAPS] = {0};
+    for (int i = 0; i < span; i++)
+        power[TAPS / 2 + i] = residual[i] * residual[i];
+    emg_kernel(decoder)->correlate(power, envelope_taps, TAPS, power, span);
+    for (int i = 0; i < span; i++)
+        variance[i] = emg_maxf(variance[i], EMG_ENVELOPE * power[i]);
+}
+
 /* The same cost that the beam uses, from the samples themselves. */
-static float cost_of(const emg_decoder *decoder, const emg_explanation *set) {
+static float cost_of(const emg_decoder *decoder, const emg_explanation *set, bool with_stranger) {
     const emg_kernels *kernels = emg_kernel(decoder);
     emg_search *search = emg_search_of(decoder);
     float residual[EMG_STRETCH_SPAN], variance[EMG_STRETCH_SPAN], total = 0.0f;
@@ -87,6 +100,10 @@ static float cost_of(const emg_decoder *decoder, const emg_explanation *set) {
         kernels->place(&unit->shape, spike->shift, spike->gain, 1.0f, residual + spike->at,
                        variance + spike->at);
     }
+    if (with_stranger) {
+        allow_for_stranger(decoder, residual, variance);
+        total += EMG_STRANGER_COST;
+    }
     return total + kernels->cost(residual, variance, residual, span_of(decoder));
 }
 
@@ -101,7 +118,7 @@ static int consider(emg_decoder *decoder, emg_explanation *set, bool needs_refit
     if (search->found_count == EMG_MAX_EXPLANATIONS ||
         !emg_afford(decoder, price_of_cost(decoder, set)))
         return NO_EXPLANATION;
-    set->cost = cost_of(decoder, set);
+    set->cost = cost_of(decoder, set, false);
     set->extended = set->varied = false;
     if (set->cost < search->found[search->best].cost)
         search->best = search->found_count;
@@ -165,7 +182,7 @@ static bool extend(emg_decoder *decoder, int index) {
         return true;
     proposal best[MAX_BRANCHES];
     const int count =
-        propose(decoder, parent, best, parent->count ? (int)EMG_BRANCHES : (int)EMG_FIRST_BRANCHES);
+        propose(decoder, parent, best, parent->count ? EMG_BRANCHES : EMG_FIRST_BRANCHES);
     for (int i = 0; i < count; i++) {
         emg_explanation child = *parent;
         child.spikes[child.count++] = best[i].spike;
@@ -213,7 +230,7 @@ static bool peel_from_scratch(emg_decoder *decoder) {
         return false;
     for (int size = 1; size < emg_max(2, search->found[search->best].count); size++) {
         float floor = -1e30f;
-        for (int i = 0; i < (int)EMG_SEARCH_WIDTH; i++) {
+        for (int i = 0; i < EMG_SEARCH_WIDTH; i++) {
             const int index = cheapest_above(search, size, floor);
             if (index == NO_EXPLANATION)
                 break;
@@ -225,6 +242,31 @@ static bool peel_from_scratch(emg_decoder *decoder) {
     return true;
 }
 
+/* A unit that the model lacks would otherwise be passed off as a stack of known ones. So the best
+ * explanation and its parts compete once more, each with an unknown potential beside it. */
+static bool consider_stranger(emg_decoder *decoder) {
+    emg_search *search = emg_search_of(decoder);
+    if (!search->contested)
+        search->contested = search->found[search->best].slots;
+    for (int i = -1; i < search->found_count; i++) {
+        const int index = i < 0 ? search->best : i;
+        emg_explanation *set = &search->found[index];
+        if (set->has_met_stranger || set->slots & ~search->contested)
+            continue;
+        if (!emg_afford(decoder,
+                        price_of_cost(decoder, set) + span_of(decoder) * EMG_PRICE_ENVELOPE))
+            return false;
+        const float cost = cost_of(decoder, set, true);
+        if (i < 0 && cost > set->cost + EMG_STRANGER_SKIP)
+            return true;
+        set->has_met_stranger = true;
+        set->cost = emg_minf(set->cost, cost);
+        if (set->cost < search->found[search->best].cost)
+            search->best = index;
+    }
+    return true;
+}
+
 void emg_explain_start(emg_decoder *decoder) {
     emg_search *search = emg_search_of(decoder);
     emg_explanation *incumbent = &search->found[0];
@@ -232,12 +274,13 @@ void emg_explain_start(emg_decoder *decoder) {
         search->prior_costs[slot] = 0.0f;
         search->gates[slot] = decoder->matcher.gates[slot] * (EMG_REVIEW_GATE / EMG_GATE);
     }
-    incumbent->cost = cost_of(decoder, incumbent);
+    incumbent->cost = cost_of(decoder, incumbent, false);
     search->found_count = 1;
+    search->contested = 0;
     search->best = 0;
     emg_explanation refitted = *incumbent;
     if (refitted.count > 1 && relax(decoder, &refitted)) {
-        refitted.cost = cost_of(decoder, &refitted);
+        refitted.cost = cost_of(decoder, &refitted, false);
         search->found[search->found_count++] = refitted;
         search->best = refitted.cost < incumbent->cost;
     }
@@ -245,8 +288,10 @@ void emg_explain_start(emg_decoder *decoder) {
 
 bool emg_explain_resume(emg_decoder *decoder) {
     /* Each part skips what an earlier step has done. */
-    bool finished = vary_best(decoder) && peel_from_scratch(decoder) && vary_best(decoder);
-    return finished || emg_search_of(decoder)->found_count == EMG_MAX_EXPLANATIONS;
+    const emg_search *search = emg_search_of(decoder);
+    bool searched = search->contested ||
+                    (vary_best(decoder) && peel_from_scratch(decoder) && vary_best(decoder));
+    return (searched || search->found_count == EMG_MAX_EXPLANATIONS) && consider_stranger(decoder);
 }
 
 float emg_explain_support(const emg_decoder *decoder, const emg_spike *spike) {

@@ -20,8 +20,8 @@ typedef struct {
     emg_spike spikes[EMG_MAX_OVERLAP];
     uint32_t slots; /* a bit for each */
     float cost;
-    int16_t count;
-    bool extended, varied;
+    uint8_t count;
+    bool extended, varied, has_met_stranger;
 } emg_explanation;
 
 /* Followed in memory by two blocks of EMG_MAX_STRETCH + 2 rows: the matched filters of `residual`
@@ -36,7 +36,8 @@ typedef struct {
     int32_t count;     /* anchors in the stretch */
     uint32_t eligible; /* slots that may be used */
     int32_t found_count, best;
-    uint32_t padding[2];
+    uint32_t contested; /* the best slots, once an unknown potential is being weighed */
+    uint32_t padding;
 } emg_search;
 
 static inline emg_search *emg_search_of(const emg_decoder *decoder) {

@@ -42,7 +42,7 @@ static void renew_table_slice(emg_decoder *decoder) {
                               decoder->stride);
     if (matcher->urgent_slices && !--matcher->urgent_slices)
         for (int u = 0; u < decoder->unit_count; u++)
-            matcher->gates[u] = EMG_GATE * emg_units(decoder)[u].energy;
+            matcher->gates[u] = emg_units(decoder)[u].gate;
 }
 
 void emg_match_set_unit(emg_decoder *decoder, int slot, bool is_new) {
@@ -50,15 +50,24 @@ void emg_match_set_unit(emg_decoder *decoder, int slot, bool is_new) {
     emg_unit *unit = &emg_units(decoder)[slot];
     const float *core = unit->shape.value + geometry->anchor - geometry->core_anchor;
     float *taps = emg_part(decoder, decoder->taps_offset), *gate = &decoder->matcher.gates[slot];
+    const float *curve = unit->shape.curve + geometry->anchor - geometry->core_anchor;
+    float bend = 0.0f;
     unit->energy = 1.0f;
     for (int k = 0; k < geometry->core; k++) {
         taps[k * decoder->stride + slot] = core[k];
         unit->energy += core[k] * core[k];
+        bend += core[k] * curve[k];
     }
+    /* The filters run on whole samples, so a sharp potential that falls between two peaks lower.
+     * The gate allows for that, and `sag` is what a parabola through the peak still fails to
+     * recover. */
+    const float halfway = emg_maxf(1.0f + 0.25f * bend / unit->energy, 0.4f);
+    unit->gate = EMG_GATE * halfway * unit->energy;
+    unit->sag = 1.0f / (halfway * (1.5f - 0.5f * halfway * halfway)) - 1.0f;
     /* The usual gain outweighs the measured one for a small unit. */
     unit->gain_per_match =
         1.0f / (unit->energy + EMG_NOISE_INFLATION / (unit->amplitude_sd * unit->amplitude_sd));
-    *gate = is_new || *gate == NEVER ? NEVER : EMG_GATE * unit->energy;
+    *gate = is_new || *gate == NEVER ? NEVER : unit->gate;
     float *least = &decoder->matcher.least_energy[slot / 8];
     *least = unit->energy;
     for (int u = slot / 8 * 8; u < emg_min(slot / 8 * 8 + 8, decoder->unit_count); u++)
@@ -160,7 +169,8 @@ emg_spike emg_match_spike(const emg_decoder *decoder, const float *match, int st
     const float slope = 0.5f * (match[2 * stride] - match[0]);
     const float bend = emg_maxf(2.0f * match[stride] - match[0] - match[2 * stride], 1e-3f);
     const float shift = emg_clampf(slope / bend, -furthest, furthest);
-    const float height = match[stride] + shift * (slope - 0.5f * bend * shift);
+    const float height = (match[stride] + shift * (slope - 0.5f * bend * shift)) *
+                         (1.0f + unit->sag * emg_minf(4.0f * shift * shift, 1.0f));
     const float reach = emg_minf(EMG_GAIN_REACH * unit->amplitude_sd, 0.6f);
     const float gain =
         1.0f + emg_clampf((height - unit->energy) * unit->gain_per_match, -reach, reach);

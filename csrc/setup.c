@@ -98,7 +98,7 @@ static emg_geometry geometry_for(const emg_model *model, const emg_conditioner *
         .core = (EMG_MAX_CORE * step / EMG_MAX_STEP + 3) / 4 * 4,
         .core_anchor = 2 * step,
         .reach = EMG_MAX_REACH * step / EMG_MAX_STEP,
-        .lag = (int)(EMG_LAG_STEPS * (float)step),
+        .lag = EMG_LAG_STEPS * step,
         .deadline = emg_min((int)(EMG_DELAY_S * conditioner->rate_hz),
                             (int)(LONGEST_DELAY_S * conditioner->rate_hz) - resampling),
     };

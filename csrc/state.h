@@ -62,10 +62,11 @@ typedef struct {
     int64_t prior_time;   /* the step for which `prior_cost` holds */
     float prior_cost;
     float energy; /* of the core */
+    float gate, sag;
     float amplitude_sd, gain_per_match;
     int32_t lessons;
     uint32_t id;
-    uint32_t padding[4];
+    uint32_t padding[2];
 } emg_unit;
 
 /* One hypothesis: its recent spikes, and what they leave of the samples under this step's
