@@ -1,4 +1,4 @@
-"""Bare arrays of samples: NumPy's .npy files."""
+"""Bare arrays of samples: NumPy's .npy files, and raw binary."""
 
 import math
 import tokenize
@@ -7,8 +7,24 @@ from pathlib import Path
 import numpy as np
 
 from pydecoder.errors import InputError
-from pydecoder.files.packed import PackedChannel
-from pydecoder.files.recording import MAX_CHANNELS, Recording, Request, file_size
+from pydecoder.files.packed import INT24, PackedChannel
+from pydecoder.files.recording import MAX_CHANNELS, Recording, Request, file_size, truncated
+
+RAW_TYPES = {
+    "int8": "i1",
+    "uint8": "u1",
+    "int16": "<i2",
+    "uint16": "<u2",
+    "int24": INT24,
+    "int32": "<i4",
+    "float32": "<f4",
+    "float64": "<f8",
+    "int16be": ">i2",
+    "uint16be": ">u2",
+    "int32be": ">i4",
+    "float32be": ">f4",
+    "float64be": ">f8",
+}
 
 
 def read_npy(request: Request) -> Recording:
@@ -24,9 +40,29 @@ def read_npy(request: Request) -> Recording:
     else:
         packed = PackedChannel(path, dtype.str, offset + channel * length * dtype.itemsize)
     present = min(length, packed.frames_in(file_size(path)))
-    truncated = f"{path.name} is truncated: it holds {present} of its {length} samples"
-    warnings = [truncated] if present < length else []
+    warnings = [truncated(path, present, length)] if present < length else []
     return request.recording(names, channel, packed.read, present, warnings=warnings)
+
+
+def read_raw(request: Request) -> Recording:
+    path = request.path
+    if request.dtype not in RAW_TYPES:
+        raise InputError(
+            f"{path} does not say how its samples are stored; give --dtype with one of "
+            f"{', '.join(RAW_TYPES)}, and --rate (and --channels if several are interleaved)"
+        )
+    if not 1 <= request.channels <= MAX_CHANNELS:
+        raise InputError(f"--channels must be from 1 to {MAX_CHANNELS}, not {request.channels}")
+    if request.skip_bytes < 0:
+        raise InputError(f"--skip-bytes cannot be negative, as {request.skip_bytes} is")
+    names = [""] * request.channels
+    channel = request.choose(names)
+    packed = PackedChannel(path, RAW_TYPES[request.dtype], request.skip_bytes, len(names), channel)
+    size = file_size(path)
+    length = packed.frames_in(size)
+    spare = size - request.skip_bytes - length * len(names) * packed.bits // 8
+    warning = f"{spare} bytes are left over; check --dtype, --channels and --skip-bytes"
+    return request.recording(names, channel, packed.read, length, warnings=[warning] * (spare > 0))
 
 
 def time_and_channels(source: object, shape: tuple[int, ...]) -> tuple[int, int, bool]:

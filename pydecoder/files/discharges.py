@@ -1,25 +1,252 @@
-"""Discharge lists and annotations."""
+"""Reads discharge lists and annotations, ours and other tools'."""
 
+import math
 import os
 import re
+from bisect import bisect_left
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
+from pydecoder.errors import InputError
 from pydecoder.events import Discharges, make_discharges
-from pydecoder.files.text import read_text
+from pydecoder.files import clock
+from pydecoder.files.cells import is_missing, tidy
+from pydecoder.files.eaf import eaf_events, is_eaf
+from pydecoder.files.extras import parsing
+from pydecoder.files.recording import file_size
+from pydecoder.files.table import Batch, Table
+from pydecoder.model import MAX_UNIT_ID
 
 MAX_FILE_BYTES = 256 << 20
+MAX_TIME_S = 1e10
+TIME_UNITS = ("s", "ms", "samples")
+
+# Column names, in lower case and without spaces or punctuation.
+_ROLES = {
+    "time_s": r"t|(spike|discharge|firing|peak)?(times?|timestamps?)|onset|zeit|temps|tiempo|tempo",
+    "sample": r"(spike|time)?samples?(index|number)?|spikeindex(es)?",
+    "unit": r"(motor)?(units?|mu|cluster|neuron)(id|no|nr|number|index|label)?|label|id",
+    "channel": r"chan(nel)?",
+    "amplitude": r"amplitude",
+    "confidence": r"confidence",
+    "clear": r"clear",
+    "event_type": r"eventtype",
+}
+# No motor unit's usual interval is this many seconds, or this few milliseconds.
+_LONGEST_INTERVAL_S = 2
+_LONGEST_INTERVAL_MS = 500
+
+Values = NDArray[np.float64]
 
 
-def read_discharges(path: str | os.PathLike[str]) -> Discharges:
-    """Read a list of discharges. If it has a `clear` column, only the clear rows count."""
-    text = read_text(Path(path), MAX_FILE_BYTES)
-    if events := re.search(r"<emglab_spike_events>(.*?)<", text, re.DOTALL):
-        text = events[1]
-    rows = [line.replace(",", " ").split() for line in text.splitlines() if line.strip()]
-    names = rows.pop(0) if rows and rows[0][0] == "time_s" else ["time_s", "unit"]
-    values = np.array([row[: len(names)] for row in rows], float).reshape(-1, len(names))
-    if "clear" in names:
-        values = values[values[:, names.index("clear")] != 0]
-    return make_discharges(**{n: v for n, v in zip(names, values.T, strict=True) if n != "clear"})
+@dataclass(frozen=True)
+class _Timing:
+    """What the caller knows about a file's times."""
+
+    rate: float | None
+    time_unit: str | None
+
+    def __post_init__(self) -> None:
+        if self.time_unit is not None and self.time_unit not in TIME_UNITS:
+            raise InputError(f"the time unit must be s, ms or samples, not {self.time_unit!r}")
+        if self.rate is not None and not 0 < self.rate < math.inf:
+            raise InputError(f"--rate must be a positive number of Hz, not {self.rate:g}")
+
+    def sample_period_s(self, path: Path) -> float:
+        if self.rate is None:
+            raise InputError(f"{path} gives times as sample numbers; give --rate HZ")
+        return 1 / self.rate
+
+
+def read_discharges(
+    path: str | os.PathLike[str],
+    *,
+    rate: float | None = None,
+    time_unit: str | None = None,
+    decimal: str | None = None,
+) -> Discharges:
+    """Read our CSV, an EMGLAB annotation, any format we write, or a table of times and units.
+
+    If there is a `clear` column, only the clear rows count. `time_unit` (s, ms or samples) and
+    `decimal` (point or comma) settle what a file leaves open. Sample numbers need `rate`, in Hz.
+    """
+    return _read(Path(path), _Timing(rate, time_unit), decimal, needs_units=True)
+
+
+def read_times(
+    path: str | os.PathLike[str],
+    *,
+    rate: float | None = None,
+    time_unit: str | None = None,
+    decimal: str | None = None,
+) -> Values:
+    """The times, ascending and in seconds, in a bare list or any file `read_discharges` takes."""
+    return _read(Path(path), _Timing(rate, time_unit), decimal, needs_units=False)["time_s"].copy()
+
+
+def between(discharges: Discharges, start_s: float, stop_s: float) -> Discharges:
+    """A copy of those from `start_s` up to `stop_s`. `discharges` must be sorted by time."""
+    times = discharges["time_s"]
+    return discharges[bisect_left(times, start_s) : bisect_left(times, stop_s)].copy()
+
+
+def _read(path: Path, timing: _Timing, decimal: str | None, needs_units: bool) -> Discharges:
+    file_size(path, MAX_FILE_BYTES)
+    if path.suffix.lower() == ".npz":
+        return _read_npz(path)
+    if is_eaf(path):
+        discharges = _read_table(Table(path, None, 2, eaf_events(path)), _Timing(None, "s"), True)
+        discharges["channel"] = np.maximum(discharges["channel"] - 1, 0)
+        return discharges
+    table = Table(path, decimal, min_columns=2 if needs_units else 1)
+    if any("MUPULSES" in column.title for column in table.columns):
+        return _read_openhdemg(table, timing)
+    return _read_table(table, timing, needs_units)
+
+
+def _read_table(table: Table, timing: _Timing, needs_units: bool) -> Discharges:
+    roles = _find_roles(table, needs_units)
+    time_role = "time_s" if "time_s" in roles else "sample"
+    wanted = [role for role in roles if role not in ("time_s", "sample", "event_type")]
+    parts: dict[str, list[Values]] = {role: [] for role in (time_role, *wanted)}
+    for batch in table.batches():
+        if "event_type" in roles and "unit" in roles:
+            batch = _spikes_only(batch, roles["unit"])
+        for role in parts if batch.rows else ():
+            parts[role].append(_checked(table, batch, role, roles[role]))
+    columns = {role: np.concatenate([[], *values]) for role, values in parts.items()}
+    times, units = columns.pop(time_role), columns.pop("unit", None)
+    stated = "samples" if time_role == "sample" else ""
+    column = table.columns[roles[time_role]]
+    stated = stated or column.unit.lower() or ("s" if column.name == "onset" else column.name)
+    times = times * _seconds_per_unit(table.path, stated, timing, times, units)
+    if len(times) and np.abs(times).max() > MAX_TIME_S:
+        raise InputError(f"{table.path} has a time of {np.abs(times).max():g} s, which is no time")
+    keep = columns.pop("clear", np.ones(len(times))) != 0
+    optional = {role: values[keep] for role, values in columns.items()}
+    with np.errstate(over="ignore"):
+        return make_discharges(times[keep], 0 if units is None else units[keep], **optional)
+
+
+def _find_roles(table: Table, needs_units: bool) -> dict[str, int]:
+    roles: dict[str, int] = {}
+    for index, column in enumerate(table.columns):
+        name = re.sub(r"[\W_]", "", column.name.lower())
+        for role, pattern in _ROLES.items():
+            if re.fullmatch(pattern, name):
+                roles.setdefault(role, index)
+    for index, column in enumerate(table.columns):
+        if clock.seconds_per(column.unit) or clock.seconds_per(column.name):
+            roles.setdefault("time_s", index)
+    if not roles.keys() & {"time_s", "sample", "unit"}:
+        roles = _roles_by_position(table)
+    titles = ", ".join(column.title for column in table.columns[:12] if column.title)
+    found = f" (its columns are {titles})" if titles else ""
+    if not roles.keys() & {"time_s", "sample"}:
+        raise InputError(f"{table.path} has no column of times{found}; name one time_s")
+    if needs_units and "unit" not in roles:
+        raise InputError(f"{table.path} has no column of unit numbers{found}; name one unit")
+    return roles
+
+
+def _roles_by_position(table: Table) -> dict[str, int]:
+    """Time and then unit, unless it is the first column that holds the small whole numbers."""
+    first = next(table.batches(), None)
+    if first is None:
+        return {}
+    filled = [
+        index
+        for index, column in enumerate(table.columns)
+        if not column.is_text and any(row[index].strip() for row in first.rows)
+    ]
+    if len(filled) > 1:
+        left, right = (table.numbers(first, index) for index in filled[:2])
+        if _are_whole(left) and (not _are_whole(right) or len(set(left)) < len(set(right))):
+            filled[:2] = filled[1], filled[0]
+    return dict(zip(("time_s", "unit"), filled, strict=False))
+
+
+def _spikes_only(batch: Batch, unit_column: int) -> Batch:
+    """A BIDS file may list other events too, which have no unit."""
+    kept = [n for n, row in enumerate(batch.rows) if not is_missing(tidy(row[unit_column]))]
+    return Batch([batch.lines[n] for n in kept], [batch.rows[n] for n in kept])
+
+
+def _checked(table: Table, batch: Batch, role: str, column: int) -> Values:
+    source = batch
+    if role in ("unit", "clear") and table.columns[column].is_text:
+        rows = [[*row[:column], _digits_of_label(tidy(row[column]))] for row in batch.rows]
+        source = Batch(batch.lines, rows)
+    values = table.numbers(source, column)
+    if role in ("amplitude", "confidence", "channel"):
+        values[np.isnan(values)] = role != "channel"
+    valid, expected = np.isfinite(values), "a number"
+    if role in ("unit", "channel"):
+        valid = (values == np.rint(values)) & (values >= 0) & (values <= MAX_UNIT_ID)
+        expected = "a whole number from 0 up"
+    if not valid.all():
+        row = int(np.argmin(valid))
+        cell = tidy(batch.rows[row][column])
+        found = "missing" if is_missing(cell) else f"{cell!r:.40}, not {expected}"
+        raise table.error(batch.lines[row], f"the {role.removesuffix('_s')} value is {found}")
+    return values
+
+
+def _digits_of_label(label: str) -> str:
+    """MU3 stands for 3, and a spreadsheet's TRUE and FALSE for 1 and 0."""
+    truth = {"true": "1", "yes": "1", "false": "0", "no": "0"}.get(label.lower())
+    return truth or re.sub(r"^(?:motor ?unit|unit|mu|u)[ _#]*", "", label, flags=re.IGNORECASE)
+
+
+def _seconds_per_unit(
+    path: Path, stated: str, timing: _Timing, times: Values, units: Values | None
+) -> float:
+    for name in (stated, timing.time_unit or ""):
+        if name == "samples":
+            return timing.sample_period_s(path)
+        if seconds := clock.seconds_per(name):
+            return seconds
+    units = np.zeros(len(times)) if units is None else units
+    order = np.lexsort((times, units))
+    intervals = np.diff(times[order])[np.diff(units[order]) == 0]
+    usual = float(np.median(intervals)) if len(intervals) >= 3 else 0.0
+    if usual <= _LONGEST_INTERVAL_S:
+        return 1.0
+    if usual <= _LONGEST_INTERVAL_MS and not _are_whole(times):
+        return 1e-3
+    raise InputError(
+        f"{path} does not name the unit of its times, and intervals of about {usual:g} are too "
+        "long for seconds; give --time-unit s, ms or samples, or name the column time_s, time_ms "
+        "or sample"
+    )
+
+
+def _are_whole(values: Values) -> bool:
+    return bool(np.all(values == np.rint(values)))
+
+
+def _read_npz(path: Path) -> Discharges:
+    with parsing(path, "a SpikeInterface NPZ sorting"), np.load(path, allow_pickle=False) as file:
+        if sum(member.file_size for member in file.zip.infolist()) > MAX_FILE_BYTES:
+            raise InputError(f"{path} unpacks to more than {MAX_FILE_BYTES >> 20} MiB, the limit")
+        if file["num_segment"][0] != 1:
+            raise InputError(f"{path} has several segments, which is unsupported")
+        period_s = 1 / float(file["sampling_frequency"][0])
+        return make_discharges(file["spike_indexes_seg0"] * period_s, file["spike_labels_seg0"])
+
+
+def _read_openhdemg(table: Table, timing: _Timing) -> Discharges:
+    period_s = timing.sample_period_s(table.path)
+    pulses = [n for n, column in enumerate(table.columns) if "MUPULSES" in column.title]
+    times: list[float] = []
+    units: list[int] = []
+    for batch in table.batches():
+        for position, column in enumerate(pulses, 1):
+            label = re.search(r"\((\d{1,9})\)", table.columns[column].title)
+            samples = table.numbers(batch, column)
+            times += (samples[np.isfinite(samples)] * period_s).tolist()
+            units += [int(label[1]) if label else position] * (len(times) - len(units))
+    return make_discharges(times, units)

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import stat
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -12,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pydecoder.errors import InputError
+from pydecoder.model import MIN_RATE_HZ
 
 BLOCK_SAMPLES = 1 << 15
 MAX_CHANNELS = 1024
@@ -70,20 +72,30 @@ class Request:
     path: Path
     rate: float | None = None
     channel: int | str | None = None
+    decimal: str | None = None
+    dtype: str | None = None
+    channels: int = 1
+    skip_bytes: int = 0
 
-    def choose(self, names: Sequence[str]) -> int:
-        """The number of the channel asked for, among channels with these (maybe empty) names."""
+    def choose(self, names: Sequence[str], rates_hz: Sequence[float] = ()) -> int:
+        """The number of the channel asked for, among channels with these (maybe empty) names.
+
+        By default it is the first that is fast enough to decode, preferring one named as EMG.
+        """
         if not names:
             raise InputError(f"{self.path} holds no signal")
         if self.channel is None:
-            return 0
+            slow = [rate < MIN_RATE_HZ for rate in rates_hz] or [False] * len(names)
+            return min(range(len(names)), key=lambda n: (slow[n], "emg" not in names[n].lower()))
         wanted = str(self.channel).strip()
         if wanted.isdecimal() and len(wanted) < 10 and int(wanted) < len(names):
             return int(wanted)
-        for spell in (str.strip, lambda name: name.strip().casefold()):
+        for spell in (str.strip, str.casefold, _without_unit):
             found = [number for number, name in enumerate(names) if spell(name) == spell(wanted)]
-            if len(found) == 1:
-                return found[0]
+            if found:
+                break
+        if len(found) == 1:
+            return found[0]
         problem = "several channels named" if found else "no channel"
         raise InputError(
             f"{self.path} has {problem} {wanted!r}; give --channel with one of {_listed(names)}"
@@ -107,6 +119,8 @@ class Request:
         if self.channel is None and len(names) > 1:
             notes.append(f"using channel {channel}; --channel chooses among {_listed(names)}")
         if self.rate is not None:
+            if not 0 < self.rate < math.inf:
+                raise InputError(f"--rate must be a positive number of Hz, not {self.rate:g}")
             if rate_hz is not None and not math.isclose(rate_hz, self.rate, rel_tol=1e-4):
                 notes.append(f"the file says {rate_hz:g} Hz, but --rate {self.rate:g} is used")
             rate_hz = self.rate
@@ -156,6 +170,14 @@ def file_size(path: Path, limit: int | None = None, advice: str = "") -> int:
     if limit is not None and status.st_size > limit:
         raise InputError(f"{path} is larger than {limit >> 20} MiB, the limit for its kind{advice}")
     return status.st_size
+
+
+def truncated(path: Path, present: int, stated: int) -> str:
+    return f"{path.name} is truncated: it holds {present} of the {stated} samples stated for it"
+
+
+def _without_unit(name: str) -> str:
+    return re.sub(r"\s*[(\[]\D*[)\]]$|_[muµμ]?v$", "", name.casefold())
 
 
 def _listed(names: Sequence[str], most: int = 16) -> str:

@@ -1,6 +1,7 @@
 """Text files in whatever encoding and line ends they were saved with."""
 
 import codecs
+import re
 from pathlib import Path
 from typing import TextIO
 
@@ -30,12 +31,18 @@ def read_text(path: Path, limit: int) -> str:
         return file.read()
 
 
+def looks_binary(text: str) -> bool:
+    """Whether the start of a decoded file has more control characters than a stray few."""
+    start = text[:4096]
+    return len(re.findall(r"[\0-\x08\x0e-\x19\ue000-\uf8ff]", start)) > 2 + len(start) / 50
+
+
 def _encoding(head: bytes) -> str:
     for mark, encoding in _MARKS.items():
         if head.startswith(mark):
             return encoding
     for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[0::2])):
-        if high_bytes.count(0) > len(head) / 4:
+        if len(head) / 4 < high_bytes.count(0) >= 0.9 * head.count(0):
             return encoding
     try:
         codecs.getincrementaldecoder("utf-8")().decode(head)

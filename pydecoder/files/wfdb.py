@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from pydecoder.errors import InputError
 from pydecoder.files.packed import INT12, INT24, PackedChannel
-from pydecoder.files.recording import MAX_CHANNELS, Recording, Request, file_size
+from pydecoder.files.recording import MAX_CHANNELS, Recording, Request, file_size, truncated
 from pydecoder.files.text import read_text
 
 MAX_HEADER_BYTES = 1 << 20
@@ -63,10 +63,7 @@ def read_wfdb(request: Request) -> Recording:
     length = packed.frames_in(file_size(data))
     warnings = []
     if length < stated_length:
-        warnings.append(
-            f"{data.name} is truncated: it holds {length} of the {stated_length} samples that "
-            "its header states"
-        )
+        warnings.append(truncated(data, length, stated_length))
     if not signal.gain:
         warnings.append("the header gives no gain, so amplitudes are uncalibrated")
     invalid = -(2 ** (packed.bits - 1))

@@ -1,0 +1,79 @@
+"""WAV files. They have no physical units, so samples stay in ADC counts."""
+
+import struct
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pydecoder.errors import InputError
+from pydecoder.files.packed import INT24, PackedChannel
+from pydecoder.files.recording import MAX_CHANNELS, Recording, Request, file_size, truncated
+
+_INTEGER, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
+_ENCODINGS = {
+    (_INTEGER, 1): "u1",
+    (_INTEGER, 2): "<i2",
+    (_INTEGER, 3): INT24,
+    (_INTEGER, 4): "<i4",
+    (_FLOAT, 4): "<f4",
+    (_FLOAT, 8): "<f8",
+}
+# What a recorder leaves in the size field if it is stopped before it can finish the file.
+_UNKNOWN_SIZES = (0, 0x7FFFFFFF, 0xFFFFFFFF)
+_MAX_CHUNKS = 1000
+
+
+def read_wav(request: Request) -> Recording:
+    path = request.path
+    description, offset, stated_bytes = _find_chunks(path)
+    tag, channels, rate_hz, _, frame_bytes, bits = struct.unpack_from("<HHIIHH", description)
+    if tag == _EXTENSIBLE:
+        tag = int.from_bytes(description[24:26], "little")
+    if not 1 <= channels <= MAX_CHANNELS:
+        raise InputError(f"{path} states {channels} channels; 1 to {MAX_CHANNELS} are supported")
+    encoding = _ENCODINGS.get((tag, frame_bytes / channels))
+    if encoding is None:
+        raise InputError(
+            f"{path}: WAV encoding {tag} with {bits} bits is unsupported; save it as uncompressed "
+            "PCM or floating point"
+        )
+    names = [""] * channels
+    channel = request.choose(names)
+    packed = PackedChannel(path, encoding, offset, channels, channel)
+    length, warnings = packed.frames_in(file_size(path)), []
+    if stated_bytes not in _UNKNOWN_SIZES:
+        stated = packed.frames_in(offset + stated_bytes)
+        if length < stated:
+            warnings.append(truncated(path, length, stated))
+        length = min(length, stated)
+
+    def fetch(start: int, stop: int) -> NDArray[Any]:
+        samples = packed.read(start, stop)
+        return samples.astype(np.int16) - 128 if encoding == "u1" else samples
+
+    return request.recording(names, channel, fetch, length, rate_hz, warnings=warnings)
+
+
+def _find_chunks(path: Path) -> tuple[bytes, int, int]:
+    """The format chunk, and the data chunk's offset and size. The RIFF size is often wrong."""
+    description, long_size = b"", None
+    with path.open("rb") as file:
+        start = file.read(12)
+        if start[:4] not in (b"RIFF", b"RF64") or start[8:] != b"WAVE":
+            raise InputError(f"{path} is not a WAV file: it does not start with RIFF and WAVE")
+        for _ in range(_MAX_CHUNKS):
+            heading = file.read(8)
+            if len(heading) < 8:
+                break
+            name, size = struct.unpack("<4sI", heading)
+            offset = file.tell()
+            if name == b"fmt ":
+                description = file.read(min(size, 40))
+            elif name == b"ds64":
+                long_size = int.from_bytes(file.read(16)[8:], "little")
+            elif name == b"data" and len(description) >= 16:
+                return description, offset, long_size or size
+            file.seek(offset + size + size % 2)
+    raise InputError(f"{path} is damaged: it lacks a WAV format chunk followed by a data chunk")

@@ -1,0 +1,13 @@
+"""Plots of a decoding. Each function returns a Matplotlib figure, and needs the extra `plot`."""
+
+from pydecoder.report.trains import plot_intervals, plot_raster, plot_rates
+from pydecoder.report.waveforms import plot_overview, plot_signal, plot_templates
+
+__all__ = [
+    "plot_intervals",
+    "plot_overview",
+    "plot_raster",
+    "plot_rates",
+    "plot_signal",
+    "plot_templates",
+]

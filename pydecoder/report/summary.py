@@ -1,0 +1,200 @@
+"""What a decoding found, in words and table rows, gathered in fixed memory."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pydecoder.decoder import Notice
+from pydecoder.events import Discharges, times_by_unit
+from pydecoder.model import Model
+from pydecoder.scoring import Score
+
+UNIT_HEADINGS = ("unit", "discharges", "rate (Hz)", "interval CV", "active (s)", "grade", "reason")
+SCORE_HEADINGS = ("reference", "found", "offset (ms)", "TP", "FP", "FN", "accuracy")
+
+# An interval this many times the unit's median is a pause, and no part of its rate.
+PAUSE_FACTOR = 2.5
+_BIN_EDGES_S = np.geomspace(0.001, 100, 500)
+_BLANKS = ("gap", "flat", "clipping", "artefact")
+_MAX_SPANS = 2000
+_SPANS_NAMED = 3
+# A unit with less than this share of the discharges that its model expects is reported.
+_FEW = 0.2
+
+Row = tuple[str, ...]
+Span = tuple[float, float]
+
+
+class _Train:
+    """The count, sum and sum of squares of a unit's intervals, in bins of interval length."""
+
+    def __init__(self, first_s: float) -> None:
+        self.count = 0
+        self.first_s = self.last_s = first_s
+        self._moments = np.zeros((3, len(_BIN_EDGES_S) + 1))
+
+    def add(self, times: NDArray[np.float64]) -> None:
+        intervals = np.diff(times, prepend=self.last_s) if self.count else np.diff(times)
+        bins = np.searchsorted(_BIN_EDGES_S, intervals)
+        for power, moment in enumerate(self._moments):
+            moment += np.bincount(bins, intervals**power, len(moment))
+        self.count += len(times)
+        self.last_s = float(times[-1])
+
+    def rate_and_variation(self) -> tuple[str, str]:
+        if self.count < 3:
+            return "-", "-"
+        counts, sums, _ = self._moments
+        middle = np.searchsorted(np.cumsum(counts), counts.sum() / 2)
+        steady = sums * counts[middle] <= PAUSE_FACTOR * sums[middle] * counts
+        count, total, squares = self._moments[:, steady].sum(axis=1)
+        if total <= 0:
+            return "-", "-"
+        return f"{count / total:.1f}", f"{np.sqrt(max(0, count * squares / total**2 - 1)):.2f}"
+
+
+@dataclass
+class _Occurrences:
+    """Every notice of one kind. For blanked stretches, also their length and the first spans."""
+
+    first: Notice
+    count: int = 0
+    total_s: float = 0.0
+    spans: list[Span] = field(default_factory=list)
+
+
+class Summary:
+    """`model` is the one that decoding started with. `remarks` are lines that are not warnings."""
+
+    def __init__(self, model: Model, duration_s: float) -> None:
+        self.duration_s = duration_s
+        self.unexplained = 1.0
+        self.remarks: list[str] = []
+        self.units = {unit.id: unit for unit in model.units}
+        self._model = model
+        self._trains: dict[int, _Train] = {}
+        self._notices: dict[str, _Occurrences] = {}
+        self._blank: Notice | None = None
+
+    def add_discharges(self, discharges: Discharges) -> None:
+        for unit, times in times_by_unit(discharges).items():
+            if unit not in self._trains:
+                self._trains[unit] = _Train(float(times[0]))
+            self._trains[unit].add(times)
+
+    def add_notices(self, notices: Iterable[Notice]) -> None:
+        for notice in notices:
+            if notice.kind in (*_BLANKS, "signal_ok"):
+                self._end_blank(notice.time_s)
+                self._blank = notice if notice.kind in _BLANKS else None
+            self._notices.setdefault(notice.kind, _Occurrences(notice)).count += 1
+
+    def finish(self, adapted: Model, unexplained: float) -> None:
+        self._end_blank(self.duration_s)
+        self.units.update({unit.id: unit for unit in adapted.units})
+        self.unexplained = unexplained
+
+    @property
+    def discharges(self) -> int:
+        return sum(train.count for train in self._trains.values())
+
+    @property
+    def blanked_s(self) -> float:
+        return sum(seen.total_s for seen in self._notices.values())
+
+    @property
+    def blanked_spans(self) -> list[Span]:
+        return sorted(span for seen in self._notices.values() for span in seen.spans)
+
+    def unit_rows(self) -> list[Row]:
+        rows: list[Row] = []
+        for number in sorted(self.units.keys() | self._trains.keys()):
+            unit, train = self.units.get(number), self._trains.get(number)
+            grade = (
+                (unit.grade, unit.grade_reason) if unit else ("ungraded", "admitted and retired")
+            )
+            if train is None:
+                rows.append((str(number), "0", "-", "-", "-", *grade))
+            else:
+                active = f"{max(0.0, train.first_s):.1f}-{train.last_s:.1f}"
+                rows.append(
+                    (str(number), str(train.count), *train.rate_and_variation(), active, *grade)
+                )
+        return rows
+
+    def fit(self) -> str:
+        return (
+            f"Unexplained: {self.unexplained:.1%} of the filtered signal's energy, noise included"
+        )
+
+    def warnings(self) -> list[str]:
+        notices = [
+            _describe(seen)
+            for kind, seen in self._notices.items()
+            if kind not in ("signal_ok", "unit_admitted")
+        ]
+        return notices + self._mismatches()
+
+    def _end_blank(self, time_s: float) -> None:
+        if self._blank is not None:
+            seen = self._notices[self._blank.kind]
+            seen.total_s += max(0.0, time_s - self._blank.time_s)
+            if len(seen.spans) < _MAX_SPANS:
+                seen.spans.append((max(0.0, self._blank.time_s), time_s))
+        self._blank = None
+
+    def _mismatches(self) -> list[str]:
+        advice = (
+            "check --channel, the gain and polarity (--scale) and that the electrode has not "
+            "moved, or leave out --model to calibrate on this recording"
+        )
+        usable_s = self.duration_s - self.blanked_s
+        if not self.discharges:
+            if usable_s < self.duration_s / 2:
+                return ["no discharges were found, because most of the signal is unusable"]
+            return [f"no discharges were found, so no unit of the model matches; {advice}"]
+        counts = {number: train.count for number, train in self._trains.items()}
+        scarce = [
+            f"unit {unit.id} has {counts.get(unit.id, 0)} discharges where steady firing would "
+            f"give {usable_s / unit.t0_s:.0f}: it is mostly silent, or no longer matches"
+            for unit in self._model.units
+            if counts.get(unit.id, 0) < _FEW * usable_s / unit.t0_s
+        ]
+        if len(scarce) > len(self._model.units) / 2:
+            scarce.append(f"unless the muscle was mostly at rest, {advice}")
+        return scarce
+
+
+def _describe(seen: _Occurrences) -> str:
+    if not seen.spans:
+        again = f" ({seen.count} such notices in all)" if seen.count > 1 else ""
+        return f"at {seen.first.time_s:.2f} s {seen.first.message}{again}"
+    spans = ", ".join(f"{start:.3f}-{stop:.3f} s" for start, stop in seen.spans[:_SPANS_NAMED])
+    more = f" and {seen.count - _SPANS_NAMED} more" if seen.count > _SPANS_NAMED else ""
+    return f"{seen.total_s:.3f} s not decoded ({spans}{more}): {seen.first.message}"
+
+
+def score_rows(result: Score) -> list[Row]:
+    return [
+        (
+            str(unit.reference_unit),
+            "missed" if unit.found_unit is None else str(unit.found_unit),
+            "-" if unit.found_unit is None else f"{1000 * unit.offset_s:+.2f}",
+            str(unit.true_positives),
+            str(unit.false_positives),
+            str(unit.false_negatives),
+            f"{unit.accuracy:.3f}",
+        )
+        for unit in result.units
+    ]
+
+
+def score_lines(result: Score) -> list[str]:
+    paired = sum(unit.found_unit is not None for unit in result.units)
+    extra = ", ".join(map(str, result.extra_units)) or "none"
+    return [
+        f"Units paired: {paired} of {len(result.units)}. Extra units, not scored: {extra}",
+        f"Accuracy: {result.accuracy:.3f}",
+    ]
