@@ -171,8 +171,9 @@ static int follow(emg_hough *search, emg_hough_spike *spikes) {
     return cost + emg_hough_chain_extend(&search->chain, spikes);
 }
 
-bool emg_hough_advance(emg_hough *search, emg_hough_spike *spikes, int budget) {
-    while (budget > 0 && !search->finished)
-        budget -= search->scanning ? scan_stretch(search, spikes) : follow(search, spikes);
-    return search->finished;
+int emg_hough_advance(emg_hough *search, emg_hough_spike *spikes, int budget) {
+    int spent = 0;
+    while (spent < budget && !search->finished)
+        spent += search->scanning ? scan_stretch(search, spikes) : follow(search, spikes);
+    return spent;
 }

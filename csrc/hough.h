@@ -74,8 +74,8 @@ void emg_hough_init(emg_hough *search);
  * `peak_limit` hypotheses. */
 void emg_hough_start(emg_hough *search, int count, float shortest, float longest, int peak_limit);
 
-/* Works until `budget` is spent, overrunning it by less than one slice. True once finished. */
-bool emg_hough_advance(emg_hough *search, emg_hough_spike *spikes, int budget);
+/* Works until `budget` is spent, overrunning it by less than one slice. Returns what it spent. */
+int emg_hough_advance(emg_hough *search, emg_hough_spike *spikes, int budget);
 
 /* One row of the accumulator, normalised and filtered, for spikes in the `duration` after `start`.
  * A train that fires exactly at a cell's interval and offset gives it 1. Returns a cost. */

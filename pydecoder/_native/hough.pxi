@@ -24,10 +24,11 @@ cdef extern from "hough.h" nogil:
         emg_hough_peak peaks[EMG_HOUGH_MAX_PEAKS]
         int32_t peak_count
         emg_hough_train train
+        bint finished
 
     void emg_hough_init(emg_hough *search)
     void emg_hough_start(emg_hough *search, int count, float shortest, float longest, int peaks)
-    bint emg_hough_advance(emg_hough *search, emg_hough_spike *spikes, int budget)
+    int emg_hough_advance(emg_hough *search, emg_hough_spike *spikes, int budget)
     int emg_hough_row(const emg_hough *search, const emg_hough_spike *spikes, int count,
                       float start, float duration, float interval, float *row)
     float emg_hough_weight(const float *members, int count, float interval, float time)
@@ -58,8 +59,8 @@ cdef class HoughWindow:
             raise ValueError("the intervals are out of range")
         emg_hough_start(&self.state, self.count, shortest, longest, EMG_HOUGH_MAX_PEAKS)
         with nogil:
-            while not emg_hough_advance(&self.state, self.spikes, 1 << 24):
-                pass
+            while not self.state.finished:
+                emg_hough_advance(&self.state, self.spikes, 1 << 24)
         cdef emg_hough_train train = self.state.train
         members = [i for i in range(self.count) if train.members and self.spikes[i].is_member]
         return train.interval, train.variation, train.evidence, members
