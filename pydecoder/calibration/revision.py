@@ -12,6 +12,7 @@ from pydecoder.calibration.timing import (
     SHORTEST_REFRACTORY_S,
     clash_reach_s,
     locked_count,
+    rhythm_of,
     same_unit_evidence,
 )
 
@@ -115,6 +116,9 @@ def _are_one_unit(
 ) -> bool:
     reach_s = clash_reach_s(first.rhythm, second.rhythm)
     evidence = same_unit_evidence(first.times_s, second.times_s, reach_s)
+    if evidence > -15:
+        union = rhythm_of(np.sort(np.r_[first.times_s, second.times_s]))
+        evidence += 0.5 * (union.evidence - first.rhythm.evidence - second.rhythm.evidence)
     if evidence >= -1 + 30 * unlikeness:
         return True
     if unlikeness > 0.2 or (evidence < -3 and (first.rhythm.regular or second.rhythm.regular)):

@@ -15,6 +15,7 @@ Indices = NDArray[np.intp]
 _REACH = 4
 _PAD = np.zeros(_REACH)
 _RIDGE = 1e-3
+_NYQUIST_RIDGE = 0.5
 _MOST_ITERATIONS = 100
 _TOLERANCE = 1e-4
 
@@ -62,10 +63,14 @@ def solve_templates(
     spectra = rfft(_cross_correlations(starts, gains, length, size), axis=0)
     weights = np.array([gain @ gain for gain in gains], np.float64)[:, None] + _RIDGE
 
+    # Half-sample shifts erase the Nyquist frequency, so the fit must not try to restore it.
+    ridge = _RIDGE + _NYQUIST_RIDGE * np.linspace(0, 1, len(spectra)) ** 16
+    spectra += ridge[:, None, None] * np.diag(weights[:, 0])
+
     def apply_normal(flat: Vector) -> Vector:
         rows = flat.reshape(count, length)
         mixed = (spectra @ rfft(rows, size).T[:, :, None])[:, :, 0].T
-        return (irfft(mixed, size)[:, :length] + _RIDGE * weights * rows).ravel()
+        return irfft(mixed, size)[:, :length].ravel()
 
     sums = [gain @ cut(samples, start, length) for start, gain in zip(starts, gains, strict=True)]
     shape = (count * length, count * length)
