@@ -3,8 +3,8 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 
 CORE_SOURCES := $(wildcard csrc/*.c)
-C_SOURCES := $(CORE_SOURCES) $(wildcard csrc/offline/*.c)
-C_HEADERS := $(wildcard csrc/*.h csrc/offline/*.h tests/c/*.h)
+C_SOURCES := $(CORE_SOURCES) $(wildcard csrc/offline/*.c csrc/resolve/*.c)
+C_HEADERS := $(wildcard csrc/*.h csrc/offline/*.h csrc/resolve/*.h tests/c/*.h)
 NATIVE_SOURCES := $(C_SOURCES) $(C_HEADERS) $(wildcard pydecoder/_native/*.p[xy][xi])
 C_WARNINGS := -std=c11 -Wall -Wextra -Werror -Wvla
 SANITIZE := -O1 -g -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all

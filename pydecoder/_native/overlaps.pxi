@@ -1,11 +1,11 @@
-# Wraps csrc/resolve.h.
+# Wraps csrc/resolve/resolve.h.
 
 from libc.math cimport fabs, isfinite
 from libc.stdint cimport uint32_t
 from libc.stdlib cimport free, malloc
 
 
-cdef extern from "resolve.h" nogil:
+cdef extern from "resolve/resolve.h" nogil:
     enum:
         EMG_RESOLVE_MAX_TEMPLATES
         EMG_RESOLVE_MAX_EXHAUSTIVE

@@ -2,7 +2,7 @@
 #ifndef EMG_RESOLVE_ORDERS_H
 #define EMG_RESOLVE_ORDERS_H
 
-#include "resolve_state.h"
+#include "state.h"
 
 /* Leaves the best placement under each norm in `leaders`, and returns how many norms were used.
    Unless the config is exhaustive, prunes the tree of orders to about `allowance` steps. */

@@ -1,4 +1,4 @@
-#include "resolve_tables.h"
+#include "tables.h"
 
 #include <math.h>
 #include <string.h>
@@ -24,8 +24,8 @@ static bool raise_peak(const float *samples, uint32_t count, float *peak) {
 }
 
 /* As in the paper's equation 1, the spectra stop short of the Nyquist frequency. */
-static void take_spectra(emg_resolver *r, const float *waveform, const float *templates,
-                         float peak) {
+static void take_spectra(emg_resolver *r, const float *waveform, const float *templates) {
+    float peak = r->peak;
     int samples = (int)r->config.samples, length = (int)r->config.template_samples;
     for (int first = 0; first <= r->count; first += EMG_LANES) {
         int lanes = r->count + 1 - first < EMG_LANES ? r->count + 1 - first : EMG_LANES;
@@ -44,6 +44,7 @@ static void take_spectra(emg_resolver *r, const float *waveform, const float *te
             emg_complex *spectrum = r->spectra + (first + lane) * r->bins;
             for (int k = 0; k < r->bins; k++)
                 spectrum[k] = (emg_complex){out[k].re[lane], -out[k].im[lane]};
+            r->means[first + lane] = spectrum[0].re / (float)samples;
             if (r->searches) /* a baseline would pass for noise */
                 spectrum[0].re = 0;
         }
@@ -51,7 +52,7 @@ static void take_spectra(emg_resolver *r, const float *waveform, const float *te
 }
 
 static void measure_energies(emg_resolver *r) {
-    float radians_per_tick = 6.28318530718f / (float)r->ticks;
+    float radians_per_tick = EMG_TWO_PI / (float)r->ticks;
     for (int signal = 0; signal <= r->count; signal++) {
         const emg_complex *spectrum = r->spectra + signal * r->bins;
         float energy = spectrum[0].re * spectrum[0].re, moment = 0;
@@ -64,6 +65,16 @@ static void measure_energies(emg_resolver *r) {
         r->slope_energies[signal] =
             moment * radians_per_tick * radians_per_tick / (float)r->config.samples;
     }
+}
+
+static float centre_of_energy(const float *shape, uint32_t length, float peak) {
+    float energy = 0, moment = 0;
+    for (uint32_t t = 0; t < length; t++) {
+        float power = (shape[t] / peak) * (shape[t] / peak);
+        energy += power;
+        moment += power * (float)t;
+    }
+    return EMG_TICKS_PER_SAMPLE * moment / energy;
 }
 
 static void fill_margins(float *row, int ticks) {
@@ -129,21 +140,7 @@ static void queue_row(emg_resolver *r, row_batch *batch, int first, int second) 
         flush_rows(r, batch);
 }
 
-emg_resolve_status emg_tables_build(emg_resolver *r, const float *waveform,
-                                    const float *templates) {
-    float peak = 0;
-    if (!raise_peak(waveform, r->config.samples, &peak) ||
-        !raise_peak(templates, r->config.template_count * r->config.template_samples, &peak))
-        return EMG_RESOLVE_NOT_FINITE;
-    if (peak == 0)
-        return EMG_RESOLVE_FLAT_TEMPLATE;
-    emg_fft_roots(r->roots, r->ticks);
-    take_spectra(r, waveform, templates, peak);
-    measure_energies(r);
-    for (int unit = 0; unit < r->count; unit++)
-        if (r->energies[unit] < FLAT_ENERGY)
-            return EMG_RESOLVE_FLAT_TEMPLATE;
-
+static void fill_rows(emg_resolver *r) {
     /* No signal occurs twice, so the table's diagonal is never read. */
     row_batch batch = {0};
     for (int a = 0; a <= r->count; a++) {
@@ -154,7 +151,35 @@ emg_resolve_status emg_tables_build(emg_resolver *r, const float *waveform,
     }
     if (batch.count > 0)
         flush_rows(r, &batch);
+}
+
+emg_resolve_status emg_tables_build(emg_resolver *r, const float *waveform,
+                                    const float *templates) {
+    float peak = 0;
+    if (!raise_peak(waveform, r->config.samples, &peak) ||
+        !raise_peak(templates, r->config.template_count * r->config.template_samples, &peak))
+        return EMG_RESOLVE_NOT_FINITE;
+    if (peak == 0)
+        return EMG_RESOLVE_FLAT_TEMPLATE;
+    emg_fft_roots(r->roots, r->ticks);
+    r->peak = peak;
+    take_spectra(r, waveform, templates);
+    measure_energies(r);
+    for (uint32_t unit = 0, length = r->config.template_samples; unit < r->config.template_count;
+         unit++) {
+        if (r->energies[unit] < FLAT_ENERGY)
+            return EMG_RESOLVE_FLAT_TEMPLATE;
+        r->centres[unit] = centre_of_energy(templates + unit * length, length, peak);
+    }
+
+    fill_rows(r);
     return EMG_RESOLVE_OK;
+}
+
+void emg_tables_rebuild(emg_resolver *r, const float *waveform, const float *templates) {
+    take_spectra(r, waveform, templates);
+    measure_energies(r);
+    fill_rows(r);
 }
 
 void emg_row_subtract(float *out, const float *from, const float *row, int delay, float gain,

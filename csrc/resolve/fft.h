@@ -2,7 +2,9 @@
 #ifndef EMG_RESOLVE_FFT_H
 #define EMG_RESOLVE_FFT_H
 
-#include "resolve_lanes.h"
+#include "lanes.h"
+
+#define EMG_TWO_PI 6.28318530718f
 
 typedef struct {
     float re, im;

@@ -2,15 +2,25 @@
 #include "resolve.h"
 
 #include <math.h>
+#include <string.h>
 
-#include "resolve_beam.h"
-#include "resolve_orders.h"
-#include "resolve_refine.h"
-#include "resolve_search.h"
-#include "resolve_tables.h"
+#include "beam.h"
+#include "choice.h"
+#include "edges.h"
+#include "noise.h"
+#include "orders.h"
+#include "refine.h"
+#include "search.h"
+#include "tables.h"
 
-enum { MAX_WIDTH = 256 };
-enum { STEPS_PER_PAIR = 400, SEED_STEPS = 400, PAPER_ITERATIONS = 100 };
+enum {
+    STEPS_PER_PAIR = 400, /* the default budget is this times the squared template count */
+    SEED_STEPS =
+        400, /* for the peel-off orders that start the search: all of them up to 5 templates */
+    MAX_WIDTH = 256,
+    EDGE_PASSES = 6,
+    PAPER_ITERATIONS = 100
+};
 
 typedef struct {
     char *base; /* NULL to measure only */
@@ -42,6 +52,7 @@ static size_t lay_out(emg_resolver *r, const emg_resolve_config *config, void *b
         .bins = ((int)config->samples + 1) / 2,
         .searches = fuses && !config->exhaustive,
         .budget = config->budget ? config->budget : STEPS_PER_PAIR * (uint32_t)(count * count),
+        .independent_samples = (float)config->samples,
         .seen_size = 1u << (count < 8 ? 2 * count : 16),
     };
     arena memory = {base, 0};
@@ -65,6 +76,8 @@ static size_t lay_out(emg_resolver *r, const emg_resolve_config *config, void *b
         r->next_beam = take(&memory, r->max_width, sizeof *r->next_beam);
         r->proposals = take(&memory, EMG_PROPOSALS_PER_PLACE * r->max_width, sizeof *r->proposals);
         r->pool = take(&memory, EMG_POOL_SIZE, sizeof *r->pool);
+        r->jacobian = take(&memory, 2 * signals * (int)config->samples, sizeof *r->jacobian);
+        r->mended = take(&memory, (int)config->samples, sizeof *r->mended);
     }
     return memory.used;
 }
@@ -86,28 +99,54 @@ static emg_placement fuse_leaders(emg_resolver *r, int norms) {
     return r->leaders[best];
 }
 
-static emg_placement place_templates(emg_resolver *r) {
-    if (r->searches) {
-        uint32_t wanted = SEED_STEPS * (r->config.destructive ? (uint32_t)r->count + 1 : 1);
-        emg_orders_walk(r, wanted < r->budget / 2 ? wanted : r->budget / 2);
-        emg_search(r);
-        return r->pool[0];
+/* The search, from the best of a few peel-off orders and from an earlier answer, if any. */
+static emg_placement search_once(emg_resolver *r, const emg_placement *earlier) {
+    uint32_t wanted = SEED_STEPS * (r->config.destructive ? (uint32_t)r->count + 1 : 1);
+    uint32_t spare = r->steps < r->budget ? r->budget - r->steps : 0, for_choice = spare / 16;
+    if (earlier)
+        r->leaders[0] = *earlier;
+    else
+        emg_orders_walk(r, wanted < spare / 2 ? wanted : spare / 2);
+    r->budget -= for_choice;
+    emg_search(r, earlier ? 1 : EMG_NORM_COUNT);
+    r->budget += for_choice;
+    return *emg_choose(r);
+}
+
+/* Searches again for as long as mending the edges helps. Leaves the tables as `best` needs them. */
+static emg_placement follow_edges(emg_resolver *r, emg_placement best, const float *waveform,
+                                  const float *templates) {
+    emg_placement mended_by = {0};
+    memcpy(r->mended, waveform, r->config.samples * sizeof *waveform);
+    for (int pass = 0; pass < EDGE_PASSES && r->steps < r->budget; pass++) {
+        if (!emg_mend_edges(r, &best, waveform))
+            break;
+        emg_tables_rebuild(r, r->mended, templates);
+        emg_placement again = search_once(r, &best);
+        if (!(again.cost < best.cost)) {
+            emg_mend_edges(r, &mended_by, waveform);
+            emg_tables_rebuild(r, r->mended, templates);
+            break;
+        }
+        mended_by = best;
+        best = again;
     }
+    return best;
+}
+
+static emg_placement place_by_search(emg_resolver *r, const float *waveform,
+                                     const float *templates) {
+    emg_placement best = follow_edges(r, search_once(r, NULL), waveform, templates);
+    return r->steps < r->budget && emg_allow_for_colour(r, &best) ? search_once(r, &best) : best;
+}
+
+static emg_placement place_by_orders(emg_resolver *r) {
     int norms = emg_orders_walk(r, r->budget);
     bool continuous = r->config.method >= EMG_RESOLVE_HRBC;
     emg_placement best =
         continuous && r->config.exhaustive ? fuse_leaders(r, norms) : r->leaders[0];
     emg_polish(r, &best, continuous && !r->config.exhaustive ? EMG_FIT_BOTH : EMG_FIT_GAINS);
     return best;
-}
-
-/* Of the shifts a whole period apart, the one that puts the template's peak in the waveform. */
-static float unwrap_shift(const emg_resolve_config *config, const float *shape, float ticks) {
-    uint32_t peak = 0;
-    for (uint32_t t = 1; t < config->template_samples; t++)
-        peak = fabsf(shape[t]) > fabsf(shape[peak]) ? t : peak;
-    float shift = ticks / EMG_TICKS_PER_SAMPLE, period = (float)config->samples;
-    return shift + (float)peak >= period - 0.5f ? shift - period : shift;
 }
 
 emg_resolve_status emg_resolve(const emg_resolve_config *config, const float *waveform,
@@ -123,14 +162,16 @@ emg_resolve_status emg_resolve(const emg_resolve_config *config, const float *wa
     if (status != EMG_RESOLVE_OK)
         return status;
 
-    emg_placement best = place_templates(&resolver);
+    float total = resolver.energies[resolver.count];
+    emg_placement best = resolver.searches ? place_by_search(&resolver, waveform, templates)
+                                           : place_by_orders(&resolver);
     for (int unit = 0; unit < resolver.count; unit++) {
-        const float *shape = templates + (uint32_t)unit * config->template_samples;
+
         bool present = emg_is_present(&best, unit);
-        fit->shifts[unit] = present ? unwrap_shift(config, shape, best.shifts[unit]) : NAN;
+        fit->shifts[unit] =
+            present ? emg_unwrapped_shift(&resolver, &best, unit) / EMG_TICKS_PER_SAMPLE : NAN;
         fit->gains[unit] = present ? best.gains[unit] : NAN;
     }
-    float total = resolver.energies[resolver.count];
     fit->unexplained = total > 0 ? fmaxf(best.energy, 0) / total : 0;
     fit->steps = resolver.steps;
     return EMG_RESOLVE_OK;

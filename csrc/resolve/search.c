@@ -1,17 +1,20 @@
-#include "resolve_search.h"
+#include "search.h"
 
 #include <math.h>
 
-#include "resolve_beam.h"
-#include "resolve_refine.h"
+#include "beam.h"
+#include "refine.h"
 
-enum { FIRST_WIDTH = 4 };
-enum { REFIT_WIDTH = 3 };
-enum { REFIT_STARTS = 1 };
-enum { CALM_ROUNDS = 2 };
-static const float INTERFERENCE = 0.03f;
-static const float RIVAL_MARGIN = 14.0f;
-static const float PRESENCE = 0.0f;
+enum {
+    FIRST_WIDTH = 4,
+    REFIT_WIDTH = 3,
+    CALM_ROUNDS = 2 /* wider beams that must fail to improve the answer before the search ends */
+};
+
+/* The noise variance that a potential not yet placed amounts to, per unit of its energy. */
+static const float INTERFERENCE = 0.06f;
+/* Below this a template only patches the misfit of others, and counts as absent. */
+static const float FAINTEST_GAIN = 0.3f;
 
 static int count_present(const emg_placement *placement) {
     int count = 0;
@@ -22,19 +25,35 @@ static int count_present(const emg_placement *placement) {
 
 static float posterior_cost(const emg_resolver *r, const emg_placement *placement) {
     float samples = (float)r->config.samples;
-    float cost = samples * logf(emg_noise_variance(r, placement)) + emg_gain_surprise(r, placement);
-    return cost + (float)count_present(placement) * (2 * logf(samples) + PRESENCE);
+    float cost = r->independent_samples * logf(emg_noise_variance(r, placement)) +
+                 emg_gain_surprise(r, placement);
+    /* Each potential has to pick a time. Every number of potentials is equally likely, and then
+       every set of that number. */
+    float choices = 0;
+    for (int placed = 0; placed < count_present(placement); placed++)
+        choices += logf(samples * (float)(r->count - placed) / (float)(placed + 1));
+    return cost + 2 * choices;
+}
+
+static bool drop_faint(const emg_resolver *r, emg_placement *placement) {
+    uint32_t before = placement->present;
+    for (int unit = 0; unit < r->count; unit++)
+        if (emg_is_present(placement, unit) && placement->gains[unit] < FAINTEST_GAIN)
+            placement->present ^= 1u << unit;
+    return placement->present != before;
 }
 
 static void admit(emg_resolver *r, emg_placement placement) {
-    emg_polish(r, &placement, EMG_FIT_BOTH);
+    do
+        emg_polish(r, &placement, EMG_FIT_BOTH);
+    while (!r->config.known && drop_faint(r, &placement));
     placement.cost = posterior_cost(r, &placement);
     r->pool_count = emg_ranking_insert(r, r->pool, r->pool_count, EMG_POOL_SIZE, &placement);
 }
 
 static void admit_if_promising(emg_resolver *r, const emg_placement *placement, bool leads) {
     float cost = posterior_cost(r, placement);
-    if (r->steps >= r->budget || (!leads && cost > r->pool[0].cost + RIVAL_MARGIN))
+    if (r->steps >= r->budget || (!leads && cost > r->pool[0].cost + EMG_RIVAL_MARGIN))
         return;
     for (int i = 0; i < r->pool_count && r->pool[i].cost <= cost; i++)
         if (emg_placements_alike(r, &r->pool[i], placement))
@@ -85,10 +104,11 @@ static void refit_pairs(emg_resolver *r, emg_placement whole) {
     }
 }
 
-void emg_search(emg_resolver *r) {
+void emg_search(emg_resolver *r, int leaders) {
     const emg_placement nothing = {0};
     emg_placement refitted = {0};
-    for (int norm = 0; norm < EMG_NORM_COUNT; norm++)
+    r->pool_count = 0;
+    for (int norm = 0; norm < leaders; norm++)
         if (norm == 0 || r->steps < r->budget)
             admit(r, r->leaders[norm]);
     int calm = 0;

@@ -6,8 +6,8 @@
 #ifndef EMG_RESOLVE_STATE_H
 #define EMG_RESOLVE_STATE_H
 
+#include "fft.h"
 #include "resolve.h"
-#include "resolve_fft.h"
 
 enum {
     EMG_TICKS_PER_SAMPLE = 4,
@@ -15,6 +15,9 @@ enum {
     EMG_MAX_SIGNALS = EMG_RESOLVE_MAX_TEMPLATES + 1,
     EMG_POOL_SIZE = 48
 };
+
+/* A placement this much costlier than the best can no longer be chosen. */
+static const float EMG_RIVAL_MARGIN = 16.0f;
 
 /* The paper's three measures of a residual. */
 enum { EMG_NORM_L2, EMG_NORM_L1, EMG_NORM_AAC, EMG_NORM_COUNT };
@@ -49,26 +52,36 @@ typedef struct {
     bool searches; /* the beam search follows the peel-off orders */
     uint32_t steps, budget;
 
-    /* resolve_tables.c */
+    /* tables.c */
     emg_complex *roots, *spectra;
     emg_complex_lanes *transform;
     float *table, *signals; /* `signals` only for FHRBC */
     float energies[EMG_MAX_SIGNALS], slope_energies[EMG_MAX_SIGNALS];
+    float peak; /* the largest input sample; every signal is divided by it */
+    float means[EMG_MAX_SIGNALS];
+    float centres[EMG_RESOLVE_MAX_TEMPLATES]; /* of energy, in ticks from the first sample */
 
-    /* resolve_orders.c */
+    /* orders.c */
     emg_order_level *levels;
     float *rows, *residuals;
     uint64_t *seen;
     uint32_t seen_size;     /* a power of two */
     emg_placement *leaders; /* the best under each norm */
 
-    /* resolve_refine.c: a gain and a shift for each present template, in turn */
+    /* refine.c: a gain and a shift for each present template, in turn */
     float *hessian, *gradient, *factor, *step;
 
-    /* resolve_beam.c and resolve_search.c */
+    /* beam.c and search.c */
     int max_width, pool_count;
     emg_placement *beam, *next_beam, *pool;
     emg_proposal *proposals;
+
+    /* noise.c */
+    float *jacobian;
+    float independent_samples; /* of the noise: all of them if it is white */
+
+    /* edges.c */
+    float *mended;
 } emg_resolver;
 
 static inline bool emg_is_present(const emg_placement *placement, int unit) {
@@ -85,6 +98,12 @@ static inline float emg_wrap_shift(const emg_resolver *resolver, float shift) {
     if (shift < 0)
         shift += period;
     return shift >= period ? shift - period : shift;
+}
+
+/* The distance between two shifts, the short way round. */
+static inline float emg_shift_gap(const emg_resolver *resolver, float a, float b) {
+    float gap = a > b ? a - b : b - a, period = (float)resolver->ticks;
+    return 2 * gap > period ? period - gap : gap;
 }
 
 #endif

@@ -2,7 +2,7 @@
 #ifndef EMG_RESOLVE_BEAM_H
 #define EMG_RESOLVE_BEAM_H
 
-#include "resolve_state.h"
+#include "state.h"
 
 enum { EMG_PROPOSALS_PER_PLACE = 3 };
 
@@ -15,7 +15,14 @@ int emg_beam_extend(emg_resolver *resolver, int size, int width, float variance)
 int emg_ranking_insert(const emg_resolver *resolver, emg_placement *list, int size, int capacity,
                        const emg_placement *placement);
 
-/* The same templates, at shifts too close to be different explanations. */
+/* Whether the unit's two shifts are within half a radian at its mean frequency. */
+static inline bool emg_shifts_alike(const emg_resolver *resolver, const emg_placement *a,
+                                    const emg_placement *b, int unit) {
+    float gap = emg_shift_gap(resolver, a->shifts[unit], b->shifts[unit]);
+    return gap * gap * resolver->slope_energies[unit] <= 0.25f * resolver->energies[unit];
+}
+
+/* The same templates, all at shifts that are alike. */
 bool emg_placements_alike(const emg_resolver *resolver, const emg_placement *a,
                           const emg_placement *b);
 

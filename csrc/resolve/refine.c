@@ -1,14 +1,11 @@
-#include "resolve_refine.h"
+#include "refine.h"
 
 #include <math.h>
-#include <string.h>
 
-#include "resolve_tables.h"
+#include "tables.h"
 
 enum { POLISH_ROUNDS = 3, POLISH_ITERATIONS = 12 };
 
-static const float GAIN_PRECISION = 1 / (EMG_GAIN_SPREAD * EMG_GAIN_SPREAD);
-static const float FIRST_DAMPING = 0.02f;
 /* Interpolating the table leaves errors of about this share of the waveform's energy. */
 static const float TABLE_ERROR = 3e-5f;
 static const float TINY = 1e-20f;
@@ -18,17 +15,17 @@ float emg_gain_surprise(const emg_resolver *r, const emg_placement *placement) {
     for (int unit = 0; unit < r->count; unit++)
         if (emg_is_present(placement, unit))
             sum += (placement->gains[unit] - 1) * (placement->gains[unit] - 1);
-    return sum * GAIN_PRECISION;
+    return sum * EMG_GAIN_PRECISION;
 }
 
 float emg_noise_variance(const emg_resolver *r, const emg_placement *placement) {
     float energy = fmaxf(placement->energy, 0) + TABLE_ERROR * r->energies[r->count] + TINY;
-    return energy / (float)r->config.samples;
+    return energy / r->independent_samples;
 }
 
 int emg_linearise(emg_resolver *r, emg_placement *placement, float variance) {
     int units[EMG_RESOLVE_MAX_TEMPLATES], present = 0, stride = 2 * r->count;
-    float stiffness = variance * GAIN_PRECISION, energy = r->energies[r->count], prior = 0;
+    float stiffness = variance * EMG_GAIN_PRECISION, energy = r->energies[r->count], prior = 0;
     float *gradient = r->gradient;
     for (int b = 0; b < r->count; b++) {
         if (!emg_is_present(placement, b))
@@ -67,22 +64,11 @@ int emg_linearise(emg_resolver *r, emg_placement *placement, float variance) {
     return 2 * present;
 }
 
-static inline float dot(const float *a, const float *b, int size) {
-    emg_lanes lanes = {0};
-    int i = 0;
-    for (; i + EMG_LANES <= size; i += EMG_LANES)
-        lanes += emg_lanes_load(a + i) * emg_lanes_load(b + i);
-    float sum = emg_lanes_sum(lanes);
-    for (; i < size; i++)
-        sum += a[i] * b[i];
-    return sum;
-}
-
 /* The factor's diagonal holds reciprocals. */
 void emg_forward_solve(const emg_resolver *r, int size, float *vector) {
     for (int i = 0; i < size; i++) {
         const float *row = r->factor + i * 2 * r->count;
-        vector[i] = (vector[i] - dot(row, vector, i)) * row[i];
+        vector[i] = (vector[i] - emg_dot(row, vector, i)) * row[i];
     }
 }
 
@@ -91,19 +77,19 @@ void emg_factorise(emg_resolver *r, int size, float damping, emg_freedom freedom
     int stride = 2 * r->count;
     for (int j = 0; j < size; j++) {
         float *row = r->factor + j * stride, diagonal = r->hessian[j * stride + j];
-        float pivot = diagonal * (1 + damping) - dot(row, row, j);
+        float pivot = diagonal * (1 + damping) - emg_dot(row, row, j);
         bool moves = freedom & (j % 2 ? EMG_FIT_SHIFTS : EMG_FIT_GAINS);
         float reciprocal = moves && pivot > 1e-4f * diagonal ? 1 / sqrtf(pivot) : 0;
         row[j] = reciprocal;
         for (int i = j + 1; i < size; i++) {
             float *below = r->factor + i * stride;
-            below[j] = (r->hessian[i * stride + j] - dot(below, row, j)) * reciprocal;
+            below[j] = (r->hessian[i * stride + j] - emg_dot(below, row, j)) * reciprocal;
         }
-        r->step[j] = (r->gradient[j] - dot(row, r->step, j)) * reciprocal;
+        r->step[j] = (r->gradient[j] - emg_dot(row, r->step, j)) * reciprocal;
     }
 }
 
-static void take_step(emg_resolver *r, int size, emg_placement *placement) {
+void emg_take_step(emg_resolver *r, int size, emg_placement *placement) {
     float *step = r->step, reach = (float)r->ticks / 4;
     for (int i = size - 1; i >= 0; i--) {
         const float *row = r->factor + i * 2 * r->count;
@@ -115,7 +101,7 @@ static void take_step(emg_resolver *r, int size, emg_placement *placement) {
         if (!emg_is_present(placement, unit))
             continue;
         float gain = placement->gains[unit] - step[0];
-        placement->gains[unit] = gain > EMG_MIN_GAIN ? gain : EMG_MIN_GAIN;
+        placement->gains[unit] = gain > 0 ? gain : 0;
         if (fabsf(step[1]) < reach)
             placement->shifts[unit] = emg_wrap_shift(r, placement->shifts[unit] - step[1]);
         step += 2;
@@ -124,15 +110,15 @@ static void take_step(emg_resolver *r, int size, emg_placement *placement) {
 
 void emg_refine(emg_resolver *r, emg_placement *placement, float variance, emg_freedom freedom,
                 int iterations, float tolerance) {
-    float damping = FIRST_DAMPING;
+    float damping = EMG_LIGHT_DAMPING;
     int size = emg_linearise(r, placement, variance);
     for (int iteration = 0; iteration < iterations; iteration++) {
         r->steps++;
         emg_factorise(r, size, damping, freedom);
-        if (dot(r->step, r->step, size) < tolerance)
+        if (emg_dot(r->step, r->step, size) < tolerance)
             return;
         emg_placement trial = *placement;
-        take_step(r, size, &trial);
+        emg_take_step(r, size, &trial);
         emg_linearise(r, &trial, variance);
         if (trial.cost <= placement->cost) {
             *placement = trial;

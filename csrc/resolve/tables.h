@@ -2,14 +2,18 @@
 #ifndef EMG_RESOLVE_TABLES_H
 #define EMG_RESOLVE_TABLES_H
 
-#include "resolve_state.h"
+#include "state.h"
 
 typedef struct {
     float value, slope, curvature;
 } emg_curve;
 
+/* Checks the input, sets the scale and builds the tables. */
 emg_resolve_status emg_tables_build(emg_resolver *resolver, const float *waveform,
                                     const float *templates);
+
+/* Swaps in another waveform, at the same scale. */
+void emg_tables_rebuild(emg_resolver *resolver, const float *waveform, const float *templates);
 
 /* Entry d is the inner product of signal `a` with signal `b` delayed by d ticks. */
 static inline float *emg_table_row(const emg_resolver *resolver, int a, int b) {

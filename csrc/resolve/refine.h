@@ -2,11 +2,13 @@
 #ifndef EMG_RESOLVE_REFINE_H
 #define EMG_RESOLVE_REFINE_H
 
-#include "resolve_state.h"
+#include "state.h"
 
 /* The prior on a gain is 1 with this standard deviation. */
 #define EMG_GAIN_SPREAD 0.17f
-#define EMG_MIN_GAIN 0.0f
+#define EMG_GAIN_PRECISION (1 / (EMG_GAIN_SPREAD * EMG_GAIN_SPREAD))
+
+#define EMG_LIGHT_DAMPING 0.02f
 
 typedef enum { EMG_FIT_GAINS = 1, EMG_FIT_SHIFTS = 2, EMG_FIT_BOTH = 3 } emg_freedom;
 
@@ -25,6 +27,9 @@ void emg_factorise(emg_resolver *resolver, int size, float damping, emg_freedom 
 
 /* Solves factor * x = vector in place. */
 void emg_forward_solve(const emg_resolver *resolver, int size, float *vector);
+
+/* Moves the placement by the step that the last factorisation solves for. Gains stop at 0. */
+void emg_take_step(emg_resolver *resolver, int size, emg_placement *placement);
 
 /* Lowers the cost until an iteration gains less than `tolerance`. */
 void emg_refine(emg_resolver *resolver, emg_placement *placement, float variance,

@@ -1,15 +1,15 @@
-#include "resolve_beam.h"
+#include "beam.h"
 
 #include <math.h>
-#include <string.h>
 
-#include "resolve_refine.h"
-#include "resolve_tables.h"
+#include "refine.h"
+#include "tables.h"
 
-enum { PEAKS = 6 };
-enum { ITERATIONS = 2 };
-enum { CHOICES = 2 };
-static const float ALIKE = 0.25f;
+enum {
+    PEAKS = 6,     /* shifts tried for each template */
+    CHOICES = 2,   /* known templates that may come next */
+    ITERATIONS = 2 /* of refinement, for each placement kept */
+};
 
 typedef struct {
     int count;
@@ -20,14 +20,9 @@ typedef struct {
 bool emg_placements_alike(const emg_resolver *r, const emg_placement *a, const emg_placement *b) {
     if (a->present != b->present)
         return false;
-    for (int unit = 0; unit < r->count; unit++) {
-        if (!emg_is_present(a, unit))
-            continue;
-        float gap = fabsf(a->shifts[unit] - b->shifts[unit]);
-        gap = 2 * gap > (float)r->ticks ? (float)r->ticks - gap : gap;
-        if (gap * gap * r->slope_energies[unit] > ALIKE * r->energies[unit])
+    for (int unit = 0; unit < r->count; unit++)
+        if (emg_is_present(a, unit) && !emg_shifts_alike(r, a, b, unit))
             return false;
-    }
     return true;
 }
 
@@ -106,7 +101,7 @@ static emg_proposal propose(const emg_resolver *r, int parent_index, int unit, i
         overlap[size++] = -parent->gains[other] * pair.slope;
     }
     emg_forward_solve(r, size, overlap);
-    float stiffness = variance / (EMG_GAIN_SPREAD * EMG_GAIN_SPREAD);
+    float stiffness = variance * EMG_GAIN_PRECISION;
     float cost = parent->cost + stiffness, pull = correlation + stiffness, own = r->energies[unit];
     for (int i = 0; i < size; i++) {
         cost -= r->step[i] * r->step[i];
@@ -143,7 +138,7 @@ int emg_beam_extend(emg_resolver *r, int size, int width, float variance) {
     int proposed = 0, kept = 0;
     for (int parent = 0; parent < size; parent++) {
         emg_placement *placement = &r->beam[parent];
-        emg_factorise(r, emg_linearise(r, placement, variance), 0.02f, EMG_FIT_BOTH);
+        emg_factorise(r, emg_linearise(r, placement, variance), EMG_LIGHT_DAMPING, EMG_FIT_BOTH);
         for (int unit = 0; unit < r->count; unit++) {
             if (!may_come_next(r, placement, unit))
                 continue;

@@ -1,13 +1,13 @@
 /* Stockham's self-sorting transform. A pass merges `radix` transforms of length `done`;
    `stride` transforms of the merged length remain, interleaved. */
-#include "resolve_fft.h"
+#include "fft.h"
 
 #include <math.h>
 
 void emg_fft_roots(emg_complex *roots, int count) {
     int quarter = count / 4;
     for (int k = 0; k < quarter; k++) {
-        float angle = 6.28318530718f * (float)k / (float)count;
+        float angle = EMG_TWO_PI * (float)k / (float)count;
         float re = cosf(angle), im = sinf(angle);
         roots[k] = (emg_complex){re, im};
         roots[k + quarter] = (emg_complex){-im, re};

@@ -40,4 +40,15 @@ static inline int emg_lanes_any(emg_lane_mask mask) {
 #endif
 }
 
+static inline float emg_dot(const float *a, const float *b, int size) {
+    emg_lanes lanes = {0};
+    int i = 0;
+    for (; i + EMG_LANES <= size; i += EMG_LANES)
+        lanes += emg_lanes_load(a + i) * emg_lanes_load(b + i);
+    float sum = emg_lanes_sum(lanes);
+    for (; i < size; i++)
+        sum += a[i] * b[i];
+    return sum;
+}
+
 #endif

@@ -5,12 +5,12 @@
    The walk starts from an anchor. Anchoring the waveform gives DBC; anchoring a template, with the
    waveform among the signals to peel, gives the extension for destructive overlaps (equation 16).
  */
-#include "resolve_orders.h"
+#include "orders.h"
 
 #include <math.h>
 #include <string.h>
 
-#include "resolve_tables.h"
+#include "tables.h"
 
 enum { BLOCK = 8 * EMG_LANES };
 
