@@ -6,7 +6,9 @@ import sys
 from contextlib import ExitStack
 
 from pydecoder.cli.link_options import add_link_options, link_settings, stopping_on_signals
+from pydecoder.cli.tables import is_standard_output
 from pydecoder.errors import InputError
+from pydecoder.files.outputs import check_outputs
 from pydecoder.live.delivery import Output
 from pydecoder.live.lsl import LslOutlets
 from pydecoder.live.outputs import CsvFile, Datagrams, JsonLines
@@ -42,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--realtime", action="store_true", help="ask for locked memory, a core and priority")
 
     add = parser.add_argument_group("outputs").add_argument
-    add("-o", "--out", metavar="SPIKES.csv", help="write the discharges")
+    add("-o", "--out", metavar="SPIKES.csv", help="write the discharges; - is standard output")
     add("--record", metavar="REC", help="keep the signal as REC.hea and REC.dat; never overwrites")
     add("--save-model", metavar="MODEL.json", help="save the model as calibrated")
     add("--save-adapted", metavar="MODEL.json", help="save the model as it is at the end")
@@ -87,21 +89,24 @@ def _open_outputs(args: argparse.Namespace) -> list[Output]:
             add(JsonLines(sys.stdout.fileno()))
         if args.out is not None:
             add(CsvFile(args.out))
-        add(for_people(share_terminal=args.jsonl and sys.stdout.isatty()))
+        prints = args.jsonl or is_standard_output(args.out)
+        add(for_people(share_terminal=prints and sys.stdout.isatty()))
         on_failure.pop_all()
     return outputs
 
 
 def _require_distinct_files(args: argparse.Namespace) -> None:
-    taken = {os.path.realpath(args.port): "the port"}
-    taken.update({os.path.realpath(path): "--model" for path in args.model or ()})
-    written = [("--record", path) for path in (record_paths(args.record) if args.record else ())]
-    written += [("--out", args.out), ("--save-model", args.save_model)]
-    for option, path in [*written, ("--save-adapted", args.save_adapted)]:
-        if path is None:
-            continue
-        other = taken.setdefault(os.path.realpath(path), option)
-        if other != option and (other, option) != ("--model", "--save-adapted"):
-            raise InputError(f"{option} and {other} name the same file, {path}")
-        if os.path.splitext(path)[1] in (".hea", ".dat") and option != "--record":
-            raise InputError(f"{option} {path} has the name of a recording; choose another")
+    """Only the adapted model may take the place of the model that it came from."""
+    record = record_paths(args.record) if args.record is not None else ()
+    files = [args.out, args.save_model, args.save_adapted]
+    check_outputs([*record, *files], [])
+    check_outputs(files[:2], args.model or ())
+    for path in filter(None, files):
+        if os.path.realpath(path) == os.path.realpath(args.port):
+            raise InputError(f"{path} is the amplifier's port, and cannot be an output")
+        if path.endswith((".hea", ".dat")):
+            raise InputError(f"{path} has the name of a recording; choose another")
+    if args.out is not None and args.out.lower().endswith((".eaf", ".npz", ".tsv")):
+        raise InputError("a live run writes CSV; for other formats, --record and then decode")
+    if args.jsonl and is_standard_output(args.out):
+        raise InputError("--jsonl and --out cannot share standard output")

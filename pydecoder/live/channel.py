@@ -9,8 +9,8 @@ from pydecoder.live.events import ChannelHealth
 from pydecoder.live.settings import FilePath
 from pydecoder.model import Model
 
-# A unit of a loaded model is reported as unmatched if it fires this rarely.
-UNMATCHED_BELOW_HZ = 0.5
+# A unit of a loaded model is reported as unmatched if it fires under this share of its usual rate.
+UNMATCHED_SHARE = 0.2
 
 
 class Channel:
@@ -33,8 +33,8 @@ class Channel:
         )
 
     def unmatched_units(self, seen_s: float) -> list[int]:
-        least = UNMATCHED_BELOW_HZ * seen_s
-        return [unit.id for unit in self.decoder.model.units if self.discharges[unit.id] < least]
+        units = self.decoder.model.units
+        return [u.id for u in units if self.discharges[u.id] < UNMATCHED_SHARE * seen_s / u.t0_s]
 
 
 def model_path(path: FilePath, channel: int, channel_count: int) -> Path:

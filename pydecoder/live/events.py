@@ -70,6 +70,7 @@ class Status:
     loss: str
     dropped: int
     backlog_s: float
+    rate_hz: float
     measured_rate_hz: float | None
     channels: tuple[ChannelHealth, ...]
     clock_s: float

@@ -42,7 +42,6 @@ class Stream:
     ) -> None:
         self._inbox = _Inbox()
         session = Session(link, settings, [self._inbox, *outputs], observer)
-        self._session = session
         thread = threading.Thread(target=_run, args=(session, self._inbox), daemon=True)
         thread.start()
         # Also runs when a loop is left without `with`, and at exit, so files are always completed.

@@ -1,16 +1,21 @@
 """Where the time goes between a sample and its event."""
 
+import math
 import time
 from array import array
-from collections.abc import Callable, Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pydecoder.errors import RunError
-from pydecoder.live.events import Discharge, Event, Status
+from pydecoder.errors import InputError, RunError
+from pydecoder.live.delivery import Output
+from pydecoder.live.events import Discharge, Status
+from pydecoder.live.iterator import Stream
+from pydecoder.live.settings import LinkSettings, RunSettings
+from pydecoder.live.simulator import Simulator
 
 DEADLINE_MS = 20.0
 # While a stream is being recognised, its bytes are held back.
@@ -27,6 +32,11 @@ class Wire:
     packet_frames: int
     speed: float = 1.0
 
+    @classmethod
+    def of(cls, simulator: Simulator, speed: float = 1.0) -> "Wire":
+        origin = simulator.wait_for("started")["clock_s"]
+        return cls(origin, simulator.ready["packet_frames"], speed)
+
     def sent_at(self, frames: Series, rate_hz: float) -> Series:
         packet_ends = (frames // self.packet_frames + 1) * self.packet_frames
         return self.origin + packet_ends / rate_hz / self.speed
@@ -39,7 +49,6 @@ class Measurement:
     times_s: Series
     stages: dict[str, Series]
     reads: dict[str, Series]
-    rate_hz: float
     last_status: Status
 
     @property
@@ -56,7 +65,7 @@ class Measurement:
             "missed_deadlines": int(np.count_nonzero(self.total_ms > deadline_ms)),
             "per_discharge_ms": {name: spread(values) for name, values in self.stages.items()},
             "per_read_ms": {name: spread(values) for name, values in self.reads.items()},
-            "stated_rate_hz": self.rate_hz,
+            "stated_rate_hz": status.rate_hz,
             "measured_rate_hz": status.measured_rate_hz and round(status.measured_rate_hz, 2),
             "lost_samples": status.lost_samples,
             "loss": status.loss,
@@ -69,35 +78,54 @@ def spread(values: Series) -> dict[str, float | None]:
 
 
 class Stopwatch:
-    """Give `observe` to a stream, and the stream to `follow`."""
+    """Runs a stream, and notes when each read happens and when each discharge reaches us."""
 
     def __init__(self) -> None:
         self.discharges: list[Discharge] = []
+        self.decoded_s = 0.0
         self._arrivals = array("d")
         self._reads = array("d")
         self._live_from_s: float | None = None
         self._status: Status | None = None
+        self._stopping = False
 
-    def observe(self, frames: int, read_at: float, done_at: float) -> None:
-        self._reads.extend((frames, read_at, done_at))
+    def stop(self) -> None:
+        self._stopping = True
 
-    def follow(self, events: Iterable[Event], is_over: Callable[[Status], bool]) -> None:
-        for event in events:
-            if isinstance(event, Discharge):
-                self._arrivals.append(time.monotonic())
-                self.discharges.append(event)
-            elif isinstance(event, Status):
-                self._status = event
-                if event.state == "live" and self._live_from_s is None:
-                    self._live_from_s = event.time_s + SETTLING_S
-                if is_over(event):
+    def run(
+        self,
+        link: LinkSettings,
+        settings: RunSettings,
+        outputs: Sequence[Output] = (),
+        live_s: float = math.inf,
+    ) -> None:
+        """Ends with the stream, after `live_s` of live decoding, or when the signal is gone."""
+        with Stream(link, settings, outputs, lambda *read: self._reads.extend(read)) as events:
+            for event in events:
+                if isinstance(event, Discharge):
+                    self._arrivals.append(time.monotonic())
+                    self.discharges.append(event)
+                elif isinstance(event, Status):
+                    self._follow(event)
+                self.decoded_s = max(self.decoded_s, event.time_s)
+                if self._stopping or event.time_s - live_s >= (self._live_from_s or math.inf):
                     break
 
-    def measurement(self, rate_hz: float, wire: Wire | None) -> Measurement:
+    def _follow(self, status: Status) -> None:
+        if status.event == "no_data" and not status.time_s:
+            raise InputError(status.message)
+        if status.state == "live" and self._live_from_s is None:
+            self._live_from_s = status.time_s + SETTLING_S
+        if self._status is not None and status.event == self._status.event == "report":
+            self._stopping |= {status.state, self._status.state} <= {"no_signal", "disconnected"}
+        self._status = status
+
+    def measurement(self, wire: Wire | None) -> Measurement:
         """Covers everything from shortly after decoding first went live."""
         frames, read_at, done_at = np.array(self._reads).reshape(-1, 3).T
         if self._status is None or self._live_from_s is None or len(frames) < 2:
             raise RunError("decoding never went live, so there is nothing to time; run for longer")
+        rate_hz = self._status.rate_hz
         times_s = np.array([discharge.time_s for discharge in self.discharges])
         made_at = np.array([discharge.clock_s for discharge in self.discharges])
         # The last few are decided by the end of the run, not by later samples.
@@ -124,7 +152,7 @@ class Stopwatch:
             "backlog": _backlog_s(frames, read_at)[live],
             "computing": (done_at - read_at)[1:][live],
         }
-        return Measurement(times_s, _in_ms(stages), _in_ms(reads), rate_hz, self._status)
+        return Measurement(times_s, _in_ms(stages), _in_ms(reads), self._status)
 
 
 def _backlog_s(frames: Series, read_at: Series) -> Series:

@@ -11,7 +11,7 @@ import numpy as np
 from pydecoder.errors import InputError
 from pydecoder.events import DISCHARGE, Discharges
 from pydecoder.files import spikes_csv
-from pydecoder.live.delivery import Courier, Output, WholeWriter
+from pydecoder.live.delivery import PARTING_S, Courier, Output, WholeWriter
 from pydecoder.live.events import Discharge, Event, as_delivered, to_json
 from pydecoder.live.settings import FilePath
 
@@ -46,11 +46,15 @@ class CsvFile(Courier[Event], Output):
 
     def __init__(self, path: FilePath) -> None:
         self.name = os.fspath(path)
-        self._is_new = not os.path.lexists(path)
+        self._is_piped = path == "-"
+        self._is_new = not self._is_piped and not os.path.lexists(path)
         try:
-            self._writer = WholeWriter(os.open(path, os.O_WRONLY | os.O_CREAT, 0o666))
+            flags = os.O_WRONLY | os.O_CREAT
+            self._writer = WholeWriter(os.dup(1) if self._is_piped else os.open(path, flags, 0o666))
         except OSError as error:
             raise InputError(f"cannot write {path}: {error.strerror}") from error
+        if not self._writer.is_file:
+            self.parting_s = PARTING_S
         self._has_signal = self._has_header = False
         self._held: list[Discharge] = []
         super().__init__(_QUEUED_ROWS)
@@ -76,7 +80,7 @@ class CsvFile(Courier[Event], Output):
 
     def _write(self, count: int) -> None:
         if self._has_signal and not self._has_header:
-            if self._writer.is_file:
+            if self._writer.is_file and not self._is_piped:
                 os.ftruncate(self._writer.descriptor, 0)
             self._writer.write(spikes_csv.HEADER.encode())
             self._has_header = True

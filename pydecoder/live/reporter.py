@@ -157,6 +157,7 @@ class Reporter:
                 loss=amplifier.certainty,
                 dropped=sum(output.dropped for output in self._outputs),
                 backlog_s=amplifier.clock.age_s(now, decoded_s) if flowing else 0.0,
+                rate_hz=amplifier.rate_hz,
                 measured_rate_hz=amplifier.clock.measured_rate_hz(),
                 channels=healths,
                 clock_s=now,

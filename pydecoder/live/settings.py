@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pydecoder.errors import InputError
+from pydecoder.files.outputs import check_outputs
 from pydecoder.live.wire import spikerbox
 from pydecoder.live.wire.identify import PROTOCOLS
 from pydecoder.live.wire.pieces import MAX_CHANNELS
@@ -74,9 +75,8 @@ class RunSettings:
             raise InputError("--channel names a channel twice")
         if self.scale is not None and not (math.isfinite(self.scale) and self.scale):
             raise InputError(f"--scale must be a finite number other than 0, not {self.scale:g}")
-        for path in (self.save_model, self.save_adapted):
-            if path is not None:
-                require_writable(path)
+        # These are written late, when a mistake in a name would cost the whole run.
+        check_outputs([self.save_model, self.save_adapted], [])
         if self.calibrate is None:
             if self.save_model is not None:
                 raise InputError("--save-model needs --calibrate; with --model, use --save-adapted")
@@ -96,14 +96,3 @@ def check_baud(baud: int | None) -> None:
     # The lower limit also rules out 1200, which sends some boards into their bootloader.
     if baud is not None and not 9600 <= baud <= 50_000_000:
         raise InputError(f"--baud must be 9600 to 50000000, not {baud}")
-
-
-def require_writable(path: FilePath) -> None:
-    """For files written late in a run, when a mistake in the name would cost the whole run."""
-    folder = os.path.dirname(os.path.realpath(path))
-    if os.path.isdir(path):
-        raise InputError(f"cannot write {path}: it is a folder")
-    if not os.path.isdir(folder):
-        raise InputError(f"cannot write {path}: its folder does not exist")
-    if not os.access(path if os.path.exists(path) else folder, os.W_OK):
-        raise InputError(f"cannot write {path}: Permission denied")

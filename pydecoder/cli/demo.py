@@ -1,0 +1,80 @@
+"""`pydecoder demo`: the whole live chain, on a simulated amplifier."""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+from pydecoder.cli.latency_report import discharge_table
+from pydecoder.cli.link_options import stopping_on_signals
+from pydecoder.cli.progress import say
+from pydecoder.cli.tables import format_table
+from pydecoder.errors import InputError, RunError
+from pydecoder.events import Discharges, times_by_unit
+from pydecoder.files import read_discharges
+from pydecoder.live.latency import DEADLINE_MS, Stopwatch, Wire
+from pydecoder.live.outputs import as_records
+from pydecoder.live.settings import LinkSettings, RunSettings
+from pydecoder.live.simulator import Simulator
+from pydecoder.live.view import for_people
+from pydecoder.report.summary import score_lines
+from pydecoder.scoring import score
+
+CALIBRATION_S = 4.0
+DEFAULT_S = 20.0
+# Four of the six units fire at the opening level.
+_OPENING_DRIVE, _CLOSING_DRIVE = 0.55, 0.3
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--duration", type=float, default=DEFAULT_S, metavar="S", help="8 to 600 (default 20)")
+
+
+def run(args: argparse.Namespace) -> None:
+    if not 8 <= args.duration <= 600:
+        raise InputError(f"--duration must be 8 to 600 seconds, not {args.duration:g}")
+    say(
+        "A simulated muscle contracts steadily for calibration, then ramps up and relaxes.\n"
+        "A virtual amplifier sends it through a serial port, and pydecoder decodes it live."
+    )
+    settings = RunSettings(calibrate=CALIBRATION_S, duration=args.duration)
+    stopwatch = Stopwatch()
+    with tempfile.TemporaryDirectory() as folder, stopping_on_signals(stopwatch.stop):
+        truth_path = Path(folder, "truth.csv")
+        with Simulator("--drive", _ramp(args.duration), "--truth", truth_path) as simulator:
+            link = LinkSettings(port=simulator.port, protocol="framed")
+            stopwatch.run(link, settings, [for_people()])
+            if not stopwatch.discharges:
+                raise RunError("the demo ended before any discharge was decoded")
+            wire = Wire.of(simulator)
+        truth = read_discharges(truth_path)
+    found = as_records(stopwatch.discharges)
+    print("\n" + _score_table(found, truth[truth["time_s"] <= stopwatch.decoded_s]))
+    print("\n" + discharge_table(stopwatch.measurement(wire), DEADLINE_MS))
+
+
+def _ramp(duration_s: float) -> str:
+    left_s = duration_s - CALIBRATION_S
+    corners = [(0.1, _OPENING_DRIVE), (0.4, 1.0), (0.8, 1.0), (1.0, _CLOSING_DRIVE)]
+    return ",".join(f"{CALIBRATION_S + share * left_s}:{level}" for share, level in corners)
+
+
+def _score_table(found: Discharges, truth: Discharges) -> str:
+    result, true_times, found_times = (
+        score(found, truth),
+        times_by_unit(truth),
+        times_by_unit(found),
+    )
+    rows = [
+        [
+            unit.reference_unit,
+            f"{true_times[unit.reference_unit][0]:.1f}",
+            unit.found_unit or "missed",
+            f"{found_times[unit.found_unit][0]:.1f}" if unit.found_unit else "-",
+            len(true_times[unit.reference_unit]),
+            f"{unit.accuracy:.3f}",
+        ]
+        for unit in result.units
+    ]
+    headings = ["true unit", "recruited (s)", "found as", "from (s)", "discharges", "accuracy"]
+    return "\n".join([format_table(headings, rows), *score_lines(result)])
