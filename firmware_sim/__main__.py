@@ -53,7 +53,9 @@ def _make_firmware(args: argparse.Namespace, on_truth: Callable[[Discharges], No
         return Synthetic(rate_hz, channels, args.units, args.seed, args.drive or [(0, 1)], on_truth)
 
     bits, packet_s = args.bits or board.bits, args.packet_ms / 1000
-    return Firmware(make_signal, args.protocol, args.channels, name, bits, args.gain, packet_s)
+    return Firmware(
+        make_signal, args.protocol, args.channels, name, bits, args.gain, packet_s, args.artefact
+    )
 
 
 def _set_drive(firmware: Firmware, line: str) -> None:

@@ -1,10 +1,11 @@
 """The board itself: its ADC, its packets and its answers to commands."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
+from firmware_sim.artefacts import Disturbed
 from firmware_sim.signals import Signal
 from pydecoder.errors import InputError
 from pydecoder.live.wire import framed, lines, raw, spikerbox
@@ -34,12 +35,13 @@ class Firmware:
         bits: int,
         gain: float | None,
         packet_s: float,
+        artefacts: Sequence[tuple[str, float, float]] = (),
     ) -> None:
         self._make_signal, self._protocol, self._board = make_signal, protocol, board
         self._bits, self._packet_s = bits, packet_s
         self._command = b""
+        self._artefacts, self.gain = artefacts, gain or 0.0
         self._set_channels(channels)
-        self.gain = gain or self.signal.natural_gain(bits)
         self.restart()
 
     def restart(self) -> None:
@@ -51,7 +53,7 @@ class Firmware:
     def packets(self, count: int, most_frames: int) -> tuple[list[bytes], int]:
         """The next `count` packets, or fewer at the signal's end, and the frames in them."""
         size = self.packet_frames
-        counts = digitise(self.signal.take(min(count * size, most_frames)), self.gain, self._bits)
+        counts = digitise(self._input.take(min(count * size, most_frames)), self.gain, self._bits)
         firsts = range(0, len(counts), size)
         return [self._packet(counts[first : first + size]) for first in firsts], len(counts)
 
@@ -66,6 +68,8 @@ class Firmware:
 
     def _set_channels(self, channels: int) -> None:
         self.signal = self._make_signal(channels)
+        self.gain = self.gain or self.signal.natural_gain(self._bits)
+        self._input = Disturbed(self.signal, self._artefacts, (1 << self._bits) / self.gain)
         self.channels = channels
         self.packet_frames = max(1, round(self._packet_s * self.signal.rate_hz))
         if self._protocol == "framed":

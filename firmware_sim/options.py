@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pydecoder.live.wire.identify import PROTOCOLS
 from pydecoder.live.wire.pieces import MAX_CHANNELS
 from pydecoder.live.wire.spikerbox import BOARDS
+from pydecoder.synthetic.artefacts import KINDS
 
 EXAMPLES = """examples:
   python -m firmware_sim --protocol framed --link amp &
@@ -30,6 +31,16 @@ def pair(text: str) -> tuple[float, float]:
     if not colon:
         raise argparse.ArgumentTypeError(f"needs two numbers with a colon between, not {text}")
     return within(0, 1e9)(first), within(0, 1e9)(second)
+
+
+def artefact(text: str) -> tuple[str, float, float]:
+    kind, _, times = text.partition(":")
+    if kind not in KINDS:
+        raise argparse.ArgumentTypeError(f"must start with one of {', '.join(KINDS)}, not {text}")
+    start_s, length_s = pair(times)
+    if length_s > 60:
+        raise argparse.ArgumentTypeError(f"can last 60 s at most, not {length_s:g}")
+    return kind, start_s, length_s
 
 
 def drive(text: str) -> list[tuple[float, float]]:
@@ -91,4 +102,12 @@ def build_parser() -> argparse.ArgumentParser:
     add("--stall", type=pair, action="append", default=[], metavar="AT:S", help="hold data back")
     add("--reset", type=seconds, action="append", default=[], metavar="AT", help="reboot")
     add("--unplug", type=pair, action="append", default=[], metavar="AT:S", help="remove the port")
+    add(
+        "--artefact",
+        type=artefact,
+        action="append",
+        default=[],
+        metavar="KIND:AT:S",
+        help=f"disturb the signal: {', '.join(KINDS)}",
+    )
     return parser

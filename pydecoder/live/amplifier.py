@@ -212,7 +212,8 @@ class Amplifier:
                 f"(`pydecoder probe {settings.port}` measures it)"
             )
         check_rate(rate_hz)
-        self.layout, self.rate_hz, self.clock = seen, rate_hz, DeviceClock(rate_hz)
+        self.layout, self.rate_hz = seen, rate_hz
+        self.clock = DeviceClock(rate_hz, counted=settings.protocol == "framed")
         message = f"{settings.protocol}, {seen.channels} channel(s) at {rate_hz:g} Hz"
         if self._handshake is not None:
             message += f", {seen.bits} bits, board {self._handshake.name or 'unidentified'}"
@@ -234,7 +235,7 @@ class Amplifier:
         """Put what the parser found on the time line."""
         assert self.layout is not None
         arrivals: list[Arrival] = []
-        longest = 0
+        longest, rejoining = 0, self._rejoining
         for index, piece in enumerate(pieces):
             if isinstance(piece, np.ndarray):
                 if self._rejoining:
@@ -251,11 +252,14 @@ class Amplifier:
                 self._require_same(piece)
             elif isinstance(piece, BoardMessage) and piece.name == "EVNT":
                 arrivals.append(Note("marker", f"the board marked event {piece.value}"))
+        if rejoining and not self._rejoining:
+            self.clock.start_afresh()
+            self.clock.arrive(self.read_at, self.frames)
         # Line noise forms a well-shaped frame now and then, but not a run of them.
         if fresh and longest and (longest >= _LEAST_VALID_RUN or len(pieces) == 1):
             self.valid_at = self.read_at
             missing_s = self.clock.arrive(self.read_at, self.frames)
-            if missing_s > STALE_AFTER_S / 2 and self.settings.protocol != "framed":
+            if missing_s > STALE_AFTER_S / 2:
                 self.certainty = UNKNOWN
                 message = (
                     f"about {missing_s:.2f} s of signal never came; this format has no counter, "

@@ -1,16 +1,20 @@
 """One channel's decoder, and what a live run keeps track of beside it."""
 
+import math
 import os
-from collections import Counter
+from collections import Counter, deque
 from pathlib import Path
 
-from pydecoder.decoder import Decoder
+from pydecoder.decoder import Decoder, Notice
+from pydecoder.live.clock import STALE_AFTER_S
 from pydecoder.live.events import ChannelHealth
 from pydecoder.live.settings import FilePath
 from pydecoder.model import Model
 
 # A unit of a loaded model is reported as unmatched if it fires under this share of its usual rate.
 UNMATCHED_SHARE = 0.2
+# With more than this share of the last 100 ms blanked, too many discharges are missed to trust.
+MOST_BLANKED_SHARE = 0.1
 
 
 class Channel:
@@ -20,13 +24,35 @@ class Channel:
         self.number = number
         self.decoder = Decoder(model, rate=rate_hz, scale=scale, channel=number, frozen=frozen)
         self.discharges: Counter[int] = Counter()
+        self._blanked: deque[tuple[float, float]] = deque([(0.0, 0.0)])
+        self._artefact_at_s = -math.inf
+        self._disturbed = False
+
+    def review(self, time_s: float) -> list[Notice]:
+        """Call as decoding reaches `time_s`. The clean moments between faults earn no trust."""
+        notices = self.decoder.take_notices()
+        if any(notice.kind == "artefact" for notice in notices):
+            self._artefact_at_s = time_s
+        blanked = self._blanked
+        blanked.append((time_s, self.decoder.status.blanked_s))
+        while blanked[1][0] < time_s - 0.99 * STALE_AFTER_S:
+            blanked.popleft()
+        self._disturbed = (
+            blanked[-1][1] - blanked[0][1] > MOST_BLANKED_SHARE * STALE_AFTER_S
+            or time_s - self._artefact_at_s < 0.99 * STALE_AFTER_S
+        )
+        return notices
+
+    def is_trusted(self) -> bool:
+        status = self.decoder.status
+        return status.signal_ok and status.fit_ok and not self._disturbed
 
     def health(self) -> ChannelHealth:
         status = self.decoder.status
         return ChannelHealth(
             self.number,
             tuple(self.decoder.unit_ids.tolist()),
-            status.signal_ok,
+            status.signal_ok and not self._disturbed,
             status.fit_ok,
             status.recent_unexplained,
             status.blanked_s,

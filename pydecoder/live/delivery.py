@@ -1,8 +1,11 @@
 """Handing data to consumers that may be slow or may fail, without ever making the decoder wait."""
 
+import fcntl
 import os
 import select
 import stat
+import struct
+import termios
 import threading
 import time
 from collections import deque
@@ -126,6 +129,29 @@ class Courier(Generic[Item]):
             self.failure = f"the program reading {self.name} closed it"
         except OSError as error:
             self.failure = f"cannot write {self.name}: {error.strerror}"
+
+
+class PipeWatch:
+    """How far behind a pipe's reader is. A pipe holds seconds of events before a write blocks."""
+
+    def __init__(self, descriptor: int) -> None:
+        self._descriptor = descriptor
+        self._is_pipe = stat.S_ISFIFO(os.fstat(descriptor).st_mode)
+        self._written = 0
+        self._unread: deque[tuple[int, float]] = deque()
+
+    def wrote(self, count: int, now: float) -> None:
+        if self._is_pipe:
+            self._written += count
+            self._unread.append((self._written, now))
+
+    def lag_s(self, now: float) -> float:
+        """The age of the oldest write that has not been read."""
+        if self._unread:
+            waiting = struct.unpack("i", fcntl.ioctl(self._descriptor, termios.FIONREAD, bytes(4)))
+            while self._unread and self._unread[0][0] <= self._written - waiting[0]:
+                self._unread.popleft()
+        return now - self._unread[0][1] if self._unread else 0.0
 
 
 class WholeWriter:

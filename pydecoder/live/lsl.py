@@ -11,6 +11,7 @@ from pydecoder.live.events import JSON_VERSION, Discharge, Event, Rates, as_deli
 
 _BUFFERED_HUNDREDS = 40
 _PARTING_S = 0.2
+_DISCHARGE_FIELDS = ["time_s", "unit", "channel", "amplitude", "confidence", "stale"]
 
 
 class LslOutlets(Courier[Event], Output):
@@ -34,12 +35,7 @@ class LslOutlets(Courier[Event], Output):
             self._drive = self._outlet(
                 "drive", "Control", "float32", ["drive_hz", "stale", "channel"]
             )
-            self._discharges = self._outlet(
-                "discharges",
-                "Spikes",
-                "double64",
-                ["time_s", "unit", "channel", "amplitude", "confidence"],
-            )
+            self._discharges = self._outlet("discharges", "Spikes", "double64", _DISCHARGE_FIELDS)
         except RuntimeError as error:
             raise InputError(f"cannot open a Lab Streaming Layer outlet: {error}") from error
         super().__init__()
@@ -54,7 +50,7 @@ class LslOutlets(Courier[Event], Output):
             if isinstance(event, Rates):
                 self._drive.push_sample([event.drive_hz, event.stale, event.channel], stamp)
             elif isinstance(event, Discharge):
-                row = [event.time_s, event.unit, event.channel, event.amplitude, event.confidence]
+                row = [getattr(event, field) for field in _DISCHARGE_FIELDS]
                 self._discharges.push_sample(row, stamp - event.age_s)
 
     def conclude(self) -> None:

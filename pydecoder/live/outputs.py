@@ -11,7 +11,7 @@ import numpy as np
 from pydecoder.errors import InputError
 from pydecoder.events import DISCHARGE, Discharges
 from pydecoder.files import spikes_csv
-from pydecoder.live.delivery import PARTING_S, Courier, Output, WholeWriter
+from pydecoder.live.delivery import PARTING_S, Courier, Output, PipeWatch, WholeWriter
 from pydecoder.live.events import Discharge, Event, as_delivered, to_json
 from pydecoder.live.settings import FilePath
 
@@ -29,12 +29,15 @@ class JsonLines(Courier[Event], Output):
     name = "standard output"
 
     def __init__(self, descriptor: int) -> None:
-        self._writer = WholeWriter(descriptor)
+        self._writer, self._pipe = WholeWriter(descriptor), PipeWatch(descriptor)
         super().__init__()
 
     def deliver(self, items: list[Event]) -> None:
         for event in items:
-            self._writer.write(to_json(as_delivered(event, time.monotonic())).encode())
+            now = time.monotonic()
+            line = to_json(as_delivered(event, now + self._pipe.lag_s(now))).encode()
+            self._writer.write(line)
+            self._pipe.wrote(len(line), now)
 
 
 class CsvFile(Courier[Event], Output):
@@ -113,7 +116,8 @@ class Datagrams(Output):
     def send(self, events: Sequence[Event]) -> None:
         for event in events:
             try:
-                self._socket.sendto(to_json(event).encode(), self._address)
+                line = to_json(as_delivered(event, time.monotonic()))
+                self._socket.sendto(line.encode(), self._address)
             except OSError:
                 self._dropped += 1
 

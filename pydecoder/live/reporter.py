@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Sequence
 
+from pydecoder.decoder import Notice
 from pydecoder.events import Discharges
 from pydecoder.live.amplifier import Amplifier
 from pydecoder.live.backlog import Backlog
@@ -21,6 +22,7 @@ MATCH_CHECK_S, LEAST_MATCH_CHECK_S = 10.0, 2.0
 _RATE_CHECK_S = 5.0
 
 LOSS_WORDS = {"exact": "exactly", "lower_bound": "at least", "unknown": "an estimated"}
+_FLOWING_STATES = ("calibrating", "catching_up", "live")
 _STATE_MESSAGES = {
     "no_signal": f"no valid signal for {1000 * STALE_AFTER_S:.0f} ms; rates are stale",
     "catching_up": "decoding signal that is already old; rates are stale",
@@ -68,10 +70,10 @@ class Reporter:
             self.status("calibrated", message, channel.number)
 
     def discharges(self, channel: Channel, found: Discharges) -> None:
-        now = time.monotonic()
+        now, trusted = time.monotonic(), channel.is_trusted()
         for time_s, unit, number, amplitude, confidence in found.tolist():
             age_s = self._amplifier.clock.age_s(now, time_s)
-            stale = age_s > STALE_AFTER_S
+            stale = age_s > STALE_AFTER_S or not trusted
             channel.discharges[unit] += 1
             self._events.append(
                 Discharge(time_s, unit, number, amplitude, confidence, age_s, stale, now)
@@ -90,12 +92,12 @@ class Reporter:
         self._plan_rates(frame)
         now, time_s = time.monotonic(), frame / self._amplifier.rate_hz
         self._rates_at = now
+        notices = [channel.review(time_s) for channel in self._channels]
         self._update_state(now, time_s)
-        for channel in self._channels:
-            self._notices(channel)
+        for channel, its_notices in zip(self._channels, notices, strict=True):
+            self._announce(channel, its_notices)
             decoder = channel.decoder
-            health = decoder.status
-            stale = not (self.state == "live" and health.signal_ok and health.fit_ok)
+            stale = self.state != "live" or not channel.is_trusted()
             rates = dict(zip(decoder.unit_ids.tolist(), decoder.rates_hz.tolist(), strict=True))
             drive = 0.0 if stale else sum(rates.values(), 0.0)
             self._events.append(Rates(time_s, channel.number, rates, drive, stale, now))
@@ -122,7 +124,7 @@ class Reporter:
     def end(self) -> None:
         self.state = "ended"
         for channel in self._channels:
-            self._notices(channel)
+            self._announce(channel, channel.decoder.take_notices())
         self._check_match(LEAST_MATCH_CHECK_S)
         self._no_rates()
         counts = [count for channel in self._channels for count in channel.discharges.values()]
@@ -140,10 +142,10 @@ class Reporter:
     ) -> None:
         amplifier, now = self._amplifier, time.monotonic()
         if event == "disconnected":
-            self.state = event
+            self.state, self._unbroken_since = event, math.inf
         healths = tuple(each.health() for each in self._channels)
         decoded_s = self._backlog.taken / (amplifier.rate_hz or 1)
-        flowing = self.state in ("calibrating", "catching_up", "live")
+        flowing = self.state in _FLOWING_STATES
         self._events.append(
             Status(
                 time_s=self.received_s if time_s is None else time_s,
@@ -192,7 +194,9 @@ class Reporter:
             state = "live"
         if state != self.state and self.state != "ended":
             self.state = state
-            self._unbroken_since = now if state in ("live", "calibrating") else math.inf
+            self._unbroken_since = (
+                min(now, self._unbroken_since) if state in _FLOWING_STATES else math.inf
+            )
             if state in _STATE_MESSAGES:
                 self.status(state, _STATE_MESSAGES[state])
 
@@ -203,9 +207,9 @@ class Reporter:
             zeros = dict.fromkeys(units.get(number, ()), 0.0)
             self._events.append(Rates(self.received_s, number, zeros, 0.0, True, now))
 
-    def _notices(self, channel: Channel) -> None:
+    def _announce(self, channel: Channel, notices: list[Notice]) -> None:
         # Of a burst of like notices only the last is kept, and gaps were announced on arrival.
-        latest = {(n.kind, n.unit): n for n in channel.decoder.take_notices() if n.kind != "gap"}
+        latest = {(n.kind, n.unit): n for n in notices if n.kind != "gap"}
         for notice in sorted(latest.values(), key=lambda notice: notice.time_s):
             self.status(notice.kind, notice.message, channel.number, notice.unit, notice.time_s)
 

@@ -16,6 +16,7 @@ from pydecoder.live.calibrator import Calibrator
 from pydecoder.live.channel import Channel, model_path
 from pydecoder.live.clock import STALE_AFTER_S
 from pydecoder.live.delivery import Output
+from pydecoder.live.port import other_users
 from pydecoder.live.realtime import request_realtime
 from pydecoder.live.recorder import Recorder
 from pydecoder.live.reporter import RATES_EVERY_S, Reporter
@@ -59,6 +60,8 @@ class Session:
             self._recorder = None if settings.record is None else Recorder(settings.record)
             if self._recorder is not None:
                 stack.callback(self._recorder.close)
+            # Our lock keeps out only those who also lock.
+            self._rivals = ", ".join(other_users(link.port))
             self.amplifier = Amplifier(link)
             stack.callback(self.amplifier.close)
             self._calibrator = None if settings.models else Calibrator()
@@ -78,6 +81,9 @@ class Session:
         with self._resources:
             try:
                 self.reporter.status("started", f"listening to {self.amplifier.settings.port}")
+                if self._rivals:
+                    message = f"the port is also open in {self._rivals}, which may take its bytes"
+                    self.reporter.status("port_shared", message)
                 if self.settings.realtime:
                     self.reporter.status("realtime", request_realtime())
                 while not self._stopping and not (self._input_over and self._is_drained()):
