@@ -20,14 +20,14 @@ from pydecoder.report.summary import score_lines
 from pydecoder.scoring import score
 
 CALIBRATION_S = 4.0
-DEFAULT_S = 20.0
+DEFAULT_S = 16.0
 # Four of the six units fire at the opening level.
 _OPENING_DRIVE, _CLOSING_DRIVE = 0.55, 0.3
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--duration", type=float, default=DEFAULT_S, metavar="S", help="8 to 600 (default 20)")
+    add("--duration", type=float, default=DEFAULT_S, metavar="S", help="8 to 600 (default 16)")
 
 
 def run(args: argparse.Namespace) -> None:

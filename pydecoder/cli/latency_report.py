@@ -61,7 +61,7 @@ def _table(heading: str, series: dict[str, np.ndarray]) -> str:
 
 
 def plot(measurement: Measurement, deadline_ms: float) -> "Figure":
-    figure, (totals, stages) = style.stacked(5.5)
+    figure, (totals, stages) = style.stacked(5.5, (1, 1))
     times_s, late = measurement.times_s, measurement.total_ms > deadline_ms
     colours = [style.ACCENT if is_late else style.INK for is_late in late]
     totals.scatter(times_s, measurement.total_ms, s=7, c=colours or None, linewidths=0)
