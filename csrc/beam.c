@@ -88,11 +88,6 @@ static void find_peaks(const emg_decoder *decoder, emg_path *path, int first) {
                                     decoder->unit_count, decoder->stride);
 }
 
-static int price_of_path(const emg_decoder *decoder, int spikes) {
-    const int values = (decoder->geometry.step + 2) * decoder->unit_count;
-    return EMG_PRICE_PATH_COPY + values * (EMG_PRICE_PEAK + spikes * EMG_PRICE_SUBTRACT);
-}
-
 /* Moves every path on by one step: new samples enter, and its matched filters are renewed. */
 static void load_step(emg_decoder *decoder) {
     const int step = decoder->geometry.step, kept = decoder->geometry.length - 1;
@@ -103,7 +98,11 @@ static void load_step(emg_decoder *decoder) {
     emg_kernel(decoder)->cost(signal, variance, cost, 16);
     for (int rank = 0; rank < decoder->beam.count; rank++) {
         emg_path *path = path_of(decoder, rank);
-        if (!emg_afford(decoder, price_of_path(decoder, path->spike_count)) && rank) {
+        const int price =
+            emg_price_load_path(step, decoder->unit_count, decoder->stride, path->spike_count);
+        if (!rank) {
+            emg_charge(decoder, price);
+        } else if (!emg_afford(decoder, price)) {
             decoder->beam.count = rank;
             break;
         }
@@ -163,7 +162,7 @@ static int try_fork(emg_decoder *decoder, emg_path *parent, int slot, int i) {
     const int at = step_start(decoder) + i;
     const int count = emg_units(decoder)[slot].shape.count;
     if (parent->spike_count == EMG_PATH_SPIKES || is_refractory(decoder, parent, slot, at) ||
-        !emg_afford(decoder, count * EMG_PRICE_TRIAL))
+        !emg_afford(decoder, emg_price_trial(count)))
         return beam->count;
     emg_spike spike = emg_match_spike(decoder, rows_of(parent) + i * decoder->stride + slot,
                                       decoder->stride, slot, at, 0.5f);
@@ -174,8 +173,9 @@ static int try_fork(emg_decoder *decoder, emg_path *parent, int slot, int i) {
     float limit = path_of(decoder, 0)->score + EMG_BEAM_MARGIN;
     if (beam->count == beam->width)
         limit = emg_minf(limit, path_of(decoder, beam->count - 1)->score);
-    if (score >= limit || !emg_afford(decoder, price_of_path(decoder, 1) +
-                                                   count * (EMG_PRICE_PLACE + EMG_PRICE_COST)))
+    if (score >= limit ||
+        !emg_afford(decoder, emg_price_spawn(count, decoder->geometry.step - i, decoder->unit_count,
+                                             (int)decoder->path_bytes)))
         return beam->count;
     return spawn(decoder, parent, &spike, i, score);
 }
@@ -217,9 +217,23 @@ static float support_for(const emg_decoder *decoder, const emg_spike *spike) {
     return agreeing / all;
 }
 
+static int decision_boundary(const emg_decoder *decoder) {
+    return emg_front(decoder) - decoder->geometry.lag;
+}
+
+/* Whichever path wins this step, it already holds the spikes that will be decided. */
+static void pay_for_decisions(emg_decoder *decoder) {
+    int most = 0;
+    for (int rank = 0; rank < decoder->beam.count; rank++)
+        most = emg_max(most, spikes_before(path_of(decoder, rank), decision_boundary(decoder)));
+    emg_charge(decoder,
+               most * emg_price_decision(decoder->geometry.length, decoder->pending_count + most,
+                                         decoder->beam.width));
+}
+
 /* The best path's spikes older than the lag become discharges, and paths that differ end. */
 static void decide(emg_decoder *decoder) {
-    const int boundary = emg_front(decoder) - decoder->geometry.lag;
+    const int boundary = decision_boundary(decoder);
     const emg_path *best = path_of(decoder, 0);
     const int decided = spikes_before(best, boundary);
     for (int i = 0; i < decided; i++)
@@ -291,6 +305,7 @@ void emg_beam_step(emg_decoder *decoder) {
         return;
     if (was_resting)
         wake(decoder);
+    pay_for_decisions(decoder);
     load_step(decoder);
     for (int settled = 0, i = -1; i < decoder->geometry.step; settled = i) {
         i = next_fork(decoder, i + 1);

@@ -77,11 +77,13 @@ static void count_overload(emg_decoder *decoder) {
 }
 
 static void run_step(emg_decoder *decoder) {
+    decoder->work_left = decoder->step_budget;
     emg_window_append(decoder);
+    emg_charge(decoder, emg_due_count(decoder) * EMG_PRICE_REPORT);
     emg_match_step(decoder);
     const bool reviewing = !(decoder->flags & EMG_NO_OVERLAP_STAGE);
     const int reserve = reviewing && decoder->pending_count ? EMG_REVIEW_RESERVE : 0;
-    decoder->work_left = decoder->step_budget - reserve;
+    decoder->work_left -= reserve;
     emg_beam_step(decoder);
     decoder->work_left += reserve;
     if (reviewing)

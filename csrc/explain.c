@@ -32,7 +32,7 @@ static float refit(const emg_decoder *decoder, emg_explanation *set, int index) 
 
 static bool relax(emg_decoder *decoder, emg_explanation *set) {
     for (int sweep = 0; sweep < EMG_SWEEPS; sweep++) {
-        if (!emg_afford(decoder, set->count * (set->count + 1) * EMG_PRICE_RELAX_PAIR))
+        if (!emg_afford(decoder, emg_price_sweep(set->count)))
             return false;
         float moved = 0.0f;
         for (int i = 0; i < set->count; i++)
@@ -43,11 +43,15 @@ static bool relax(emg_decoder *decoder, emg_explanation *set) {
     return true;
 }
 
-static int index_of(const emg_search *search, const emg_explanation *set) {
+/* Gives up if the budget runs out, and then the set cannot be scored either. */
+static int index_of(emg_decoder *decoder, const emg_explanation *set) {
+    const emg_search *search = emg_search_of(decoder);
     for (int known = 0; known < search->found_count; known++) {
         const emg_explanation *other = &search->found[known];
         if (other->slots != set->slots)
             continue;
+        if (!emg_afford(decoder, emg_price_comparison(set->count)))
+            break;
         int same = 0;
         while (same < set->count &&
                emg_holds_spike(other->spikes, other->count, &set->spikes[same], SAME_TIME))
@@ -62,11 +66,13 @@ static int span_of(const emg_decoder *decoder) {
     return (emg_search_of(decoder)->count + decoder->geometry.length + 6) / 8 * 8;
 }
 
-static int price_of_cost(const emg_decoder *decoder, const emg_explanation *set) {
-    int samples = 0;
-    for (int i = 0; i < set->count; i++)
-        samples += emg_units(decoder)[set->spikes[i].slot].shape.count;
-    return EMG_PRICE_PATH_COPY + span_of(decoder) * EMG_PRICE_COST + samples * EMG_PRICE_PLACE;
+static bool afford_cost(emg_decoder *decoder, const emg_explanation *set) {
+    int placing = 0, priors = 0;
+    for (int i = 0; i < set->count; i++) {
+        placing += emg_price_place(emg_units(decoder)[set->spikes[i].slot].shape.count);
+        priors += emg_search_of(decoder)->prior_costs[set->spikes[i].slot] == 0.0f;
+    }
+    return emg_afford(decoder, placing + emg_price_score(span_of(decoder), set->count, priors));
 }
 
 /* Lets the variance follow the residual's own envelope, as under a potential of unknown shape. */
@@ -110,13 +116,13 @@ static float cost_of(const emg_decoder *decoder, const emg_explanation *set, boo
 /* Refits and scores a set, unless it is known. Gives its index, or NO_EXPLANATION to pause. */
 static int consider(emg_decoder *decoder, emg_explanation *set, bool needs_refit) {
     emg_search *search = emg_search_of(decoder);
-    if (needs_refit && !relax(decoder, set))
+    if (!emg_afford(decoder, emg_price_lookup(search->found_count)) ||
+        (needs_refit && !relax(decoder, set)))
         return NO_EXPLANATION;
-    const int known = index_of(search, set);
+    const int known = index_of(decoder, set);
     if (known != NO_EXPLANATION)
         return known;
-    if (search->found_count == EMG_MAX_EXPLANATIONS ||
-        !emg_afford(decoder, price_of_cost(decoder, set)))
+    if (search->found_count == EMG_MAX_EXPLANATIONS || !afford_cost(decoder, set))
         return NO_EXPLANATION;
     set->cost = cost_of(decoder, set, false);
     set->extended = set->varied = false;
@@ -144,8 +150,8 @@ static int propose(emg_decoder *decoder, const emg_explanation *set, proposal *b
     float *rows = emg_search_rows(search) + (EMG_MAX_STRETCH + 2) * stride;
     uint32_t peaks[EMG_MAX_STRETCH];
     int count = 0;
-    if (!emg_afford(decoder, row_count * decoder->unit_count *
-                                 (2 * EMG_PRICE_PEAK + set->count * EMG_PRICE_SUBTRACT)))
+    if (!emg_afford(decoder,
+                    emg_price_proposals(search->count, decoder->unit_count, stride, set->count)))
         return -1;
     memcpy(rows, emg_search_rows(search), (size_t)(row_count * stride) * sizeof(float));
     for (int i = 0; i < set->count; i++)
@@ -231,6 +237,8 @@ static bool peel_from_scratch(emg_decoder *decoder) {
     for (int size = 1; size < emg_max(2, search->found[search->best].count); size++) {
         float floor = -1e30f;
         for (int i = 0; i < EMG_SEARCH_WIDTH; i++) {
+            if (!emg_afford(decoder, emg_price_scan(search->found_count)))
+                return false;
             const int index = cheapest_above(search, size, floor);
             if (index == NO_EXPLANATION)
                 break;
@@ -253,8 +261,8 @@ static bool consider_stranger(emg_decoder *decoder) {
         emg_explanation *set = &search->found[index];
         if (set->has_met_stranger || set->slots & ~search->contested)
             continue;
-        if (!emg_afford(decoder,
-                        price_of_cost(decoder, set) + span_of(decoder) * EMG_PRICE_ENVELOPE))
+        if (!emg_afford(decoder, emg_price_envelope(span_of(decoder))) ||
+            !afford_cost(decoder, set))
             return false;
         const float cost = cost_of(decoder, set, true);
         if (i < 0 && cost > set->cost + EMG_STRANGER_SKIP)
@@ -267,23 +275,26 @@ static bool consider_stranger(emg_decoder *decoder) {
     return true;
 }
 
-void emg_explain_start(emg_decoder *decoder) {
+bool emg_explain_start(emg_decoder *decoder) {
     emg_search *search = emg_search_of(decoder);
     emg_explanation *incumbent = &search->found[0];
     for (int slot = 0; slot < EMG_MAX_UNITS; slot++) {
         search->prior_costs[slot] = 0.0f;
         search->gates[slot] = decoder->matcher.gates[slot] * (EMG_REVIEW_GATE / EMG_GATE);
     }
+    if (!afford_cost(decoder, incumbent))
+        return false;
     incumbent->cost = cost_of(decoder, incumbent, false);
     search->found_count = 1;
     search->contested = 0;
     search->best = 0;
     emg_explanation refitted = *incumbent;
-    if (refitted.count > 1 && relax(decoder, &refitted)) {
+    if (refitted.count > 1 && relax(decoder, &refitted) && afford_cost(decoder, &refitted)) {
         refitted.cost = cost_of(decoder, &refitted, false);
         search->found[search->found_count++] = refitted;
         search->best = refitted.cost < incumbent->cost;
     }
+    return true;
 }
 
 bool emg_explain_resume(emg_decoder *decoder) {

@@ -48,8 +48,9 @@ static inline float *emg_search_rows(emg_search *search) {
     return (float *)(search + 1);
 }
 
-/* Call once the stretch and the incumbent's spikes are filled in. */
-void emg_explain_start(emg_decoder *decoder);
+/* Call once the stretch and the incumbent's spikes are filled in. Returns false if the
+ * budget does not allow it. */
+bool emg_explain_start(emg_decoder *decoder);
 
 /* Searches while the budget lasts, and returns whether it finished. */
 bool emg_explain_resume(emg_decoder *decoder);

@@ -67,6 +67,10 @@ extern const emg_kernels emg_plain_kernels;
 #define EMG_HAS_AVX2 1
 #elif defined(__ARM_NEON)
 #define EMG_HAS_NEON 1
+#elif defined(__arm__) && defined(__linux__) && defined(__ARM_PCS_VFP) && !defined(__clang__)
+/* 32-bit Linux is built for processors without NEON, though most have it. */
+#define EMG_HAS_NEON 1
+#define EMG_NEON_IS_OPTIONAL 1
 #endif
 
 #if defined(EMG_HAS_AVX2) || defined(EMG_HAS_NEON)

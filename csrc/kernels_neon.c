@@ -1,12 +1,24 @@
-/* NEON, for 64-bit ARM and for 32-bit ARM built with it. */
+/* NEON. On 32-bit Linux only the kernels use it, and only if the processor has it. */
 #include "kernels.h"
 
 #ifdef EMG_HAS_NEON
-#include <arm_neon.h>
+#ifdef EMG_NEON_IS_OPTIONAL
+#include <sys/auxv.h>
 
+/* A program may not ask the processor. This reads what Linux left in memory when the process
+ * started, so it is no system call. */
+bool emg_vector_kernels_usable(void) {
+    return getauxval(AT_HWCAP) & HWCAP_ARM_NEON;
+}
+
+#pragma GCC target("arch=armv7-a+simd")
+#else
 bool emg_vector_kernels_usable(void) {
     return true;
 }
+#endif
+
+#include <arm_neon.h>
 
 #define KERNEL_NAME "neon"
 #define KERNEL static

@@ -2,6 +2,7 @@
  * corrects the bank's output for the spikes that a hypothesis holds. */
 #include <string.h>
 
+#include "budget.h"
 #include "fastmath.h"
 #include "settings.h"
 #include "state.h"
@@ -89,7 +90,7 @@ const float *emg_match_rows(const emg_decoder *decoder, int at) {
 }
 
 /* A signal with too little energy cannot pass a gate, so its filters need not run. */
-static void run_bank(const emg_decoder *decoder, float *rows) {
+static void run_bank(emg_decoder *decoder, float *rows) {
     const emg_geometry *geometry = &decoder->geometry;
     const emg_kernels *kernels = emg_kernel(decoder);
     const float *signal =
@@ -97,9 +98,11 @@ static void run_bank(const emg_decoder *decoder, float *rows) {
     const float energy =
         kernels->dot(signal, signal, (geometry->core + geometry->step + 6) / 8 * 8);
     for (int first = 0; first < decoder->unit_count; first += 8) {
+        const int width = emg_min(8, decoder->unit_count - first);
+        emg_charge(decoder, emg_price_bank(geometry->core, width));
         if (energy > EMG_QUIET_SHARE * decoder->matcher.least_energy[first / 8])
-            kernels->bank(signal, taps_of(decoder) + first, geometry->core, rows + first,
-                          emg_min(8, decoder->unit_count - first), decoder->stride);
+            kernels->bank(signal, taps_of(decoder) + first, geometry->core, rows + first, width,
+                          decoder->stride);
         else
             for (int i = 0; i < geometry->step; i++)
                 memset(rows + i * decoder->stride + first, 0, 8 * sizeof(float));
@@ -115,12 +118,14 @@ void emg_match_step(emg_decoder *decoder) {
         memcpy(history, history + (matcher->end - kept) * stride,
                (size_t)(kept * stride) * sizeof(float));
         matcher->end = kept;
+        emg_charge(decoder, emg_price_copy(kept * stride));
     }
     run_bank(decoder, history + matcher->end * stride);
     matcher->end += step;
     bool tracking = decoder->unit_count && !(decoder->flags & EMG_FIXED_TEMPLATES);
     if (matcher->urgent_slices || (tracking && ++matcher->idle_steps >= STEPS_PER_IDLE_SLICE)) {
         matcher->idle_steps = 0;
+        emg_charge(decoder, emg_price_bank(decoder->geometry.core, decoder->unit_count));
         renew_table_slice(decoder);
     }
 }

@@ -34,35 +34,46 @@ static void polish(emg_decoder *decoder, int index) {
 
 /* Subtracts a spike from the search's copy of the stretch that starts at `first`, or restores it.
  */
-static void place_in_stretch(emg_decoder *decoder, const emg_spike *spike, int first, float sign) {
+static bool place_in_stretch(emg_decoder *decoder, const emg_spike *spike, int first, float sign) {
     emg_search *search = emg_search_of(decoder);
-    emg_kernel(decoder)->place(&emg_units(decoder)[spike->slot].shape, spike->shift, spike->gain,
-                               sign, search->residual + spike->at - first,
-                               search->variance + spike->at - first);
+    const emg_shape *shape = &emg_units(decoder)[spike->slot].shape;
+    const int offset = spike->at - first;
+    if (!emg_afford(decoder, emg_price_place(shape->count)))
+        return false;
+    emg_kernel(decoder)->place(shape, spike->shift, spike->gain, sign, search->residual + offset,
+                               search->variance + offset);
+    return true;
 }
 
-static void keep_fixed(emg_decoder *decoder, const emg_spike *spike, int first) {
+static bool keep_fixed(emg_decoder *decoder, const emg_spike *spike, int first) {
     emg_search *search = emg_search_of(decoder);
+    const int offset = spike->at - first, reach = decoder->geometry.reach;
+    const int rows = emg_min(search->count + 1, offset + reach) - emg_max(-1, offset - reach);
+    if (!emg_afford(decoder, emg_price_subtract(emg_max(0, rows), decoder->unit_count)))
+        return false;
     emg_match_subtract(decoder, spike, emg_search_rows(search), first - 1, search->count + 2);
     search->eligible &= ~(1u << spike->slot);
+    return true;
 }
 
-/* Sorts the spikes around the stretch into the incumbent explanation and fixed surroundings. */
-static void gather_spikes(emg_decoder *decoder, int first) {
+/* Sorts the spikes around the stretch into the incumbent explanation and fixed surroundings.
+ * Returns false if the budget ran out. */
+static bool gather_spikes(emg_decoder *decoder, int first) {
     emg_search *search = emg_search_of(decoder);
     emg_explanation *incumbent = &search->found[0];
+    bool paid = true;
     *incumbent = (emg_explanation){0};
     for (int i = 0; i < EMG_RECENT_SPIKES; i++)
         if (decoder->reported[i].at > first - decoder->geometry.reach)
-            keep_fixed(decoder, &decoder->reported[i], first);
+            paid = paid && keep_fixed(decoder, &decoder->reported[i], first);
     for (int i = 0; i < decoder->pending_count; i++) {
         emg_spike spike = decoder->pending[i].spike;
         if (spike.at < first || spike.at >= first + search->count ||
             incumbent->count == EMG_MAX_OVERLAP || incumbent->slots >> spike.slot & 1) {
-            keep_fixed(decoder, &spike, first);
+            paid = paid && keep_fixed(decoder, &spike, first);
             continue;
         }
-        place_in_stretch(decoder, &spike, first, -1.0f);
+        paid = paid && place_in_stretch(decoder, &spike, first, -1.0f);
         spike.at -= (int16_t)first;
         incumbent->slots |= 1u << spike.slot;
         incumbent->spikes[incumbent->count++] = spike;
@@ -70,20 +81,23 @@ static void gather_spikes(emg_decoder *decoder, int first) {
     /* The beam's undecided spikes would otherwise look like unexplained signal. */
     const emg_path *leader = emg_beam_leader(decoder);
     for (int i = 0; i < leader->spike_count; i++)
-        if (leader->spikes[i].at - first < EMG_SURROUNDINGS) {
-            keep_fixed(decoder, &leader->spikes[i], first);
-            place_in_stretch(decoder, &leader->spikes[i], first, 1.0f);
-        }
+        if (leader->spikes[i].at - first < EMG_SURROUNDINGS)
+            paid = paid && keep_fixed(decoder, &leader->spikes[i], first) &&
+                   place_in_stretch(decoder, &leader->spikes[i], first, 1.0f);
     search->eligible |= incumbent->slots;
+    return paid;
 }
 
-static void open_search(emg_decoder *decoder, int focus) {
+static bool open_search(emg_decoder *decoder, int focus) {
     emg_search *search = emg_search_of(decoder);
     const int first = emg_max(focus - steps(decoder, EMG_STEPS_BEFORE),
                               emg_horizon(decoder) - decoder->geometry.step);
     const int start = first - decoder->geometry.anchor;
     search->start = decoder->window.origin + first;
     search->count = focus + steps(decoder, EMG_STEPS_AFTER) - first;
+    if (!emg_afford(decoder,
+                    emg_price_opening(search->count + 2, decoder->stride, decoder->pending_count)))
+        return false;
     search->eligible = 0;
     for (int slot = 0; slot < decoder->unit_count; slot++)
         search->eligible |= (uint32_t)!emg_unit_is_refractory(decoder, slot, first) << slot;
@@ -91,15 +105,16 @@ static void open_search(emg_decoder *decoder, int focus) {
     memcpy(search->variance, decoder->window.variance + start, sizeof search->variance);
     memcpy(emg_search_rows(search), emg_match_rows(decoder, first - 1),
            (size_t)((search->count + 2) * decoder->stride) * sizeof(float));
-    gather_spikes(decoder, first);
-    emg_explain_start(decoder);
-    decoder->searching = true;
+    return decoder->searching = gather_spikes(decoder, first) && emg_explain_start(decoder);
 }
 
-/* Puts the best explanation in place of the incumbent. */
-static void close_search(emg_decoder *decoder, int first) {
+/* Puts the best explanation in place of the incumbent, if the budget allows. */
+static bool close_search(emg_decoder *decoder, int first) {
     const emg_search *search = emg_search_of(decoder);
     const emg_explanation *incumbent = &search->found[0], *best = &search->found[search->best];
+    if (!emg_afford(decoder, emg_price_closing(decoder->geometry.length, decoder->pending_count,
+                                               incumbent->count, best->count, search->found_count)))
+        return false;
     for (int i = decoder->pending_count - 1; i >= 0; i--) {
         emg_spike spike = decoder->pending[i].spike;
         spike.at -= (int16_t)first;
@@ -115,15 +130,7 @@ static void close_search(emg_decoder *decoder, int first) {
         discharge.spike.at += (int16_t)first;
         emg_pending_add(decoder, discharge);
     }
-    decoder->searching = false;
-}
-
-/* Copying a stretch and scoring its incumbent, which cannot be left half done. */
-static int price_of_opening(const emg_decoder *decoder) {
-    const int spikes = decoder->pending_count + emg_beam_leader(decoder)->spike_count;
-    return EMG_PRICE_OPENING +
-           spikes * (3 * decoder->geometry.step * decoder->unit_count * EMG_PRICE_SUBTRACT / 2 +
-                     2 * decoder->geometry.length * EMG_PRICE_PLACE);
+    return true;
 }
 
 /* Opens a search at the oldest badly fitted discharge whose neighbours are decided. */
@@ -133,40 +140,42 @@ static bool open_next(emg_decoder *decoder) {
         emg_pending *discharge = &decoder->pending[i];
         if (discharge->reviewed)
             continue;
-        const bool fits_badly = emg_misfit(decoder, discharge->spike.at) > EMG_BAD_FIT;
-        if (fits_badly && !emg_afford(decoder, price_of_opening(decoder)))
+        if (!emg_afford(decoder, EMG_PRICE_MISFIT))
             return false;
+        if (emg_misfit(decoder, discharge->spike.at) > EMG_BAD_FIT)
+            return discharge->reviewed = open_search(decoder, discharge->spike.at);
         discharge->reviewed = true;
-        if (fits_badly) {
-            open_search(decoder, discharge->spike.at);
-            return true;
-        }
     }
     return false;
 }
 
 void emg_review_step(emg_decoder *decoder) {
-    const int horizon = emg_horizon(decoder),
-              polishing = decoder->geometry.length * (EMG_PRICE_PROJECT + 2 * EMG_PRICE_PLACE);
+    const int horizon = emg_horizon(decoder);
+    const int polishing = emg_price_polish(decoder->geometry.length, decoder->pending_count);
+    /* The polish that amplitudes rely on comes before searching. */
+    const int kept = emg_due_count(decoder) * polishing;
     const bool overloaded = decoder->overloaded;
     bool cut_short = false;
-    /* Closing a search, and the polish that amplitudes rely on, are paid for before searching. */
-    decoder->work_left -= EMG_PRICE_CLOSING + 2 * polishing;
+    decoder->work_left -= kept;
     while (decoder->searching || open_next(decoder)) {
         const int first = (int)(emg_search_of(decoder)->start - decoder->window.origin);
+        const bool can_wait = first >= horizon;
+        const int reserve = can_wait ? 0 : EMG_CLOSING_RESERVE;
+        decoder->work_left -= reserve;
         const bool finished = emg_explain_resume(decoder);
-        if (!finished && first >= horizon)
+        decoder->work_left += reserve;
+        const bool closed = (finished || !can_wait) && close_search(decoder, first);
+        if (!closed && can_wait)
             break;
-        close_search(decoder, first);
-        cut_short |= !finished;
-        if (!emg_afford(decoder, EMG_PRICE_CLOSING))
-            break;
+        decoder->searching = false;
+        cut_short |= !finished || !closed;
     }
     /* A search that pauses until the next step has lost nothing. */
     decoder->overloaded = overloaded || cut_short;
-    decoder->work_left = emg_max(decoder->work_left, 0) + 2 * polishing;
-    for (int i = 0; i < decoder->pending_count && decoder->pending[i].spike.at < horizon &&
-                    emg_afford(decoder, polishing);
-         i++)
-        polish(decoder, i);
+    decoder->work_left += kept;
+    for (int i = 0; i < decoder->pending_count && decoder->pending[i].spike.at < horizon; i++) {
+        const int samples = emg_units(decoder)[decoder->pending[i].spike.slot].shape.count;
+        if (emg_afford(decoder, emg_price_polish(samples, decoder->pending_count)))
+            polish(decoder, i);
+    }
 }

@@ -186,6 +186,20 @@ static inline bool emg_afford(emg_decoder *decoder, int price) {
     return true;
 }
 
+/* Pays for work that cannot be left undone. All such work is paid for early in the step, and the
+ * budget covers the most that there can be. */
+static inline void emg_charge(emg_decoder *decoder, int price) {
+    decoder->work_left -= price;
+}
+
+/* How many of the pending discharges this step reports. */
+static inline int emg_due_count(const emg_decoder *decoder) {
+    int due = 0;
+    while (due < decoder->pending_count && decoder->pending[due].spike.at < emg_horizon(decoder))
+        due++;
+    return due;
+}
+
 static inline float emg_spike_distance(const emg_spike *spike, const emg_spike *from) {
     return (float)(spike->at - from->at) + (spike->shift - from->shift);
 }

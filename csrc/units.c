@@ -1,8 +1,7 @@
 /* Each unit's template: installing it, and following its slow changes. */
 #include <string.h>
 
-#define EMG_PRICE_LESSON 4000
-#define EMG_PRICE_RENEWAL 7000
+#include "budget.h"
 #include "fastmath.h"
 #include "settings.h"
 #include "state.h"
@@ -45,8 +44,10 @@ static void renew_shape(emg_decoder *decoder, int slot, bool is_new) {
     for (int k = 0; k < length; k++) {
         float height = EMG_HEIGHT_SPREAD * shape->value[k];
         float slope = EMG_SLOPE_SPREAD * shape->slope[k];
-        if (is_new) unit->learned_spread[k] = height * height + slope * slope;
- padded[MARGIN + k] = emg_maxf(unit->learned_spread[k], EMG_LEAST_SPREAD * (height * height + slope * slope));
+        if (is_new)
+            unit->learned_spread[k] = height * height + slope * slope;
+        padded[MARGIN + k] =
+            emg_maxf(unit->learned_spread[k], EMG_LEAST_SPREAD * (height * height + slope * slope));
         peak = emg_maxf(peak, emg_absf(shape->value[k]));
     }
     kernels->correlate(padded + MARGIN - 2, SMOOTHING_TAPS, 5, shape->spread, length);
@@ -118,7 +119,9 @@ static void learn_shape(emg_decoder *decoder, emg_unit *unit, const emg_spike *s
         /* Believe less where another potential lies, and bound what an unknown one can do. */
         float own = noise + shape->spread[k];
         if (variance[k] < 1.5f * own)
-            unit->learned_spread[k] += EMG_SPREAD_LEARNING * (emg_minf(error[k] * error[k], EMG_SPREAD_CLIP * own) - noise - unit->learned_spread[k]);
+            unit->learned_spread[k] +=
+                EMG_SPREAD_LEARNING * (emg_minf(error[k] * error[k], EMG_SPREAD_CLIP * own) -
+                                       noise - unit->learned_spread[k]);
         error[k] *= 9.0f * own / (9.0f * emg_maxf(variance[k], own) + error[k] * error[k]);
     }
     /* Leaving out what a shift could explain keeps the anchor from creeping. */

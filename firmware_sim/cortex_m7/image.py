@@ -47,12 +47,14 @@ Counts = NDArray[np.int64]
 class Run:
     """What the Cortex-M7 did. Counts are instructions per block, after the one that initialises.
 
+    `paid` is what the decoder took from its step budget.
     `addresses[i]` is where the sampling interrupt found the program in block `address_blocks[i]`.
     """
 
     events: NDArray[np.void]
     blocks: Counts
     stages: dict[str, Counts]
+    paid: Counts
     init_instructions: int
     state_bytes: int
     stack_bytes: int
@@ -95,12 +97,13 @@ def run_cortex_m7(model: Model, wire: bytes, *, config: str = "0", sample_every:
         ruler, state_bytes, stack_bytes = np.fromfile(folder / "summary.bin", "<u4").tolist()
         if abs(ruler / _TICKS_PER_INSTRUCTION - _RULER_INSTRUCTIONS) > 5:
             raise RunError(f"QEMU's clock does not count instructions: it gave {ruler} ticks")
-        records = np.fromfile(folder / "blocks.bin", "<u4").reshape(-1, len(STAGES) + 2)
-        counts = np.rint(records[:, :-1] / _TICKS_PER_INSTRUCTION).astype(np.int64)
+        records = np.fromfile(folder / "blocks.bin", "<u4").reshape(-1, len(STAGES) + 3)
+        counts = np.rint(records[:, :-2] / _TICKS_PER_INSTRUCTION).astype(np.int64)
         return Run(
             events=np.fromfile(folder / "events.bin", _EVENT),
             blocks=counts[1:, 0],
             stages=dict(zip(STAGES, counts[1:, 1:].T, strict=True)),
+            paid=records[1:, -2].astype(np.int64),
             init_instructions=int(counts[0, 0]),
             state_bytes=state_bytes,
             stack_bytes=stack_bytes,

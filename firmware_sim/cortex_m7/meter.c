@@ -1,7 +1,7 @@
 /* Under `-icount`, QEMU's timers advance by the same amount for every instruction. */
 #include "meter.h"
 
-#include "pydecoder.h"
+#include "state.h"
 
 #define TIMER ((volatile uint32_t *)0x40000000)
 #define SYSTICK ((volatile uint32_t *)0xE000E010)
@@ -56,11 +56,17 @@ __attribute__((naked)) void meter_sample_handler(void) {
     __asm__ volatile("ldr r0, [sp, #24]\n b note_sample");
 }
 
+static uint32_t paid_so_far(const emg_decoder *decoder) {
+    return (uint32_t)(decoder->step_budget - emg_max(0, decoder->work_left));
+}
+
 #define WRAP(name)                                                                                 \
     void __real_##name(emg_decoder *decoder);                                                      \
     void __wrap_##name(emg_decoder *decoder) {                                                     \
         const uint32_t start = now();                                                              \
         __real_##name(decoder);                                                                    \
         block.stages[STAGE_##name] += now() - start;                                               \
+        if (STAGE_##name == STAGE_COUNT - 1)                                                       \
+            block.paid += paid_so_far(decoder);                                                    \
     }
 METER_STAGES(WRAP)

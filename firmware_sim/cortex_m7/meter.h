@@ -16,9 +16,9 @@
 #define METER_INDEX(name) STAGE_##name,
 enum { METER_STAGES(METER_INDEX) STAGE_COUNT };
 
-/* In ticks of the timer. */
 typedef struct {
-    uint32_t total, stages[STAGE_COUNT];
+    uint32_t total, stages[STAGE_COUNT]; /* in ticks of the timer */
+    uint32_t paid;                       /* out of the step budget, in its own units */
     uint32_t sample_count;
 } meter_block;
 

@@ -1,0 +1,118 @@
+"""The streams that the firmware is measured on: a recording, and the hardest that we can make."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from firmware_sim.cortex_m7.targets import ROOT
+from pydecoder.calibration import calibrate, fit_templates
+from pydecoder.events import Discharges
+from pydecoder.files import read_discharges, read_recording
+from pydecoder.live.wire.framed import encode_description, encode_samples
+from pydecoder.model import Model
+from pydecoder.synthetic import contraction
+
+RATE_HZ = 10_000
+BLOCK = RATE_HZ // 1000
+COUNTS_PER_MV = 500.0
+FULL_SCALE = 32767
+RECORDING = ROOT.parent / "shared" / "data" / "real" / "R00108.hea"
+UNITS = 8
+SLOTS = 16
+
+Signal = NDArray[np.floating]
+
+
+@dataclass(frozen=True)
+class Input:
+    """`signal` is in millivolts, and a block of it that holds a NaN is never sent."""
+
+    name: str
+    model: Model
+    signal: Signal
+    counts_per_mv: float = COUNTS_PER_MV
+
+    @property
+    def wire(self) -> bytes:
+        counts = np.clip(np.rint(self.signal * self.counts_per_mv), -FULL_SCALE, FULL_SCALE)
+        packets = []
+        for start in range(0, len(counts), BLOCK):
+            block = counts[start : start + BLOCK, None]
+            if start % (100 * BLOCK) == 0:
+                packets.append(encode_description(start, 1, RATE_HZ, self.counts_per_mv))
+            if not np.isnan(block).any():
+                packets.append(encode_samples(start, block.astype(np.int16)))
+        return b"".join(packets)
+
+
+@cache
+def annotated() -> tuple[Input, Discharges]:
+    """R00108 with its annotation or, without the recordings, a synthetic stand-in for it."""
+    if RECORDING.exists():
+        name, signal = RECORDING.stem, read_recording(RECORDING).read()
+        reference = read_discharges(RECORDING.with_suffix(".eaf"))
+    else:
+        made = contraction(10, RATE_HZ, units=UNITS)
+        name, signal, reference = f"synthetic (no {RECORDING.stem})", made.signal, made.truth
+    return Input(name, calibrate(signal, RATE_HZ, signal_units="mV"), signal), reference
+
+
+def hard_inputs(duration_s: float = 0.5, seed: int = 0) -> list[Input]:
+    recording, reference = annotated()
+    model, length = recording.model, round(duration_s * RATE_HZ)
+    generator = np.random.default_rng(seed)
+    potentials = list(fit_templates(recording.signal, RATE_HZ, reference, 40, 60).values())
+    size, top = float(np.std(recording.signal)), FULL_SCALE / COUNTS_PER_MV
+    noise, ticks = generator.normal(size=length), np.arange(length)
+
+    def volleys(period: int, spread: int) -> Signal:
+        signal = 0.02 * size * noise
+        for start in range(0, length - spread - len(potentials[0]), period):
+            for potential in potentials:
+                at = start + generator.integers(spread + 1)
+                signal[at : at + len(potential)] += potential
+        return signal
+
+    # A glide of pitch passes through the band of every template.
+    square = np.sign(np.sin(np.pi * ticks**2 / (4 * length)) + 1e-9)
+    lossy = np.where(ticks // BLOCK % 7 == 6, np.nan, volleys(150, 100))
+    signals = {
+        "all units at once": volleys(250, 0),
+        "all units within 3 ms": volleys(150, 30),
+        "loud noise": size * noise,
+        "full-scale noise": generator.uniform(-top, top, length),
+        "loud square waves": size * square,
+        "full-scale square waves": top * square,
+        "lost packets": lossy,
+    }
+    crowded = _crowded(model)
+    return [
+        *(Input(name, model, signal) for name, signal in signals.items()),
+        Input("denormals", model, generator.integers(-3, 4, length) / 3e38, 3e38),
+        Input(f"{SLOTS} look-alikes, within 3 ms", crowded, 2 * signals["all units within 3 ms"]),
+        Input(f"{SLOTS} look-alikes, noise", crowded, 0.5 * size * noise),
+    ]
+
+
+def _crowded(model: Model) -> Model:
+    """Every slot filled, by units that are hard to tell apart and may fire at any time."""
+    generator = np.random.default_rng(0)
+    units = []
+    for index in range(SLOTS):
+        unit = model.units[index % len(model.units)]
+        # The ripple also keeps the templates' tails from being trimmed.
+        ripple = generator.normal(0, model.noise_sd, model.template_length).astype(np.float32)
+        units.append(
+            replace(
+                unit,
+                id=index + 1,
+                template=unit.template + ripple,
+                refractory_s=0.001,
+                t0_s=0.01,
+                beta=1.0,
+                amplitude_sd=0.3,
+            )
+        )
+    return replace(model, units=tuple(units))
