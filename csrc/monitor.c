@@ -17,6 +17,8 @@
 #define MOST_UNEXPLAINED 0.6f
 #define MOST_RESIDUAL_POWER 6.0f
 #define RESTORED 0.7f
+/* A knock that is too small to blank at once must not pass for a decayed fit. */
+#define LOUDEST_LOOK 8.0f
 
 float emg_misfit(const emg_decoder *decoder, int centre) {
     const int reach = (int)(EMG_MISFIT_STEPS * (float)decoder->geometry.step);
@@ -88,8 +90,10 @@ void emg_monitor_step(emg_decoder *decoder) {
     track_noise(monitor, window->residual + first, count);
     monitor->total_signal += (double)signal;
     monitor->total_residual += (double)residual;
-    forget(&monitor->recent_signal, signal / (float)count);
-    forget(&monitor->recent_residual, residual / (float)count);
+    const float loudest = LOUDEST_LOOK * emg_maxf(monitor->recent_signal, MOST_RESIDUAL_POWER);
+    const float weight = loudest / emg_maxf(residual, loudest * (float)count);
+    forget(&monitor->recent_signal, weight * signal);
+    forget(&monitor->recent_residual, weight * residual);
     forget(&monitor->recent_discharges, 0.0f);
     forget(&monitor->recent_poor, 0.0f);
     judge_fit(decoder);

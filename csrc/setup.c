@@ -90,7 +90,8 @@ static bool is_valid_model(const emg_model *model, uint32_t max_units) {
 
 static emg_geometry geometry_for(const emg_model *model, const emg_conditioner *conditioner) {
     const int length = (int)model->template_length, step = length / 8;
-    const int resampling = conditioner->resampler.taps ? EMG_RESAMPLER_REACH + 4 : 0;
+    /* Working samples lost in the resampler, whose taps are rounded up to whole vectors. */
+    const int resampling = conditioner->resampler.taps ? EMG_RESAMPLER_REACH + 6 : 0;
     return (emg_geometry){
         .step = step,
         .length = length,
