@@ -128,7 +128,7 @@ class Decoder:
         return self._discharges(self._native.process(as_samples(block), self._channel))
 
     def skip(self, samples: int) -> Discharges:
-        """Account for lost samples, exactly as that many NaNs would, but in bounded time."""
+        """Account for lost samples as that many NaNs would, but in bounded time."""
         if samples < 0:
             raise InputError(f"cannot skip {samples} samples")
         return self._discharges(self._native.skip(samples, self._channel))

@@ -158,8 +158,10 @@ class Model:
     def load(cls, path: str | os.PathLike[str]) -> "Model":
         document = _read_document(path)
         try:
-            units = tuple(Unit(**unit) for unit in document.pop("units"))
-            return cls(units=units, **document)
+            units = document.pop("units")
+            if not isinstance(units, list) or not all(isinstance(unit, dict) for unit in units):
+                raise InputError("units must be a list of objects")
+            return cls(units=tuple(Unit(**unit) for unit in units), **document)
         except KeyError as error:
             raise InputError(f"the model {path} is damaged: it has no field {error}") from error
         except (TypeError, InputError) as error:
@@ -183,7 +185,9 @@ def _read_document(path: str | os.PathLike[str]) -> dict[str, Any]:
     if not isinstance(document, dict) or document.pop("format", None) != FORMAT_NAME:
         raise InputError(f"{path} is not a pydecoder model; `pydecoder calibrate` makes one")
     version = document.pop("version", None)
-    if version != FORMAT_VERSION:
+    if type(version) is not int or version < 1:
+        raise InputError(f"the model {path} is damaged: its format version is {version!r:.40}")
+    if version > FORMAT_VERSION:
         raise InputError(
             f"the model {path} has format version {version}, and this pydecoder reads version "
             f"{FORMAT_VERSION}; upgrade pydecoder"

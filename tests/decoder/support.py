@@ -2,13 +2,26 @@
 
 import numpy as np
 
-from pydecoder import Decoder
+from pydecoder import Decoder, score
+
+
+def finish(decoder, signal):
+    return np.concatenate([decoder.process(signal), decoder.flush()])
 
 
 def decode(model, signal, **options):
-    decoder = Decoder(model, **options)
-    return np.concatenate([decoder.process(signal), decoder.flush()])
+    return finish(Decoder(model, **options), signal)
 
 
 def within(discharges, start_s, stop_s):
     return (discharges["time_s"] >= start_s) & (discharges["time_s"] < stop_s)
+
+
+def accuracy_after(start_s, found, truth):
+    return score(found[found["time_s"] >= start_s], truth[truth["time_s"] >= start_s]).accuracy
+
+
+def overlapped(discharges, reach_s=0.002):
+    """Marks the discharges, sorted by time, that have a neighbour within `reach_s`."""
+    close = np.diff(discharges["time_s"]) < reach_s
+    return np.append(close, False) | np.append(False, close)

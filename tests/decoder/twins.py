@@ -1,0 +1,49 @@
+"""Slow, plain NumPy statements of what the C stages compute."""
+
+import itertools
+
+import numpy as np
+from scipy.signal import butter, lfilter
+from scipy.stats import expon, weibull_min
+
+PAUSE_SHARE = 0.05
+PAUSE_MEAN_S = 0.4
+
+
+def condition(signal, rate_hz, highpass_hz, whitening):
+    highpassed = lfilter(*butter(2, highpass_hz, "highpass", fs=rate_hz), signal - signal[0])
+    return lfilter(whitening, 1, highpassed)
+
+
+def hazard(sojourn_s, t0_s, beta, refractory_s):
+    """Discharges per second, under a shifted Weibull law mixed with pauses."""
+    regular = weibull_min(beta, loc=refractory_s, scale=t0_s - refractory_s)
+    pause = expon(loc=refractory_s, scale=PAUSE_MEAN_S)
+    density = (1 - PAUSE_SHARE) * regular.pdf(sojourn_s) + PAUSE_SHARE * pause.pdf(sojourn_s)
+    return density / ((1 - PAUSE_SHARE) * regular.sf(sojourn_s) + PAUSE_SHARE * pause.sf(sojourn_s))
+
+
+def placed(template, start, length):
+    return np.pad(template, (start, length - start - len(template)))
+
+
+def best_explanation(stretch, templates, starts):
+    """The start of each template, or None, that leaves least: the beam without its pruning."""
+    options = [
+        {None: 0, **{start: placed(template, start, len(stretch)) for start in starts}}
+        for template in templates
+    ]
+
+    def left_by(choice):
+        total = sum(option[start] for option, start in zip(options, choice, strict=True))
+        return np.sum((stretch - total) ** 2)
+
+    return min(itertools.product(*options), key=left_by)
+
+
+def fit_gain_and_shift(stretch, template):
+    """Least squares over a fine grid of band-limited shifts: what the final polish approaches."""
+    shifts = np.linspace(-1, 1, 401)
+    phases = np.exp(-2j * np.pi * np.outer(shifts, np.fft.rfftfreq(len(template))))
+    matches = np.fft.irfft(np.fft.rfft(template) * phases) @ stretch
+    return matches.max() / (template @ template), shifts[matches.argmax()]

@@ -1,0 +1,101 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pydecoder import Decoder, InputError, Model
+from pydecoder.model import MAX_FILE_BYTES
+
+STORED = Path(__file__).parent / "stored" / "model-v1.json"
+
+JSON_VALUES = st.recursive(
+    st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=5),
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.text(max_size=3), inner),
+    max_leaves=5,
+)
+
+
+def stored_document():
+    return json.loads(STORED.read_text())
+
+
+def test_a_version_1_file_opens_whole(tmp_path):
+    model = Model.load(STORED)
+    assert (model.rate_hz, model.signal_units, model.next_unit_id) == (4000, "mV", 9)
+    assert [(unit.id, unit.grade) for unit in model.units] == [(2, "good"), (5, "doubtful")]
+    model.save(tmp_path / "again.json")
+    assert json.loads((tmp_path / "again.json").read_text()) == stored_document()
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_a_model_saved_again_by_an_editor_opens(tmp_path, encoding):
+    path = tmp_path / "model.json"
+    path.write_bytes(STORED.read_text().replace("\n", "\r\n").encode(encoding))
+    assert len(Model.load(path).units) == 2
+
+
+@pytest.mark.parametrize(
+    ("damage", "cause"),
+    [
+        (lambda model: model.pop("format"), "not a pydecoder model"),
+        (lambda model: model.update(version=2), "version 2.*upgrade"),
+        (lambda model: model.pop("version"), "damaged.*version"),
+        (lambda model: model.pop("units"), "no field 'units'"),
+        (lambda model: model.pop("noise_sd"), "noise_sd"),
+        (lambda model: model.update(noise_sd=0), "noise_sd"),
+        (lambda model: model.update(rate_hz=2000), "rate_hz"),
+        (lambda model: model.update(colour=1), "colour"),
+        (lambda model: model.update(units=3), "units must be a list"),
+        (lambda model: model["units"][0].update(id=5), "share an id"),
+        (lambda model: model["units"][0].update(beta=float("nan")), "unit 2's beta"),
+        (lambda model: model["units"][1]["template"].pop(), "unit 5's template has 31"),
+        (lambda model: model["units"][1].update(template=[0] * 32), "unit 5's peak"),
+    ],
+)
+def test_damage_is_named(tmp_path, damage, cause):
+    document = stored_document()
+    damage(document)
+    (tmp_path / "model.json").write_text(json.dumps(document))
+    with pytest.raises(InputError, match=cause):
+        Model.load(tmp_path / "model.json")
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (b"", "not JSON"),
+        (STORED.read_bytes()[:300], "not JSON"),
+        (b"[" * 100_000, "not JSON"),
+        (b" " * (MAX_FILE_BYTES + 1), "larger than"),
+    ],
+    ids=["empty", "truncated", "nested", "huge"],
+)
+def test_other_files_are_refused(tmp_path, content, cause):
+    (tmp_path / "model.json").write_bytes(content)
+    with pytest.raises(InputError, match=cause):
+        Model.load(tmp_path / "model.json")
+
+
+@given(data=st.data(), value=JSON_VALUES)
+def test_any_value_in_any_field_is_refused_or_decodes(tmp_path_factory, data, value):
+    document = stored_document()
+    part = data.draw(st.sampled_from([document, document["units"][0]]))
+    part[data.draw(st.sampled_from(sorted(part)))] = value
+    path = tmp_path_factory.getbasetemp() / "mutated.json"
+    path.write_text(json.dumps(document))
+    try:
+        model = Model.load(path)
+    except InputError as error:
+        assert str(path) in str(error)
+    else:
+        assert len(Decoder(model).process(np.zeros(100))) == 0
+
+
+def test_volts_convert_and_counts_do_not():
+    model = Model.load(STORED)
+    assert model.scale_from("uV") == pytest.approx(0.001)
+    with pytest.raises(InputError, match=r"counts.*mV.*--scale"):
+        model.scale_from("counts")

@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+
+from pydecoder import score
+from pydecoder.events import make_discharges
+from pydecoder.scoring import matched
+
+TIMES = np.cumsum(np.random.default_rng(0).uniform(0.06, 0.14, (2, 40)), axis=1)
+
+
+def trains(**times_by_name):
+    units = [int(name[1:]) for name, times in times_by_name.items() for _ in times]
+    return make_discharges(np.concatenate([[], *times_by_name.values()]), units)
+
+
+@pytest.mark.parametrize(("offset_s", "expected"), [(0, 1), (0.0049, 1), (-0.005, 1), (0.006, 0)])
+def test_one_offset_of_at_most_5_ms_is_removed(offset_s, expected):
+    assert score(trains(u7=TIMES[0] + offset_s), trains(u1=TIMES[0])).accuracy == expected
+
+
+@pytest.mark.parametrize(("jitter_s", "expected"), [(0.0005, 1), (0.00051, 20 / 60)])
+def test_the_window_is_half_a_millisecond_each_way(jitter_s, expected):
+    jittered = TIMES[0] + np.resize([jitter_s, -jitter_s], 40)
+    assert score(trains(u1=jittered), trains(u1=TIMES[0])).accuracy == pytest.approx(expected)
+
+
+def test_misses_and_doubles_both_count():
+    found, reference = trains(u1=np.append(TIMES[0, 4:], TIMES[0, -2:] + 1e-4)), trains(u1=TIMES[0])
+    (unit,) = score(found, reference).units
+    assert (unit.true_positives, unit.false_positives, unit.false_negatives) == (36, 2, 4)
+    assert unit.accuracy == 36 / 42
+    assert [mask.sum() for mask in matched(found, reference)] == [36, 36]
+
+
+def test_a_missed_unit_is_zero_and_an_extra_one_is_listed_beside():
+    result = score(trains(u3=TIMES[0], u4=TIMES[1] + 100), trains(u1=TIMES[0], u2=TIMES[1]))
+    assert result.accuracy == 0.5
+    assert [unit.found_unit for unit in result.units] == [3, None]
+    assert result.extra_units == (4,)
+
+
+def test_a_merged_train_pairs_with_one_unit_only():
+    result = score(trains(u1=TIMES.ravel()), trains(u1=TIMES[0], u2=TIMES[1]))
+    assert result.accuracy == 0.25
+
+
+def test_empty_lists_score_zero():
+    assert score(trains(), trains(u1=TIMES[0])).accuracy == 0
+    assert score(trains(u1=TIMES[0]), trains()).extra_units == (1,)
