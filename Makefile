@@ -11,7 +11,7 @@ SANITIZE := -O1 -g -fsanitize=address,undefined,float-cast-overflow -fno-sanitiz
 SANITIZED_OBJECTS := $(C_SOURCES:%.c=build/sanitized/%.o)
 C_TESTS := $(patsubst %.c,build/sanitized/%,$(wildcard tests/c/test_*.c))
 
-.PHONY: demo test lint test-c clean
+.PHONY: demo test lint test-c test-install clean
 .SECONDARY:
 
 demo: $(VENV)/installed
@@ -28,6 +28,9 @@ lint: $(VENV)/installed-lint
 
 test-c: $(C_TESTS)
 	@for test in $^; do echo $$test; $$test || exit 1; done
+
+test-install: $(VENV)/installed-test
+	$(BIN)/python -m tests.check_install
 
 clean:
 	rm -rf build dist *.egg-info pydecoder/_native/*.so $(VENV)

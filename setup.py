@@ -1,9 +1,23 @@
 """Builds the one extension module; everything else is declared in pyproject.toml."""
 
+import shutil
 from glob import glob
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_py import build_py
+
+
+class BuildWithCSources(build_py):
+    """Ships the C library inside the package, where pydecoder.get_include finds it."""
+
+    def run(self) -> None:
+        super().run()
+        if not self.editable_mode:
+            ignore = shutil.ignore_patterns("build", "*.o", "*.a")
+            target = f"{self.build_lib}/pydecoder/csrc"
+            shutil.copytree("csrc", target, ignore=ignore, dirs_exist_ok=True)
+
 
 # No -march flag: wider instruction sets are chosen at run time, so a wheel runs on any CPU.
 core = Extension(
@@ -14,4 +28,7 @@ core = Extension(
     extra_compile_args=["-std=c11", "-O2", "-g0", "-fno-math-errno", "-fvisibility=hidden"],
 )
 
-setup(ext_modules=cythonize([core], build_dir="build/cython", language_level=3))
+setup(
+    ext_modules=cythonize([core], build_dir="build/cython", language_level=3),
+    cmdclass={"build_py": BuildWithCSources},
+)

@@ -5,7 +5,20 @@ live path starts without SciPy or Matplotlib.
 """
 
 from importlib import import_module
-from typing import Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pydecoder.calibration import NoUnitsError, calibrate
+    from pydecoder.decoder import Decoder
+    from pydecoder.errors import InputError, RunError
+    from pydecoder.files import read_discharges, read_recording, write_discharges
+    from pydecoder.live import stream
+    from pydecoder.model import Model
+    from pydecoder.offline import decode_mcmc, decode_tabu
+    from pydecoder.overlaps import resolve
+    from pydecoder.scoring import score
+    from pydecoder.trains import find_trains
 
 __version__ = "0.1.0"
 
@@ -13,6 +26,7 @@ _HOMES = {
     "Decoder": "decoder",
     "InputError": "errors",
     "Model": "model",
+    "NoUnitsError": "calibration",
     "RunError": "errors",
     "calibrate": "calibration",
     "decode_mcmc": "offline",
@@ -25,7 +39,30 @@ _HOMES = {
     "stream": "live",
     "write_discharges": "files",
 }
-__all__ = list(_HOMES)
+__all__ = [
+    "Decoder",
+    "InputError",
+    "Model",
+    "NoUnitsError",
+    "RunError",
+    "calibrate",
+    "decode_mcmc",
+    "decode_tabu",
+    "find_trains",
+    "get_include",
+    "read_discharges",
+    "read_recording",
+    "resolve",
+    "score",
+    "stream",
+    "write_discharges",
+]
+
+
+def get_include() -> str:
+    """The folder of the C library: pydecoder.h, its sources and a Makefile."""
+    package = Path(__file__).parent
+    return str(package / "csrc" if (package / "csrc").is_dir() else package.parent / "csrc")
 
 
 def __getattr__(name: str) -> Any:
