@@ -180,8 +180,20 @@ static int try_fork(emg_decoder *decoder, emg_path *parent, int slot, int i) {
     return spawn(decoder, parent, &spike, i, score);
 }
 
+/* The energy of the largest unit that the best path could fork on in this step. */
+static float largest_in_sight(const emg_decoder *decoder) {
+    const uint32_t *peaks = path_of(decoder, 0)->peaks;
+    uint32_t slots = 0;
+    float largest = 0.0f;
+    for (int i = 0; i < decoder->geometry.step; i++)
+        slots |= peaks[i];
+    for (; slots; slots &= slots - 1)
+        largest = emg_maxf(largest, emg_units(decoder)[__builtin_ctz(slots)].energy);
+    return largest;
+}
+
 /* Always forks the best path that has a peak left, so that a cut-off loses the least. */
-static void fork_at(emg_decoder *decoder, int i) {
+static void fork_at(emg_decoder *decoder, int i, float largest) {
     for (int rank = 0; rank < decoder->beam.count;) {
         emg_path *path = path_of(decoder, rank);
         if (!path->peaks[i]) {
@@ -192,6 +204,10 @@ static void fork_at(emg_decoder *decoder, int i) {
             return;
         int slot = __builtin_ctz(path->peaks[i]);
         path->peaks[i] &= path->peaks[i] - 1;
+        /* Every small unit matches a large potential's lobes, and they must not starve it. */
+        if (decoder->work_left < EMG_LARGE_UNIT_RESERVE &&
+            emg_units(decoder)[slot].energy < EMG_SMALL_BESIDE * largest)
+            continue;
         rank = emg_min(rank, try_fork(decoder, path, slot, i));
     }
 }
@@ -307,12 +323,13 @@ void emg_beam_step(emg_decoder *decoder) {
         wake(decoder);
     pay_for_decisions(decoder);
     load_step(decoder);
+    const float largest = largest_in_sight(decoder);
     for (int settled = 0, i = -1; i < decoder->geometry.step; settled = i) {
         i = next_fork(decoder, i + 1);
         settle(decoder, settled, i);
         rank_paths(decoder);
         if (i < decoder->geometry.step)
-            fork_at(decoder, i);
+            fork_at(decoder, i, largest);
     }
     decide(decoder);
 }

@@ -14,6 +14,8 @@
 
 /* What the beam must leave for the overlap stage, in a step where that has work. */
 #define EMG_REVIEW_RESERVE 40000
+/* What forks of small units must leave, in a step where a far larger unit matches. */
+#define EMG_LARGE_UNIT_RESERVE 80000
 /* What the overlap search must leave, so that its result can be used and polished. */
 #define EMG_CLOSING_RESERVE 24000
 

@@ -31,6 +31,8 @@
 #define EMG_AHEAD_WEIGHT 0.2f
 #define EMG_SETTLED_STEPS 2.0f
 #define EMG_BEAM_MARGIN 30.0f
+/* A unit with less than this share of another's energy yields to it when work runs short. */
+#define EMG_SMALL_BESIDE 0.2f
 #define EMG_LAG_STEPS 3
 
 /* The overlap stage. */
