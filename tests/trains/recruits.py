@@ -14,7 +14,7 @@ NEWCOMER = 1000
 
 @dataclass(frozen=True)
 class Outcome:
-    """`delay_s` runs from the unit's first discharge, and is infinite if it got no id of its own."""
+    """`delay_s` runs from the unit's first discharge, and is infinite if it got no id."""
 
     delay_s: float
     accuracy: float
