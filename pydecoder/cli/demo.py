@@ -50,7 +50,10 @@ def run(args: argparse.Namespace) -> None:
         truth = read_discharges(truth_path)
     found = as_records(stopwatch.discharges)
     print("\n" + _score_table(found, truth[truth["time_s"] <= stopwatch.decoded_s]))
-    print("\n" + discharge_table(stopwatch.measurement(wire), DEADLINE_MS))
+    if stopwatch.went_live:
+        print("\n" + discharge_table(stopwatch.measurement(wire), DEADLINE_MS))
+    else:
+        print("\nThe signal ended before decoding had caught up, so there is no latency to show.")
 
 
 def _ramp(duration_s: float) -> str:

@@ -14,9 +14,10 @@ from pydecoder.live.wire.pieces import MAX_CHANNELS, UNKNOWN
 from pydecoder.live.wire.spikerbox import BOARDS, Board
 from pydecoder.model import MAX_RATE_HZ, MIN_RATE_HZ
 
-NO_PORTS = """No serial ports were found. Check that the cable carries data and that the board is on.
+NO_PORTS = """\
+No serial ports were found. Check that the cable carries data and that the board is on.
 SpikerBox Pro models from before 2023 are HID devices, which pydecoder cannot read.
-`python -m firmware_sim --link amp` makes a virtual amplifier, and `pydecoder probe amp` reads it."""
+`python -m firmware_sim --link amp` makes a virtual amplifier, for `pydecoder probe amp`."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

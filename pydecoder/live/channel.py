@@ -15,6 +15,8 @@ from pydecoder.model import Model
 UNMATCHED_SHARE = 0.2
 # With more than this share of the last 100 ms blanked, too many discharges are missed to trust.
 MOST_BLANKED_SHARE = 0.1
+# A rate takes two discharges, so at the start and after a long blank the drive reads too low.
+SETTLING_S = 0.3
 
 
 class Channel:
@@ -27,18 +29,25 @@ class Channel:
         self._blanked: deque[tuple[float, float]] = deque([(0.0, 0.0)])
         self._artefact_at_s = -math.inf
         self._disturbed = False
+        self._reviewed_s, self._settled_at_s = 0.0, SETTLING_S
 
     def review(self, time_s: float) -> list[Notice]:
         """Call as decoding reaches `time_s`. The clean moments between faults earn no trust."""
         notices = self.decoder.take_notices()
-        if any(notice.kind == "artefact" for notice in notices):
+        if any(notice.kind in ("artefact", "clipping") for notice in notices):
             self._artefact_at_s = time_s
         blanked = self._blanked
-        blanked.append((time_s, self.decoder.status.blanked_s))
+        blanked_s = self.decoder.status.blanked_s
+        has_grown = blanked_s > blanked[-1][1]
+        blanked.append((time_s, blanked_s))
         while blanked[1][0] < time_s - 0.99 * STALE_AFTER_S:
             blanked.popleft()
+        recently_blanked_s = blanked_s - blanked[0][1]
+        if has_grown and recently_blanked_s > 0.9 * STALE_AFTER_S:
+            self._settled_at_s = time_s + SETTLING_S
+        self._reviewed_s = time_s
         self._disturbed = (
-            blanked[-1][1] - blanked[0][1] > MOST_BLANKED_SHARE * STALE_AFTER_S
+            recently_blanked_s > MOST_BLANKED_SHARE * STALE_AFTER_S
             or time_s - self._artefact_at_s < 0.99 * STALE_AFTER_S
         )
         return notices
@@ -46,6 +55,9 @@ class Channel:
     def is_trusted(self) -> bool:
         status = self.decoder.status
         return status.signal_ok and status.fit_ok and not self._disturbed
+
+    def has_live_rates(self) -> bool:
+        return self._reviewed_s >= self._settled_at_s and self.is_trusted()
 
     def health(self) -> ChannelHealth:
         status = self.decoder.status

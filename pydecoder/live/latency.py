@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from pydecoder.errors import InputError, RunError
 from pydecoder.live.delivery import Output
-from pydecoder.live.events import Discharge, Status
+from pydecoder.live.events import Discharge, Event, Status
 from pydecoder.live.iterator import Stream
 from pydecoder.live.settings import LinkSettings, RunSettings
 from pydecoder.live.simulator import Simulator
@@ -100,16 +100,26 @@ class Stopwatch:
         live_s: float = math.inf,
     ) -> None:
         """Ends with the stream, after `live_s` of live decoding, or when the signal is gone."""
-        with Stream(link, settings, outputs, lambda *read: self._reads.extend(read)) as events:
+        with Stream(link, settings, outputs, self.note_read) as events:
             for event in events:
-                if isinstance(event, Discharge):
-                    self._arrivals.append(time.monotonic())
-                    self.discharges.append(event)
-                elif isinstance(event, Status):
-                    self._follow(event)
-                self.decoded_s = max(self.decoded_s, event.time_s)
+                self.note_event(event, time.monotonic())
                 if self._stopping or event.time_s - live_s >= (self._live_from_s or math.inf):
                     break
+
+    @property
+    def went_live(self) -> bool:
+        return self._live_from_s is not None
+
+    def note_read(self, frames: int, read_at: float, done_at: float) -> None:
+        self._reads.extend((frames, read_at, done_at))
+
+    def note_event(self, event: Event, now: float) -> None:
+        if isinstance(event, Discharge):
+            self._arrivals.append(now)
+            self.discharges.append(event)
+        elif isinstance(event, Status):
+            self._follow(event)
+        self.decoded_s = max(self.decoded_s, event.time_s)
 
     def _follow(self, status: Status) -> None:
         if status.event == "no_data" and not status.time_s:

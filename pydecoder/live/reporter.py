@@ -97,7 +97,7 @@ class Reporter:
         for channel, its_notices in zip(self._channels, notices, strict=True):
             self._announce(channel, its_notices)
             decoder = channel.decoder
-            stale = self.state != "live" or not channel.is_trusted()
+            stale = self.state != "live" or not channel.has_live_rates()
             rates = dict(zip(decoder.unit_ids.tolist(), decoder.rates_hz.tolist(), strict=True))
             drive = 0.0 if stale else sum(rates.values(), 0.0)
             self._events.append(Rates(time_s, channel.number, rates, drive, stale, now))
@@ -154,7 +154,7 @@ class Reporter:
                 channel=channel,
                 unit=unit,
                 state=self.state,
-                stale=self.state != "live" or not all(h.signal_ok and h.fit_ok for h in healths),
+                stale=self.state != "live" or not all(c.has_live_rates() for c in self._channels),
                 lost_samples=amplifier.lost_frames,
                 loss=amplifier.certainty,
                 dropped=sum(output.dropped for output in self._outputs),
@@ -222,7 +222,7 @@ class Reporter:
             self.status(
                 "rate_mismatch",
                 f"samples arrive at {measured:.0f} Hz but are timed at {stated:g} Hz; give --rate "
-                "with the true rate" + ", or raise the baud rate" * (measured < stated),
+                "with the true rate, or check that the baud rate is the board's and high enough",
             )
 
     def _check_match(self, least_s: float) -> None:

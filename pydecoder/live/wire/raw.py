@@ -18,11 +18,11 @@ def steps(data: bytes, channels: int, offset: int = 0) -> NDArray[np.int32]:
     return np.abs(samples[channels:] - samples[:-channels])
 
 
-def is_misaligned(data: bytes, channels: int) -> bool:
+def is_misaligned(data: bytes, channels: int, uses_low_byte: bool = False) -> bool:
     """Read one byte off, the restless low byte becomes the high one and the signal turns rough."""
     here = steps(data, channels)
     # An 8-bit ADC shifted into the high byte is rough in the same way, and rightly so.
-    if here.max() <= 64 or not any(data[::2]):
+    if here.max() <= 64 or not (uses_low_byte or any(data[::2])):
         return False
     return bool(np.count_nonzero(here > 6 * steps(data, channels, 1) + 64) > 0.4 * len(here))
 
@@ -37,6 +37,7 @@ class RawParser:
         self._skip_bytes = skip_bytes
         self._held = b""
         self._window = b""
+        self._uses_low_byte = False
 
     def feed(self, data: bytes) -> list[Piece]:
         data = self._held + data
@@ -51,7 +52,8 @@ class RawParser:
             pieces.append(np.frombuffer(taken, "<i2").reshape(-1, self._channels))
             self._window += taken
             if len(self._window) == window_bytes:
-                if is_misaligned(self._window, self._channels):
+                self._uses_low_byte = self._uses_low_byte or any(self._window[::2])
+                if is_misaligned(self._window, self._channels, self._uses_low_byte):
                     self._skip_bytes = self._frame_bytes - 1
                     pieces.append(Gap(1, UNKNOWN))
                 self._window = b""
