@@ -1,0 +1,178 @@
+"""What consumers get, including slow and failing ones."""
+
+import json
+import os
+import socket
+import subprocess
+import sys
+import threading
+from dataclasses import replace
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from pydecoder import InputError, read_discharges, read_recording
+from pydecoder.live import Rates, outputs
+from pydecoder.live.delivery import QUEUED_EVENTS, Courier
+from pydecoder.live.events import as_delivered, to_json
+from pydecoder.live.outputs import CsvFile, Datagrams, JsonLines
+from pydecoder.live.recorder import Recorder
+from pydecoder.live.view import Log, Panel
+from tests.live.support import Rig, wait_until
+
+STORED = Path(__file__).parent / "stored"
+LIVE = Rates(1.0, 0, {1: 10.0}, 10.0, False, clock_s=5.0)
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    clock = SimpleNamespace(now=5.0)
+    monkeypatch.setattr(outputs, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    return clock
+
+
+@pytest.fixture(scope="module")
+def events(muscle, model):
+    return Rig(muscle.signal[:25_000], silent=(1, 1.3)).run(model)
+
+
+def test_an_event_that_waited_is_stale():
+    assert as_delivered(LIVE, 5.09) == LIVE
+    assert as_delivered(LIVE, 5.11) == replace(LIVE, stale=True, drive_hz=0.0)
+
+
+def test_a_stuck_consumer_loses_the_oldest_events_and_they_are_counted():
+    taken, release = [], threading.Event()
+
+    class Stuck(Courier):
+        parting_s = 300
+
+        def deliver(self, items):
+            taken.extend(items)
+            release.wait()
+
+    courier = Stuck()
+    courier.send([-1])
+    wait_until(lambda: taken)
+    courier.send(range(QUEUED_EVENTS + 10))
+    release.set()
+    courier.close()
+    assert courier.dropped == 10 and taken == [-1, *range(10, QUEUED_EVENTS + 10)]
+
+
+def test_lines_are_stale_while_the_reader_of_the_pipe_is_behind(clock):
+    reading, writing = os.pipe()
+    lines = JsonLines(writing)
+
+    def emit(at):
+        clock.now = at
+        lines.deliver([replace(LIVE, clock_s=at)])
+
+    def read():
+        return [json.loads(line)["drive_hz"] for line in os.read(reading, 4096).splitlines()]
+
+    for at in (5.0, 5.05, 5.2, 6.0):
+        emit(at)
+    assert read() == [10, 10, 0, 0]
+    emit(6.02)
+    assert read() == [10]
+    lines.close()
+    os.close(reading)
+    os.close(writing)
+
+
+def test_udp_carries_one_line_a_datagram(clock):
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as listener:
+        listener.bind(("127.0.0.1", 0))
+        listener.settimeout(300)
+        sender = Datagrams(f"127.0.0.1:{listener.getsockname()[1]}")
+        sender.send([LIVE, replace(LIVE, clock_s=4.0)])
+        sender.close()
+        assert listener.recv(4096).decode() == to_json(LIVE)
+        assert json.loads(listener.recv(4096))["stale"]
+
+
+@pytest.mark.parametrize("address", ["9000", "127.0.0.1:", "127.0.0.1:70000", ":9000"])
+def test_a_bad_udp_address_is_refused(address):
+    with pytest.raises(InputError, match="HOST:PORT"):
+        Datagrams(address)
+
+
+def test_the_csv_holds_every_discharge_in_order(events, tmp_path):
+    csv = CsvFile(tmp_path / "spikes.csv")
+    csv.send(events.all)
+    csv.close()
+    times_s = read_discharges(tmp_path / "spikes.csv")["time_s"]
+    np.testing.assert_allclose(times_s, events.discharges["time_s"], atol=1e-6)
+
+
+def test_a_run_without_signal_leaves_earlier_files_alone(tmp_path):
+    (tmp_path / "old.csv").write_text("precious")
+    for output in (CsvFile(tmp_path / "old.csv"), CsvFile(tmp_path / "new.csv")):
+        output.close()
+    Recorder(tmp_path / "rec").close()
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["precious"]
+
+
+def test_a_recording_is_never_overwritten(recording):
+    with pytest.raises(InputError, match="never overwritten"):
+        Recorder(recording)
+
+
+def test_the_first_releases_recording_opens():
+    recording = read_recording(STORED / "version1.hea")
+    assert (recording.rate_hz, recording.signal_units) == (10_000, "mV")
+    np.testing.assert_array_equal(recording.read(), [1, -2, np.nan, np.nan, 0.5])
+
+
+def test_json_lines_keep_the_first_releases_fields(events):
+    for line in (STORED / "version1.jsonl").read_text().splitlines():
+        stored = json.loads(line)
+        assert stored.keys() <= json.loads(to_json(events.of(stored["type"])[-1])).keys()
+
+
+@pytest.mark.parametrize("view", [Log, Panel])
+def test_people_are_told_of_lost_signal(events, view, tmp_path):
+    with open(tmp_path / "screen", "w") as screen:
+        shown = view(screen.fileno())
+        shown.parting_s = 300
+        shown.send(events.all)
+        shown.close()
+    text = (tmp_path / "screen").read_text()
+    assert "no valid signal" in text and f"exactly {events.all[-1].lost_samples} samples" in text
+    assert ("drive STALE" in text) == (view is Panel)
+
+
+@pytest.mark.parametrize(("width", "height"), [(79, 23), (30, 6), (5, 1)])
+def test_the_panel_fits_the_terminal(events, width, height, monkeypatch):
+    monkeypatch.setenv("NO_COLOR", "1")
+    with open(os.devnull, "w") as screen:
+        panel = Panel(screen.fileno())
+        panel.parting_s = 300
+        panel.send(events.all)
+        panel.close()
+    lines = panel.draw(width, height)
+    assert 0 < len(lines) <= height and max(map(len, lines)) <= width
+
+
+def test_lab_streaming_layer_carries_rates_and_their_staleness():
+    # Its discovery broadcasts, so it runs where loopback is the only network.
+    script = 'ip link set lo up && exec "$0" -m tests.live.lsl_listener'
+    command = ["unshare", "--map-root-user", "--net", "sh", "-c", script, sys.executable]
+    done = subprocess.run(command, capture_output=True, cwd=Path(__file__).parents[2], timeout=300)
+    assert done.returncode == 0, done.stderr
+    heard = json.loads(done.stdout)
+    assert heard["drive"] == [[10, 0, 0], [0, 1, 0]]
+    assert heard["discharges"] == [[0.5, 3, 0, 1, 0.75, 0]]
+    assert [json.loads(line)["type"] for (line,) in heard["events"]] == [
+        "rates",
+        "rates",
+        "discharge",
+    ]
+
+
+def test_status_counts_what_outputs_dropped(muscle, model):
+    lossy = SimpleNamespace(dropped=7, failure=None, send=len, close=lambda: None)
+    assert Rig(muscle.signal[:2000]).run(model, outputs=[lossy]).all[-1].dropped == 7
