@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from pydecoder.errors import InputError
 from pydecoder.events import Discharges, make_discharges
-from pydecoder.files import clock
+from pydecoder.files import clock, spikes_csv
 from pydecoder.files.cells import is_missing, tidy
 from pydecoder.files.eaf import eaf_events, is_eaf
 from pydecoder.files.extras import parsing
@@ -112,7 +112,9 @@ def _read_table(table: Table, timing: _Timing, needs_units: bool) -> Discharges:
     time_role = "time_s" if "time_s" in roles else "sample"
     wanted = [role for role in roles if role not in ("time_s", "sample", "event_type")]
     parts: dict[str, list[Values]] = {role: [] for role in (time_role, *wanted)}
-    for batch in table.batches():
+    # A live session writes our CSV as it goes, so a power cut can end it in mid-row.
+    is_ours = ",".join(column.title for column in table.columns) == spikes_csv.HEADER.strip()
+    for batch in table.batches(may_be_cut=is_ours):
         if "event_type" in roles and "unit" in roles:
             batch = _spikes_only(batch, roles["unit"])
         for role in parts if batch.rows else ():

@@ -17,7 +17,7 @@ SPACES = " "
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)
 _BODY_LINES = 200
 _COMMENT = re.compile(r"\s*(?:#(?!N/A|[A-Z/0]+[!?])|%|//|```)")
-_UNSPLIT = re.compile(r'(?=.*\d)[-+\d.,;|\s"eE]+')
+_UNSPLIT = re.compile(r'(?=.*\d)(?:[-+\d.,;|\s"eE]+|.*[;|].*)')
 _UNIT = r"[mnuµμ]?(?:V|s|sec|volts?)|(?:milli|micro)?(?:seconds?|volts?)|counts|samples"
 _UNIT_CELL = re.compile(rf"[(\[].*[)\]]|{_UNIT}|N|Nm|%|-*", re.IGNORECASE)
 _BRACKETED_UNIT = re.compile(r"(.*?)\s*[(\[]\s*(?:in )?([^()\[\]\d]*?)\s*[)\]]")
@@ -97,7 +97,7 @@ def best_separator(lines: Sequence[str]) -> str:
         if not numbers:
             return 0, separator != SPACES
         unsplit = sum(not is_number(cell) and bool(_UNSPLIT.fullmatch(cell)) for cell in cells)
-        return (alike / len(rows) + 1) * numbers / (numbers + unsplit), 0
+        return (alike / len(rows) + 1) * (numbers / (numbers + unsplit)), 0
 
     return max(_SEPARATORS, key=merit) if lines else SPACES
 
@@ -148,7 +148,7 @@ def _first_row(rows: dict[int, list[str]], first: int, numeric: list[int]) -> in
     for index in reversed(above):
         row = rows[index]
         missing = all(is_missing(cell) and "-" not in cell for cell in row)
-        damaged = len(numeric) == 1 and re.fullmatch(r"\w+ -?\d+[.,]\d+", row[0])
+        damaged = len(numeric) == 1 and re.fullmatch(r"\w+ -?\d+[.,]\d+", " ".join(row))
         if not missing and not (damaged and index != above[0]):
             break
         first = index

@@ -35,7 +35,8 @@ class Table:
     """The table in the file `path`, or in `text` if that is given.
 
     `decimal` is "point" or "comma", for files that leave it open. A table with more than
-    MAX_CHANNELS values in a row is taken to lie sideways, with one series in each row.
+    MAX_CHANNELS values in a row is taken to lie sideways, with one series in each row. So is a
+    lone row of numbers, if one column would do.
     """
 
     def __init__(
@@ -49,7 +50,9 @@ class Table:
         head = self._head()
         if looks_binary("".join(head)):
             raise InputError(f"{path} is not a text file")
-        if any(len(re.findall(r"\d[,;\s]+[-+.\d]", line)) > 2 * MAX_CHANNELS for line in head):
+        breaks = [len(re.findall(r"\d[,;\s]+[-+.\d]", line)) for line in head if line.strip()]
+        is_lone_row = min_columns < 2 and len(breaks) == 1 and breaks[0] > 1
+        if is_lone_row or max(breaks, default=0) > 2 * MAX_CHANNELS:
             self._text = self._turned()
             head = self._head()
         self._layout = find_layout(path, head, self._decimal, min_columns)
@@ -57,11 +60,14 @@ class Table:
         if len(self.columns) > MAX_CHANNELS + 1:
             raise InputError(f"{path} has {len(self.columns)} columns; the limit is {MAX_CHANNELS}")
 
-    def batches(self) -> Iterator[Batch]:
-        """Every row of data. Comments, empty rows and closing lines of text are left out."""
+    def batches(self, may_be_cut: bool = False) -> Iterator[Batch]:
+        """Every row of data. Comments, empty rows and closing lines of text are left out.
+
+        So is a last row that lacks both its line end and a value, if the file `may_be_cut`.
+        """
         separator, width = self._layout.separator, len(self.columns)
         closing: tuple[int, str] | None = None
-        for first, lines in self._line_batches():
+        for first, lines in self._line_batches(may_be_cut):
             numbers, rows = [], []
             for number, line in enumerate(lines, first):
                 if not (line[:1].isdigit() or line[1:2].isdigit()):
@@ -126,7 +132,8 @@ class Table:
     def _fitted(self, line: int, row: list[str]) -> list[str]:
         width = len(self.columns)
         if any(cells.is_number(cells.tidy(cell)) for cell in row[width:]):
-            raise self.error(line, f"there are {len(row)} values where other rows have {width}")
+            text = self._layout.separator.join(row)
+            raise self.error(line, f"{text!r:.40} has {len(row)} values; other rows have {width}")
         return (row + [""] * width)[:width]
 
     def _open(self) -> TextIO:
@@ -138,7 +145,7 @@ class Table:
             cut_short = bool(file.read(1)) and len(lines[-1]) < _BATCH_CHARACTERS // 2
         return _rejoined((lines[:-1] if cut_short else lines)[:_HEAD_LINES])
 
-    def _line_batches(self) -> Iterator[tuple[int, list[str]]]:
+    def _line_batches(self, may_be_cut: bool) -> Iterator[tuple[int, list[str]]]:
         """Lines from the first row on, with the number of each batch's first line."""
         number, rest = 1, ""
         with self._open() as file:
@@ -150,13 +157,15 @@ class Table:
                 above = min(len(lines), max(0, self._layout.first_row + 1 - number))
                 yield number + above, lines[above:]
                 number += len(lines)
-        if number > self._layout.first_row:
+        values = sum(map(bool, split(rest, self._layout.separator)))
+        if number > self._layout.first_row and not (may_be_cut and values < len(self.columns)):
             yield number, [rest]
 
     def _turned(self) -> str:
         file_size(self.path, MAX_SIDEWAYS_BYTES, " (samples along a row); save them in a column")
         with self._open() as file:
-            lines = [line.strip() for line in file if len(line) > MAX_CHANNELS]
+            lines = [line.strip() for line in file if line.strip()]
+        lines = [line for line in lines if len(line) > MAX_CHANNELS] or lines
         separator = best_separator([re.sub(r"[^,;\s]*$", "0", line[:2000]) for line in lines[:8]])
         series = [split(line.strip("[]"), separator) for line in lines]
         return "\n".join("\t".join(row) for row in zip_longest(*series, fillvalue=""))

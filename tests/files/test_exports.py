@@ -11,7 +11,8 @@ from pydecoder.files.exports import FORMATS
 from tests.files.saving import GAIN, wfdb
 
 RATE = 10_000
-SHAPES = {1: [0, 200, 900, -400, 0], 3: [-100, -300, 500, 100, 50]}
+# As in a real recording, they have next to nothing at half the sample rate.
+SHAPES = {1: [200, 700, 900, -100, -500], 3: [-100, -300, 200, 500, 100]}
 # Unit 3 is recruited late, so its template needs a different part of the recording.
 SAMPLES = {1: np.arange(500, 200_000, 1013), 3: np.arange(550_000, 599_000, 871)}
 DISCHARGES = make_discharges(

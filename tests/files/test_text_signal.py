@@ -138,7 +138,7 @@ def test_a_missing_value_keeps_its_place(mark, tmp_path):
         ("emg\n" + rows("{v}", ["about 1.5", 2, 3]), "line 2: 'about 1.5'"),
         ("t,emg\n" + rows("{s},{v} mV"), "line 2: '-1234.5 mV'"),
         (("t,emg\n" + rows("{s},{v}")) * 2, "line 7: 't,emg' stands among the numbers"),
-        ("t,emg\n" + rows("{s},{v}", [1, 2, "1,234", 3]), "line 4: there are 3 values"),
+        ("t,emg\n" + rows("{s},{v}", [1, 2, "1,234", 3]), "line 4: .* has 3 values"),
         ("t,emg\n" + rows("{s:.4f},{v:.1f}").replace(".", ","), "both columns and decimals"),
         ("t,emg\n" + rows("{s},{v}") * 2, "runs backwards.*--rate"),
         ("t,emg\n0,1\n0.0001,2\n0.0002,1\n1e7,2\n", "pauses.*the limit"),
