@@ -63,8 +63,11 @@ def _knocks(values: Samples, rate_hz: float) -> Mask:
     peaks = block_peaks(values, block)
     # One knock may ring for several blocks, so recurrence is counted in longer spans.
     spans = np.sort(np.maximum.reduceat(peaks, np.arange(0, len(peaks), 5)))
-    recurring = spans[-min(len(spans), max(5, len(spans) // 12))]
-    knocked = (peaks > _KNOCK_HEIGHT * recurring) & (recurring > 0)
+    rare, common = (spans[-min(len(spans), n)] for n in (5, max(5, len(spans) // 12)))
+    # A large unit that joins briefly is tall too, but its potentials are soon over.
+    moments = block_peaks(values, block // 20) > common
+    lasting = np.bincount(np.flatnonzero(moments) * (block // 20) // block, minlength=len(peaks))
+    knocked = (peaks > _KNOCK_HEIGHT * np.where(lasting > 10, common, rare)) & (common > 0)
     return np.repeat(knocked, block)[: len(values)]
 
 

@@ -1,0 +1,71 @@
+"""Grades say which units to trust, and why."""
+
+import numpy as np
+
+from pydecoder import calibrate
+from pydecoder.events import make_discharges
+from pydecoder.synthetic import Muscle, contraction
+from tests.benchmarks.accuracy import run
+from tests.benchmarks.recordings import ANNOTATED, load
+
+RATE = 10_000
+
+
+def graded(signal, truth):
+    units = calibrate(signal, RATE, annotation=truth).units
+    return [f"{unit.grade}: {unit.grade_reason}" for unit in units]
+
+
+def train_of(times_s):
+    """One clear potential at each of the times, and their marks."""
+    signal = contraction(8.0, units=0).signal
+    potential = Muscle(units=1, peaks_mv=[0.5]).potential(1)
+    for start in np.rint(times_s * RATE).astype(int):
+        signal[start : start + len(potential)] += potential
+    return signal, make_discharges(times_s + 0.009, 1)
+
+
+def test_clear_regular_units_are_good():
+    case = contraction(8.0, seed=1)
+    assert [unit.grade for unit in calibrate(case.signal, RATE).units] == ["good"] * 6
+
+
+def test_a_faint_unit_is_doubtful():
+    case = contraction(8.0, seed=1, units=2, peaks_mv=[0.5, 0.02])
+    clear, faint = graded(case.signal, case.truth)
+    assert clear.startswith("good")
+    assert faint.startswith("doubtful: faint")
+
+
+def test_two_units_of_one_shape_are_doubtful():
+    case = contraction(8.0, seed=1, units=1)
+    marks = case.truth.copy()
+    marks["unit"][::2] = 2
+    first, second = graded(case.signal, marks)
+    assert first.startswith("doubtful: like a neighbour") and "from unit 2" in first
+    assert second.startswith("doubtful: like a neighbour") and "from unit 1" in second
+
+
+def test_an_irregular_train_is_not_good():
+    times_s = np.sort(np.random.default_rng(0).uniform(0.1, 7.9, 80))
+    assert graded(*train_of(times_s))[0].startswith("fair: irregular")
+
+
+def test_a_handful_of_discharges_is_doubtful():
+    times_s = np.array([1.0, 1.1, 1.21, 1.3, 1.42])
+    assert graded(*train_of(times_s))[0].startswith("doubtful: few discharges")
+
+
+def test_a_stimulator_is_no_motor_unit():
+    (grade,) = graded(*train_of(np.arange(0.1, 7.9, 0.1)))
+    assert grade.startswith("doubtful: as steady as a machine")
+
+
+def test_good_units_are_decoded_well(shared_data):
+    accuracies = []
+    for name in ANNOTATED[:4]:
+        outcome = run(load(name))
+        good = [unit.id for unit in outcome.model.units if unit.grade == "good"]
+        accuracies += [unit.accuracy for unit in outcome.score.units if unit.found_unit in good]
+    assert len(accuracies) >= 12
+    assert min(accuracies) > 0.9
