@@ -2,10 +2,12 @@
  * advanced sample by sample and decided at a fixed lag. */
 #include <string.h>
 
-#include "budget.h"
+#include "blocks.h"
 #include "fastmath.h"
 #include "settings.h"
-#include "state.h"
+#include "work.h"
+
+#define NO_BUDGET (-1)
 
 static emg_path *path_of(const emg_decoder *decoder, int rank) {
     return emg_part(decoder,
@@ -82,10 +84,9 @@ static void rank_paths(emg_decoder *decoder) {
     }
 }
 
-static void find_peaks(const emg_decoder *decoder, emg_path *path, int first) {
-    emg_kernel(decoder)->find_peaks(rows_of(path) + first * decoder->stride, decoder->matcher.gates,
-                                    path->peaks + first, decoder->geometry.step - first,
-                                    decoder->unit_count, decoder->stride);
+static void find_peaks(emg_decoder *decoder, emg_path *path, int first) {
+    emg_find_peaks(decoder, rows_of(path) + first * decoder->stride, decoder->matcher.gates,
+                   path->peaks + first, decoder->geometry.step - first);
 }
 
 /* Moves every path on by one step: new samples enter, and its matched filters are renewed. */
@@ -106,13 +107,11 @@ static void load_step(emg_decoder *decoder) {
             decoder->beam.count = rank;
             break;
         }
-        memmove(path->residual, path->residual + step,
-                (3 * EMG_PATH_SPAN - (size_t)step) * sizeof(float));
-        memcpy(path->residual + kept, signal, sizeof cost);
-        memcpy(path->variance + kept, variance, sizeof cost);
-        memcpy(path->cost + kept, cost, sizeof cost);
-        memcpy(rows_of(path), emg_match_rows(decoder, start - 1),
-               (size_t)((step + 2) * decoder->stride) * sizeof(float));
+        emg_copy(path->residual, path->residual + step, 3 * EMG_PATH_SPAN - 16);
+        emg_copy(path->residual + kept, signal, 16);
+        emg_copy(path->variance + kept, variance, 16);
+        emg_copy(path->cost + kept, cost, 16);
+        emg_copy(rows_of(path), emg_match_rows(decoder, start - 1), (step + 2) * decoder->stride);
         for (int i = 0; i < path->spike_count; i++)
             emg_match_subtract(decoder, &path->spikes[i], rows_of(path), start - 1, step + 2);
         find_peaks(decoder, path, 0);
@@ -135,7 +134,7 @@ static int spawn(emg_decoder *decoder, const emg_path *parent, const emg_spike *
     const emg_shape *shape = &emg_units(decoder)[spike->slot].shape;
     const int first = i + shape->first;
     emg_path *child = path_of(decoder, beam->count);
-    memcpy(child, parent, decoder->path_bytes);
+    emg_copy(child, parent, (int)(decoder->path_bytes / sizeof(float)));
     child->score = score;
     child->spikes[child->spike_count++] = *spike;
     emg_kernel(decoder)->place(shape, spike->shift, spike->gain, 1.0f, child->residual + i,
@@ -156,14 +155,16 @@ static int spawn(emg_decoder *decoder, const emg_path *parent, const emg_spike *
     return rank;
 }
 
-/* Tries one unit's discharge at the step's sample i. Returns the child's rank, if one is born. */
+/* Tries one unit's discharge at the step's sample i. Returns the child's rank, the number of paths
+ * if none is born, or NO_BUDGET. */
 static int try_fork(emg_decoder *decoder, emg_path *parent, int slot, int i) {
     const emg_beam *beam = &decoder->beam;
     const int at = step_start(decoder) + i;
     const int count = emg_units(decoder)[slot].shape.count;
-    if (parent->spike_count == EMG_PATH_SPIKES || is_refractory(decoder, parent, slot, at) ||
-        !emg_afford(decoder, emg_price_trial(count)))
+    if (parent->spike_count == EMG_PATH_SPIKES || is_refractory(decoder, parent, slot, at))
         return beam->count;
+    if (!emg_afford(decoder, emg_price_trial(count)))
+        return NO_BUDGET;
     emg_spike spike = emg_match_spike(decoder, rows_of(parent) + i * decoder->stride + slot,
                                       decoder->stride, slot, at, 0.5f);
     float score = parent->score + emg_unit_prior_cost(decoder, &spike) +
@@ -173,10 +174,11 @@ static int try_fork(emg_decoder *decoder, emg_path *parent, int slot, int i) {
     float limit = path_of(decoder, 0)->score + EMG_BEAM_MARGIN;
     if (beam->count == beam->width)
         limit = emg_minf(limit, path_of(decoder, beam->count - 1)->score);
-    if (score >= limit ||
-        !emg_afford(decoder, emg_price_spawn(count, decoder->geometry.step - i, decoder->unit_count,
-                                             (int)decoder->path_bytes)))
+    if (score >= limit)
         return beam->count;
+    if (!emg_afford(decoder, emg_price_spawn(count, decoder->geometry.step - i, decoder->unit_count,
+                                             (int)decoder->path_bytes, beam->count)))
+        return NO_BUDGET;
     return spawn(decoder, parent, &spike, i, score);
 }
 
@@ -192,16 +194,17 @@ static float largest_in_sight(const emg_decoder *decoder) {
     return largest;
 }
 
-/* Always forks the best path that has a peak left, so that a cut-off loses the least. */
-static void fork_at(emg_decoder *decoder, int i, float largest) {
+/* Always forks the best path that has a peak left, so that a cut-off loses the least. Returns false
+ * if the budget ran out. */
+static bool fork_at(emg_decoder *decoder, int i, float largest) {
     for (int rank = 0; rank < decoder->beam.count;) {
         emg_path *path = path_of(decoder, rank);
         if (!path->peaks[i]) {
             rank++;
             continue;
         }
-        if (!emg_afford(decoder, EMG_PRICE_PROPOSAL))
-            return;
+        if (!emg_afford(decoder, emg_price_proposal(path->spike_count, decoder->beam.count)))
+            return false;
         int slot = __builtin_ctz(path->peaks[i]);
         path->peaks[i] &= path->peaks[i] - 1;
         /* Every small unit matches a large potential's lobes, and they must not starve it. */
@@ -209,7 +212,10 @@ static void fork_at(emg_decoder *decoder, int i, float largest) {
             emg_units(decoder)[slot].energy < EMG_SMALL_BESIDE * largest)
             continue;
         rank = emg_min(rank, try_fork(decoder, path, slot, i));
+        if (rank == NO_BUDGET)
+            return false;
     }
+    return true;
 }
 
 static int spikes_before(const emg_path *path, int at) {
@@ -238,13 +244,11 @@ static int decision_boundary(const emg_decoder *decoder) {
 }
 
 /* Whichever path wins this step, it already holds the spikes that will be decided. */
-static void pay_for_decisions(emg_decoder *decoder) {
+static int most_decisions(const emg_decoder *decoder) {
     int most = 0;
     for (int rank = 0; rank < decoder->beam.count; rank++)
         most = emg_max(most, spikes_before(path_of(decoder, rank), decision_boundary(decoder)));
-    emg_charge(decoder,
-               most * emg_price_decision(decoder->geometry.length, decoder->pending_count + most,
-                                         decoder->beam.width));
+    return most;
 }
 
 /* The best path's spikes older than the lag become discharges, and paths that differ end. */
@@ -252,6 +256,8 @@ static void decide(emg_decoder *decoder) {
     const int boundary = decision_boundary(decoder);
     const emg_path *best = path_of(decoder, 0);
     const int decided = spikes_before(best, boundary);
+    emg_charge(decoder, emg_price_decisions(decided, decoder->geometry.length,
+                                            decoder->pending_count, decoder->beam.count));
     for (int i = 0; i < decided; i++)
         emg_pending_add(decoder,
                         (emg_pending){.spike = best->spikes[i],
@@ -274,9 +280,9 @@ static bool can_rest(emg_decoder *decoder) {
     uint32_t peaks[EMG_MAX_STEP], any = 0;
     if (decoder->beam.count > 1 || path_of(decoder, 0)->spike_count)
         return false;
-    emg_kernel(decoder)->find_peaks(emg_match_rows(decoder, step_start(decoder) - 1),
-                                    decoder->matcher.gates, peaks, decoder->geometry.step,
-                                    decoder->unit_count, decoder->stride);
+    emg_charge(decoder, emg_price_rest(decoder->geometry.step, decoder->unit_count));
+    emg_find_peaks(decoder, emg_match_rows(decoder, step_start(decoder) - 1),
+                   decoder->matcher.gates, peaks, decoder->geometry.step);
     for (int i = 0; i < decoder->geometry.step; i++)
         any |= peaks[i];
     return !any;
@@ -286,8 +292,9 @@ static bool can_rest(emg_decoder *decoder) {
 static void wake(emg_decoder *decoder) {
     emg_path *path = path_of(decoder, 0);
     const int first = step_start(decoder) - decoder->geometry.step - decoder->geometry.anchor;
-    memcpy(path->residual, decoder->window.residual + first, sizeof path->residual);
-    memcpy(path->variance, decoder->window.variance + first, sizeof path->variance);
+    emg_charge(decoder, emg_price_wake(EMG_PATH_SPAN));
+    emg_copy(path->residual, decoder->window.residual + first, EMG_PATH_SPAN);
+    emg_copy(path->variance, decoder->window.variance + first, EMG_PATH_SPAN);
     emg_kernel(decoder)->cost(path->residual, path->variance, path->cost, EMG_PATH_SPAN);
 }
 
@@ -321,15 +328,23 @@ void emg_beam_step(emg_decoder *decoder) {
         return;
     if (was_resting)
         wake(decoder);
-    pay_for_decisions(decoder);
+    const int step = decoder->geometry.step;
+    emg_charge(decoder, emg_price_beam(decoder->beam.count));
+    /* The round in which the budget runs out is followed by one more, to the end of the step. */
+    const int held = 2 * emg_price_round(step, decoder->beam.width) +
+                     emg_price_decisions(most_decisions(decoder), decoder->geometry.length,
+                                         decoder->pending_count, decoder->beam.width);
+    emg_hold(decoder, held);
     load_step(decoder);
     const float largest = largest_in_sight(decoder);
-    for (int settled = 0, i = -1; i < decoder->geometry.step; settled = i) {
-        i = next_fork(decoder, i + 1);
+    bool forking = true;
+    for (int settled = 0, i = -1; i < step; settled = i) {
+        emg_charge(decoder, emg_price_round(step - settled, decoder->beam.count));
+        i = forking ? next_fork(decoder, i + 1) : step;
         settle(decoder, settled, i);
         rank_paths(decoder);
-        if (i < decoder->geometry.step)
-            fork_at(decoder, i, largest);
+        forking = i < step && decoder->work_left >= 0 && fork_at(decoder, i, largest);
     }
+    emg_release(decoder, held);
     decide(decoder);
 }

@@ -1,10 +1,9 @@
 /* The pipeline: runs the stages once a step, and hands their results to the caller. */
 #include <string.h>
 
-#include "budget.h"
 #include "fastmath.h"
 #include "settings.h"
-#include "state.h"
+#include "work.h"
 
 /* Feeding pauses here, which leaves room for all that a step or a flush can report. */
 #define QUEUE_PAUSE 24
@@ -45,6 +44,7 @@ static void report_discharges(emg_decoder *decoder) {
     int done = 0;
     for (; done < decoder->pending_count && decoder->pending[done].spike.at < horizon; done++) {
         const emg_pending *discharge = &decoder->pending[done];
+        emg_charge_held(decoder, EMG_PRICE_EVENT);
         memmove(decoder->reported + 1, decoder->reported,
                 sizeof decoder->reported - sizeof(emg_spike));
         decoder->reported[0] = discharge->spike;
@@ -77,23 +77,28 @@ static void count_overload(emg_decoder *decoder) {
 }
 
 static void run_step(emg_decoder *decoder) {
-    decoder->work_left = decoder->step_budget;
-    emg_window_append(decoder);
-    emg_charge(decoder, emg_due_count(decoder) * EMG_PRICE_REPORT);
-    emg_match_step(decoder);
     const bool reviewing = !(decoder->flags & EMG_NO_OVERLAP_STAGE);
+    decoder->work_left = decoder->step_budget;
+    emg_charge(decoder, EMG_PRICE_WINDOW);
+    emg_window_append(decoder);
+    emg_hold(decoder, EMG_PRICE_REVIEW + EMG_PRICE_WATCH + EMG_PRICE_MONITOR +
+                          emg_due_count(decoder) * EMG_PRICE_REPORT);
+    emg_match_step(decoder);
     const int reserve = reviewing && decoder->pending_count ? EMG_REVIEW_RESERVE : 0;
-    decoder->work_left -= reserve;
+    emg_hold(decoder, reserve);
     emg_beam_step(decoder);
-    decoder->work_left += reserve;
+    emg_release(decoder, reserve);
     if (reviewing)
         emg_review_step(decoder);
+    emg_charge_held(decoder, EMG_PRICE_WATCH + emg_due_count(decoder) * EMG_PRICE_VERDICT);
     emg_monitor_judge(decoder);
     if (!(decoder->flags & EMG_NO_NEW_UNITS))
         emg_discovery_step(decoder);
     report_discharges(decoder);
+    emg_charge_held(decoder, EMG_PRICE_MONITOR);
     emg_monitor_step(decoder);
     count_overload(decoder);
+    EMG_NOTE_PRICE(0);
 }
 
 static size_t feed_step(emg_decoder *decoder, const float *samples, size_t count) {

@@ -1,7 +1,7 @@
 /* Watches the residual for unexplained spikes, and shares out the time for dealing with them. */
 #include <string.h>
 
-#include "state.h"
+#include "work.h"
 
 /* A burst is the greatest sum over three steps within this many steps either way. */
 #define PEAK_REACH 3
@@ -12,12 +12,6 @@
 #define DOUBT_REACH 1.5f
 #define MISFIT_DOUBT_REACH 3.5f
 #define QUIET_AFTER_BLANK_STEPS 20
-
-/* In Cortex-M7 instructions, like budget.h. No slice is started once a step has spent its share. */
-#define STEP_SHARE 11000
-#define DEAREST_SLICE 10000
-#define PRICE_CAPTURE 1500
-#define PRICE_RESTORE 1300
 #define MOST_RESTORED 4
 
 void emg_discovery_init(emg_decoder *decoder) {
@@ -79,12 +73,13 @@ static int find_burst(emg_decoder *decoder) {
     return first + 3 * step / 2;
 }
 
-/* Copies what the window will soon have lost, and returns the price. */
-static int capture(emg_decoder *decoder, int centre) {
+/* Copies what the window will soon have lost. */
+static void capture(emg_decoder *decoder, int centre) {
     emg_discovery *discovery = &decoder->discovery;
     const int first = centre - EMG_STRETCH_CENTRE;
-    if (discovery->sighting_count == EMG_SIGHTINGS || first < 0)
-        return 0;
+    if (discovery->sighting_count == EMG_SIGHTINGS || first < 0 ||
+        !emg_spare(decoder, emg_price_capture(MOST_RESTORED)))
+        return;
     emg_sighting *sighting =
         &discovery
              ->sightings[(discovery->first_sighting + discovery->sighting_count++) % EMG_SIGHTINGS];
@@ -107,23 +102,23 @@ static int capture(emg_decoder *decoder, int centre) {
         count++;
     }
     sighting->view_count = count ? 2 : 1;
-    return PRICE_CAPTURE + count * PRICE_RESTORE;
+    emg_refund(decoder, emg_price_capture(MOST_RESTORED) - emg_price_capture(count));
 }
 
 void emg_discovery_step(emg_decoder *decoder) {
     emg_discovery *discovery = &decoder->discovery;
     log_discharges(decoder);
     const int burst = find_burst(decoder);
-    int spent = burst < 0 ? 0 : capture(decoder, burst);
+    if (burst >= 0)
+        capture(decoder, burst);
     /* Slices live on what the search for discharges has left. */
-    while (spent < STEP_SHARE && decoder->work_left - spent >= DEAREST_SLICE) {
+    for (const int end = decoder->work_left - EMG_DISCOVERY_SHARE; decoder->work_left > end;) {
         const bool on_trial = discovery->trial.phase != EMG_TRIAL_IDLE;
         if (!on_trial && !discovery->sighting_count)
             break;
         discovery->trial_has_turn =
             on_trial && (!discovery->sighting_count || !discovery->trial_has_turn);
-        spent +=
-            discovery->trial_has_turn ? emg_trial_advance(decoder) : emg_groups_advance(decoder);
+        if (!(discovery->trial_has_turn ? emg_trial_advance(decoder) : emg_groups_advance(decoder)))
+            break;
     }
-    decoder->work_left -= spent;
 }

@@ -115,9 +115,9 @@ void emg_stretch_cut(const emg_decoder *decoder, const emg_stretch *stretch, flo
                      float *waveform);
 float emg_core_product(const emg_decoder *decoder, const float *a, const float *b);
 
-/* These two do one slice of work, and return its price. */
-int emg_groups_advance(emg_decoder *decoder); /* discover_groups.c */
-int emg_trial_advance(emg_decoder *decoder);  /* discover_trial.c */
+/* These two do one slice of work, or return false if it must wait for a later step. */
+bool emg_groups_advance(emg_decoder *decoder); /* discover_groups.c */
+bool emg_trial_advance(emg_decoder *decoder);  /* discover_trial.c */
 void emg_trial_consider(emg_decoder *decoder, int group);
 
 /* discover_slots.c: gives the trial's candidate a slot if the rule allows, and says so. */

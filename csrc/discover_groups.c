@@ -1,7 +1,7 @@
 /* The store of unexplained spikes: groups of look-alikes, each a mean waveform and recent times. */
 #include <string.h>
 
-#include "state.h"
+#include "work.h"
 
 /* Look-alikes differ by no more than their noise, with room to spare, and this share of energy. */
 #define NOISE_ROOM 1.5f
@@ -12,11 +12,6 @@
 #define SAME_SPIKE_STEPS 10
 /* Each waveform in a group's mean earns it this much more time before it makes way. */
 #define TENURE_S 0.12f
-
-#define PRICE_PREPARE 900
-#define PRICE_GLANCE 40
-#define PRICE_ALIGN 3800
-#define PRICE_FILE 7500
 
 static float noise_variance(const emg_decoder *decoder) {
     return decoder->monitor.noise_sd * decoder->monitor.noise_sd;
@@ -94,52 +89,53 @@ static void found_group(emg_decoder *decoder, const emg_sighting *sighting) {
     add_time(decoder, group, time);
 }
 
-static int compare_with_next_group(emg_decoder *decoder, const emg_stretch *view) {
-    emg_discovery *discovery = &decoder->discovery;
+static bool is_near_in_energy(const emg_stretch *view, const emg_group *group) {
     const float energy = view->energies[EMG_SHIFTS / 2];
-    int price = 0;
-    while (discovery->next_group < EMG_GROUPS && price < PRICE_ALIGN) {
-        const emg_group *group = &discovery->groups[discovery->next_group++];
-        price += PRICE_GLANCE;
-        if (!group->averaged || energy > ENERGY_RATIO * group->energy ||
-            group->energy > ENERGY_RATIO * energy)
-            continue;
-        price += PRICE_ALIGN;
-        emg_alignment alignment = emg_stretch_align(decoder, view, group);
-        if (alignment.distance > tolerance_of(decoder, group))
-            continue;
-        /* Favouring the established group keeps one unit from being shared between two. */
-        alignment.distance *= 1.0f + 1.0f / (float)group->averaged;
-        if (discovery->best_group < 0 || alignment.distance < discovery->best.distance) {
-            discovery->best = alignment;
-            discovery->best_group = discovery->next_group - 1;
-        }
-    }
-    return price;
+    return group->averaged && energy <= ENERGY_RATIO * group->energy &&
+           group->energy <= ENERGY_RATIO * energy;
 }
 
-int emg_groups_advance(emg_decoder *decoder) {
+static bool compare_with_next_group(emg_decoder *decoder, emg_stretch *view) {
     emg_discovery *discovery = &decoder->discovery;
-    emg_sighting *sighting = &discovery->sightings[discovery->first_sighting];
-    emg_stretch *view = &sighting->views[discovery->view];
+    if (!emg_spare(decoder, EMG_PRICE_ALIGN))
+        return false;
     if (!discovery->next_group) {
         emg_stretch_prepare(decoder, view);
         discovery->best_group = -1;
-        return PRICE_PREPARE + compare_with_next_group(decoder, view);
     }
-    if (discovery->next_group < EMG_GROUPS)
-        return compare_with_next_group(decoder, view);
+    while (!is_near_in_energy(view, &discovery->groups[discovery->next_group++]))
+        if (discovery->next_group == EMG_GROUPS)
+            return true;
+    const emg_group *group = &discovery->groups[discovery->next_group - 1];
+    emg_alignment alignment = emg_stretch_align(decoder, view, group);
+    if (alignment.distance > tolerance_of(decoder, group))
+        return true;
+    /* Favouring the established group keeps one unit from being shared between two. */
+    alignment.distance *= 1.0f + 1.0f / (float)group->averaged;
+    if (discovery->best_group < 0 || alignment.distance < discovery->best.distance) {
+        discovery->best = alignment;
+        discovery->best_group = discovery->next_group - 1;
+    }
+    return true;
+}
 
+bool emg_groups_advance(emg_decoder *decoder) {
+    emg_discovery *discovery = &decoder->discovery;
+    emg_sighting *sighting = &discovery->sightings[discovery->first_sighting];
+    if (discovery->next_group < EMG_GROUPS)
+        return compare_with_next_group(decoder, &sighting->views[discovery->view]);
+    if (!emg_spare(decoder, EMG_PRICE_FILING))
+        return false;
     discovery->next_group = 0;
     /* A trial may have freed the best group meanwhile. */
     if (discovery->best_group >= 0 && discovery->groups[discovery->best_group].averaged)
         join(decoder, discovery->best_group, sighting);
     else if (++discovery->view < sighting->view_count)
-        return PRICE_GLANCE;
+        return true;
     else
         found_group(decoder, sighting);
     discovery->view = 0;
     discovery->first_sighting = (discovery->first_sighting + 1) % EMG_SIGHTINGS;
     discovery->sighting_count--;
-    return PRICE_FILE;
+    return true;
 }

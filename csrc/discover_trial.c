@@ -1,7 +1,7 @@
 /* Decides whether a group of look-alikes is a motor unit, and one that the decoder lacks. */
 #include <string.h>
 
-#include "state.h"
+#include "work.h"
 
 #define LEAST_MEMBERS 7
 /* A fainter template, in noise variances, could not be decoded reliably. */
@@ -28,10 +28,6 @@
 #define LEAST_CLASHES 3
 #define OVERLAP_STEPS 2
 #define SATELLITE_STEPS 25
-
-#define PRICE_TIMING 3000
-#define PRICE_NOVELTY 9000
-#define PRICE_SEATING 100000 /* ends the step */
 
 static float noise_variance(const emg_decoder *decoder) {
     return decoder->monitor.noise_sd * decoder->monitor.noise_sd;
@@ -152,31 +148,39 @@ static bool is_distinct_from(emg_decoder *decoder, int slot) {
     return true;
 }
 
-int emg_trial_advance(emg_decoder *decoder) {
+static bool advance_timing(emg_decoder *decoder) {
+    emg_trial *trial = &decoder->discovery.trial;
+    if (!emg_spare(decoder, EMG_PRICE_TIMING))
+        return false;
+    emg_hough_advance(&trial->search, trial->spikes, EMG_TIMING_SLICE);
+    if (!trial->search.finished)
+        return true;
+    trial->phase = EMG_TRIAL_NOVELTY;
+    trial->next_slot = 0;
+    trial->returning_slot = -1;
+    trial->returning_likeness = RETURN_LIKENESS;
+    if (!is_train(trial))
+        adjourn(&decoder->discovery);
+    return true;
+}
+
+bool emg_trial_advance(emg_decoder *decoder) {
     emg_discovery *discovery = &decoder->discovery;
     emg_trial *trial = &discovery->trial;
-    if (trial->phase == EMG_TRIAL_TIMING) {
-        const int price = emg_hough_advance(&trial->search, trial->spikes, PRICE_TIMING);
-        if (!trial->search.finished)
-            return price;
-        trial->phase = EMG_TRIAL_NOVELTY;
-        trial->next_slot = 0;
-        trial->returning_slot = -1;
-        trial->returning_likeness = RETURN_LIKENESS;
-        if (!is_train(trial))
-            adjourn(discovery);
-        return price;
-    }
+    if (trial->phase == EMG_TRIAL_TIMING)
+        return advance_timing(decoder);
     if (trial->next_slot < decoder->unit_count) {
+        if (!emg_spare(decoder, EMG_PRICE_NOVELTY))
+            return false;
         if (!is_distinct_from(decoder, trial->next_slot++))
             adjourn(discovery);
-        return PRICE_NOVELTY;
+        return true;
     }
     /* Installing a unit would cancel an overlap search. */
-    if (!decoder->searching) {
-        emg_seat_candidate(decoder);
-        discovery->groups[trial->group].averaged = 0;
-        trial->phase = EMG_TRIAL_IDLE;
-    }
-    return PRICE_SEATING;
+    if (decoder->searching || !emg_spare(decoder, EMG_PRICE_SEATING))
+        return false;
+    emg_seat_candidate(decoder);
+    discovery->groups[trial->group].averaged = 0;
+    trial->phase = EMG_TRIAL_IDLE;
+    return true;
 }

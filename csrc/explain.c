@@ -1,8 +1,7 @@
 #include "explain.h"
 
-#include <string.h>
-
-#include "budget.h"
+#include "blocks.h"
+#include "work.h"
 
 #define MAX_BRANCHES 8
 #define SAME_TIME 0.75f
@@ -43,15 +42,18 @@ static bool relax(emg_decoder *decoder, emg_explanation *set) {
     return true;
 }
 
-/* Gives up if the budget runs out, and then the set cannot be scored either. */
+/* The index of an explanation like `set`, or the number found if it is new, or NO_EXPLANATION to
+ * pause. */
 static int index_of(emg_decoder *decoder, const emg_explanation *set) {
     const emg_search *search = emg_search_of(decoder);
+    if (!emg_afford(decoder, emg_price_lookup(search->found_count)))
+        return NO_EXPLANATION;
     for (int known = 0; known < search->found_count; known++) {
         const emg_explanation *other = &search->found[known];
         if (other->slots != set->slots)
             continue;
-        if (!emg_afford(decoder, emg_price_comparison(set->count)))
-            break;
+        if (!emg_afford(decoder, emg_price_comparison(set->count, search->found_count - known)))
+            return NO_EXPLANATION;
         int same = 0;
         while (same < set->count &&
                emg_holds_spike(other->spikes, other->count, &set->spikes[same], SAME_TIME))
@@ -59,20 +61,20 @@ static int index_of(emg_decoder *decoder, const emg_explanation *set) {
         if (same == set->count)
             return known;
     }
-    return NO_EXPLANATION;
+    return search->found_count;
 }
 
 static int span_of(const emg_decoder *decoder) {
     return (emg_search_of(decoder)->count + decoder->geometry.length + 6) / 8 * 8;
 }
 
-static bool afford_cost(emg_decoder *decoder, const emg_explanation *set) {
+static int price_of_cost(const emg_decoder *decoder, const emg_explanation *set) {
     int placing = 0, priors = 0;
     for (int i = 0; i < set->count; i++) {
         placing += emg_price_place(emg_units(decoder)[set->spikes[i].slot].shape.count);
         priors += emg_search_of(decoder)->prior_costs[set->spikes[i].slot] == 0.0f;
     }
-    return emg_afford(decoder, placing + emg_price_score(span_of(decoder), set->count, priors));
+    return placing + emg_price_score(span_of(decoder), set->count, priors);
 }
 
 /* Lets the variance follow the residual's own envelope, as under a potential of unknown shape. */
@@ -93,8 +95,8 @@ static float cost_of(const emg_decoder *decoder, const emg_explanation *set, boo
     const emg_kernels *kernels = emg_kernel(decoder);
     emg_search *search = emg_search_of(decoder);
     float residual[EMG_STRETCH_SPAN], variance[EMG_STRETCH_SPAN], total = 0.0f;
-    memcpy(residual, search->residual, sizeof residual);
-    memcpy(variance, search->variance, sizeof variance);
+    emg_copy(residual, search->residual, EMG_STRETCH_SPAN);
+    emg_copy(variance, search->variance, EMG_STRETCH_SPAN);
     for (int i = 0; i < set->count; i++) {
         const emg_spike *spike = &set->spikes[i];
         const emg_unit *unit = &emg_units(decoder)[spike->slot];
@@ -116,16 +118,16 @@ static float cost_of(const emg_decoder *decoder, const emg_explanation *set, boo
 /* Refits and scores a set, unless it is known. Gives its index, or NO_EXPLANATION to pause. */
 static int consider(emg_decoder *decoder, emg_explanation *set, bool needs_refit) {
     emg_search *search = emg_search_of(decoder);
-    if (!emg_afford(decoder, emg_price_lookup(search->found_count)) ||
-        (needs_refit && !relax(decoder, set)))
+    if (needs_refit && !relax(decoder, set))
         return NO_EXPLANATION;
     const int known = index_of(decoder, set);
-    if (known != NO_EXPLANATION)
+    if (known < search->found_count)
         return known;
-    if (search->found_count == EMG_MAX_EXPLANATIONS || !afford_cost(decoder, set))
+    if (search->found_count == EMG_MAX_EXPLANATIONS ||
+        !emg_afford(decoder, price_of_cost(decoder, set)))
         return NO_EXPLANATION;
     set->cost = cost_of(decoder, set, false);
-    set->extended = set->varied = false;
+    set->extended = set->varied = set->has_met_stranger = false;
     if (set->cost < search->found[search->best].cost)
         search->best = search->found_count;
     search->found[search->found_count] = *set;
@@ -153,15 +155,18 @@ static int propose(emg_decoder *decoder, const emg_explanation *set, proposal *b
     if (!emg_afford(decoder,
                     emg_price_proposals(search->count, decoder->unit_count, stride, set->count)))
         return -1;
-    memcpy(rows, emg_search_rows(search), (size_t)(row_count * stride) * sizeof(float));
+    emg_copy(rows, emg_search_rows(search), row_count * stride);
     for (int i = 0; i < set->count; i++)
         emg_match_subtract(decoder, &set->spikes[i], rows, -1, row_count);
-    emg_kernel(decoder)->find_peaks(rows, search->gates, peaks, search->count, decoder->unit_count,
-                                    stride);
+    emg_find_peaks(decoder, rows, search->gates, peaks, search->count);
+    int candidates = 0;
     for (int at = 0; at < search->count; at++)
-        for (uint32_t mask = peaks[at] & search->eligible & ~set->slots; mask; mask &= mask - 1) {
-            if (!emg_afford(decoder, EMG_PRICE_CANDIDATE))
-                return -1;
+        for (uint32_t mask = peaks[at] &= search->eligible & ~set->slots; mask; mask &= mask - 1)
+            candidates++;
+    if (!emg_afford(decoder, emg_price_candidates(search->count, candidates, limit)))
+        return -1;
+    for (int at = 0; at < search->count; at++)
+        for (uint32_t mask = peaks[at]; mask; mask &= mask - 1) {
             const int slot = __builtin_ctz(mask);
             const float match = rows[(at + 1) * stride + slot];
             const float energy = emg_units(decoder)[slot].energy;
@@ -254,6 +259,8 @@ static bool peel_from_scratch(emg_decoder *decoder) {
  * explanation and its parts compete once more, each with an unknown potential beside it. */
 static bool consider_stranger(emg_decoder *decoder) {
     emg_search *search = emg_search_of(decoder);
+    if (!emg_afford(decoder, emg_price_scan(search->found_count)))
+        return false;
     if (!search->contested)
         search->contested = search->found[search->best].slots;
     for (int i = -1; i < search->found_count; i++) {
@@ -261,8 +268,8 @@ static bool consider_stranger(emg_decoder *decoder) {
         emg_explanation *set = &search->found[index];
         if (set->has_met_stranger || set->slots & ~search->contested)
             continue;
-        if (!emg_afford(decoder, emg_price_envelope(span_of(decoder))) ||
-            !afford_cost(decoder, set))
+        if (!emg_afford(decoder, price_of_cost(decoder, set) +
+                                     emg_price_envelope(span_of(decoder), search->found_count)))
             return false;
         const float cost = cost_of(decoder, set, true);
         if (i < 0 && cost > set->cost + EMG_STRANGER_SKIP)
@@ -278,18 +285,21 @@ static bool consider_stranger(emg_decoder *decoder) {
 bool emg_explain_start(emg_decoder *decoder) {
     emg_search *search = emg_search_of(decoder);
     emg_explanation *incumbent = &search->found[0];
-    for (int slot = 0; slot < EMG_MAX_UNITS; slot++) {
+    if (!emg_afford(decoder, emg_price_start(decoder->stride)))
+        return false;
+    for (int slot = 0; slot < decoder->stride; slot++) {
         search->prior_costs[slot] = 0.0f;
         search->gates[slot] = decoder->matcher.gates[slot] * (EMG_REVIEW_GATE / EMG_GATE);
     }
-    if (!afford_cost(decoder, incumbent))
+    if (!emg_afford(decoder, price_of_cost(decoder, incumbent)))
         return false;
     incumbent->cost = cost_of(decoder, incumbent, false);
     search->found_count = 1;
     search->contested = 0;
     search->best = 0;
     emg_explanation refitted = *incumbent;
-    if (refitted.count > 1 && relax(decoder, &refitted) && afford_cost(decoder, &refitted)) {
+    if (refitted.count > 1 && relax(decoder, &refitted) &&
+        emg_afford(decoder, price_of_cost(decoder, &refitted))) {
         refitted.cost = cost_of(decoder, &refitted, false);
         search->found[search->found_count++] = refitted;
         search->best = refitted.cost < incumbent->cost;

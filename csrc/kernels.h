@@ -45,9 +45,10 @@ typedef struct {
     /* rows[i] = from[i] - sum of weights[k] table[i + k], for k under 4 */
     void (*subtract_rows)(const float *from, const float *table, const float weights[4],
                           float *rows, int row_count, int width, int stride);
-    /* Bit u of masks[i] says that rows[i + 1] peaks in time at slot u, above gates[u]. */
-    void (*find_peaks)(const float *rows, const float *gates, uint32_t *masks, int mask_count,
-                       int width, int stride);
+    /* Bit u of masks[i] says that rows[i + 1] peaks in time at slot u, above gates[u]. Returns
+     * how many slots pass their gates in those rows. */
+    int (*find_peaks)(const float *rows, const float *gates, uint32_t *masks, int mask_count,
+                      int width, int stride);
     /* Fills `cost`, in bits of a float, and returns the total in nats. */
     float (*cost)(const float *residual, const float *variance, float *cost, int count);
     /* In the last three, signal arrays start at the template's sample 0.

@@ -12,16 +12,15 @@
 
 #include <string.h>
 
+#include "blocks.h"
 #include "fastmath.h"
 #include "kernels.h"
 
 #define UNROLLED _Pragma("GCC unroll 16")
-#define BLOCK 8
+#define EACH(j) UNROLLED for (int j = 0; j < EMG_BLOCK; j++)
 #define TAP_BLOCK 4
 
-#define FOR_EACH_SAMPLE(k, shape)                                                                  \
-    for (int start = shape->first, end = start + shape->count; start < end; start += BLOCK)        \
-    UNROLLED for (int j = 0, k = start; j < BLOCK; j++, k++)
+typedef float block[EMG_BLOCK];
 
 static inline float muladd(float a, float b, float c) {
 #ifdef __FP_FAST_FMAF
@@ -31,26 +30,42 @@ static inline float muladd(float a, float b, float c) {
 #endif
 }
 
-static void correlate(const float *in, const float *taps, int tap_count, float *out, int count) {
-    for (; count > 0; count -= BLOCK, in += BLOCK, out += BLOCK) {
-        float sums[BLOCK] = {0};
-        for (int k = 0; k < tap_count; k++) {
-            UNROLLED
-            for (int j = 0; j < BLOCK; j++)
-                sums[j] = muladd(taps[k], in[j + k], sums[j]);
-        }
+#ifdef EMG_HAS_BLOCK_MOVES
+void emg_copy(void *to, const void *from, int floats) {
+    block moved;
+    for (; floats >= 4 * EMG_BLOCK; floats -= 4 * EMG_BLOCK) {
         UNROLLED
-        for (int j = 0; j < BLOCK; j++)
-            out[j] = sums[j];
+        for (int i = 0; i < 4; i++) {
+            EMG_LOAD(A, moved, from);
+            EMG_STORE(A, moved, to);
+        }
+    }
+    for (; floats > 0; floats -= EMG_BLOCK) {
+        EMG_LOAD(A, moved, from);
+        EMG_STORE(A, moved, to);
+    }
+}
+#endif
+
+static void correlate(const float *in, const float *taps, int tap_count, float *out, int count) {
+    for (; count > 0; count -= EMG_BLOCK, in += EMG_BLOCK) {
+        block sums = {0}, samples;
+        for (int k = 0; k < tap_count; k++) {
+            const float *next = in + k;
+            EMG_LOAD(A, samples, next);
+            EACH(j) sums[j] = muladd(taps[k], samples[j], sums[j]);
+        }
+        EMG_STORE(B, sums, out);
     }
 }
 
 static float dot(const float *a, const float *b, int count) {
     float sum = 0.0f;
-    for (const float *end = a + count; a < end; a += BLOCK, b += BLOCK) {
-        UNROLLED
-        for (int j = 0; j < BLOCK; j++)
-            sum = muladd(a[j], b[j], sum);
+    for (const float *end = a + count; a < end;) {
+        block left, right;
+        EMG_LOAD(A, left, a);
+        EMG_LOAD(B, right, b);
+        EACH(j) sum = muladd(left[j], right[j], sum);
     }
     return sum;
 }
@@ -90,32 +105,27 @@ static void bank(const float *in, const float *taps, int tap_count, float *rows,
 
 static void subtract_rows(const float *from, const float *table, const float weights[4],
                           float *rows, int row_count, int width, int stride) {
-    const float w0 = -weights[0], w1 = -weights[1], w2 = -weights[2], w3 = -weights[3];
-    for (int u = 0; u < width && row_count > 0; u += 4) {
-        /* The four table rows in use stay in registers, and take turns to be the oldest. */
-        float held[4][4];
-        const float *next = table + u, *source = from + u;
-        float *target = rows + u;
-        UNROLLED
-        for (int k = 0; k < 3; k++, next += stride) {
+    const float minus[4] = {-weights[0], -weights[1], -weights[2], -weights[3]};
+    const float *lags[4] = {table, table + stride, table + 2 * stride, table + 3 * stride};
+    int run = (width + EMG_BLOCK - 1) & -EMG_BLOCK;
+    const int unused = stride - run;
+    /* Full rows are one long row. */
+    if (!unused)
+        run *= row_count, row_count = 1;
+    for (; row_count > 0; row_count--, from += unused, rows += unused) {
+        for (const float *end = from + run; from != end;) {
+            block sums, lag;
+            EMG_LOAD(B, sums, from);
             UNROLLED
-            for (int j = 0; j < 4; j++)
-                held[k][j] = next[j];
-        }
-        for (int left = row_count; left;) {
-            UNROLLED
-            for (int k = 0; k < 4; k++, next += stride, source += stride, target += stride) {
-                UNROLLED
-                for (int j = 0; j < 4; j++) {
-                    held[(k + 3) % 4][j] = next[j];
-                    float sum = muladd(w0, held[k][j], source[j]);
-                    sum = muladd(w2, held[(k + 2) % 4][j], muladd(w1, held[(k + 1) % 4][j], sum));
-                    target[j] = muladd(w3, held[(k + 3) % 4][j], sum);
-                }
-                if (!--left)
-                    break;
+            for (int k = 0; k < 4; k++) {
+                EMG_LOAD(A, lag, lags[k]);
+                EACH(j) sums[j] = muladd(minus[k], lag[j], sums[j]);
             }
+            EMG_STORE(B, sums, rows);
         }
+        UNROLLED
+        for (int k = 0; k < 4; k++)
+            lags[k] += unused;
     }
 }
 
@@ -125,28 +135,48 @@ static inline int32_t bits_at(const float *value) {
 
 /* Against a positive number, floats compare as their bits do, which spares the float unit. Of two
  * rows in succession only the higher can be a peak, so rows are taken in pairs. */
-static void find_peaks(const float *rows, const float *gates, uint32_t *masks, int mask_count,
-                       int width, int stride) {
+__attribute__((noinline)) static void scan_slot(const float *row, int stride, int32_t gate,
+                                                uint32_t bit, uint32_t *masks, int mask_count) {
     uint32_t *const pairs_end = masks + (mask_count & ~1);
-    memset(masks, 0, (size_t)mask_count * sizeof *masks);
-    for (int u = 0; u < width; u++) {
-        const int32_t gate = bits_at(gates + u);
-        const float *row = rows + u;
-        int32_t before = bits_at(row);
-        for (uint32_t *mask = masks; mask != pairs_end; mask += 2) {
-            const int32_t first = bits_at(row + stride), second = bits_at(row += 2 * stride);
-            if (first >= second) {
-                if (first > gate && first > before)
-                    mask[0] |= 1u << u;
-            } else if (second > gate && second >= bits_at(row + stride)) {
-                mask[1] |= 1u << u;
-            }
-            before = second;
+    int32_t before = bits_at(row);
+    for (; masks != pairs_end; masks += 2) {
+        const int32_t first = bits_at(row += stride), second = bits_at(row += stride);
+        if (first >= second) {
+            if (first > gate && first > before)
+                masks[0] |= bit;
+        } else if (second > gate && second >= bits_at(row + stride)) {
+            masks[1] |= bit;
         }
-        const int32_t last = bits_at(row + stride);
-        if (mask_count & 1 && last > gate && last > before && last >= bits_at(row + 2 * stride))
-            *pairs_end |= 1u << u;
+        before = second;
     }
+    const int32_t last = bits_at(row + stride);
+    if (mask_count & 1 && last > gate && last > before && last >= bits_at(row + 2 * stride))
+        *masks |= bit;
+}
+
+/* Few slots pass their gates at all, and each one's highest value tells which. */
+static int find_peaks(const float *rows, const float *gates, uint32_t *masks, int mask_count,
+                      int width, int stride) {
+    float highest[EMG_MAX_UNITS], *top = highest;
+    int passed = 0;
+    for (int u = 0; u < width; u += EMG_BLOCK) {
+        const float *next = rows + stride + u;
+        block tops, row;
+        EMG_LOAD(B, tops, next);
+        for (int i = 1; i < mask_count; i++) {
+            next += stride - EMG_BLOCK;
+            EMG_LOAD(A, row, next);
+            EACH(j) tops[j] = emg_maxf(tops[j], row[j]);
+        }
+        EMG_STORE(B, tops, top);
+    }
+    memset(masks, 0, (size_t)mask_count * sizeof *masks);
+    for (int u = 0; u < width; u++)
+        if (bits_at(highest + u) > bits_at(gates + u)) {
+            scan_slot(rows + u, stride, bits_at(gates + u), 1u << u, masks, mask_count);
+            passed++;
+        }
+    return passed;
 }
 
 static inline float sample_cost(float residual, float variance) {
@@ -158,46 +188,83 @@ static inline float sample_cost(float residual, float variance) {
 
 static float cost(const float *residual, const float *variance, float *costs, int count) {
     float total = 0.0f;
-    for (; count > 0; count -= BLOCK, residual += BLOCK, variance += BLOCK, costs += BLOCK) {
-        UNROLLED
-        for (int j = 0; j < BLOCK; j++)
-            total += costs[j] = sample_cost(residual[j], variance[j]);
+    for (const float *end = residual + count; residual < end;) {
+        block values, variances;
+        EMG_LOAD(A, values, residual);
+        EMG_LOAD(B, variances, variance);
+        EACH(j) total += values[j] = sample_cost(values[j], variances[j]);
+        EMG_STORE(A, values, costs);
     }
     return total * EMG_COST_PER_BIT;
 }
 
-static inline float shifted(const emg_shape *shape, int k, float shift) {
-    return muladd(shift, muladd(shift, shape->curve[k], shape->slope[k]), shape->value[k]);
+/* The next block of each of a shape's arrays. */
+typedef struct {
+    const float *value, *slope, *curve, *spread;
+} shape_cursor;
+
+static inline shape_cursor start_of(const emg_shape *shape) {
+    const int k = shape->first;
+    return (shape_cursor){shape->value + k, shape->slope + k, shape->curve + k, shape->spread + k};
+}
+
+/* Leaves the next block of the residual, plus `gain` times the shifted template, in bank B. */
+__attribute__((always_inline)) static inline void
+add_shifted(shape_cursor *next, float shift, float gain, const float **residual, block sums) {
+    block curve, slope, value;
+    EMG_LOAD(A, curve, next->curve);
+    EMG_LOAD(B, slope, next->slope);
+    EACH(j) slope[j] = muladd(shift, curve[j], slope[j]);
+    EMG_LOAD(A, value, next->value);
+    EACH(j) value[j] = muladd(shift, slope[j], value[j]);
+    EMG_LOAD(B, sums, *residual);
+    EACH(j) sums[j] = muladd(gain, value[j], sums[j]);
 }
 
 static float trial(const emg_shape *shape, float shift, float gain, const float *residual,
                    const float *variance, const float *costs, const float *weights) {
+    const int first = shape->first;
+    shape_cursor next = start_of(shape);
     float change = 0.0f;
-    FOR_EACH_SAMPLE(k, shape) {
-        float left = muladd(-gain, shifted(shape, k, shift), residual[k]);
-        float excess = sample_cost(left, variance[k] + shape->spread[k]) - costs[k];
-        change = muladd(weights[k], excess, change);
+    residual += first, variance += first, costs += first, weights += first;
+    for (const float *end = residual + shape->count; residual < end;) {
+        block left, widened, other;
+        add_shifted(&next, shift, -gain, &residual, left);
+        EMG_LOAD(A, widened, variance);
+        EMG_LOAD(C, other, next.spread);
+        EACH(j) left[j] = sample_cost(left[j], widened[j] + other[j]);
+        EMG_LOAD(A, other, costs);
+        EACH(j) left[j] -= other[j];
+        EMG_LOAD(A, other, weights);
+        EACH(j) change = muladd(other[j], left[j], change);
     }
     return change * EMG_COST_PER_BIT;
 }
 
 static void place(const emg_shape *shape, float shift, float gain, float sign, float *residual,
                   float *variance) {
-    gain *= -sign;
-    FOR_EACH_SAMPLE(k, shape) {
-        residual[k] = muladd(gain, shifted(shape, k, shift), residual[k]);
-        variance[k] = emg_maxf(muladd(sign, shape->spread[k], variance[k]), EMG_MIN_VARIANCE);
+    shape_cursor next = start_of(shape);
+    const float *old_residual = residual += shape->first, *old_variance = variance += shape->first;
+    for (const float *end = residual + shape->count; residual < end;) {
+        block values, spread;
+        add_shifted(&next, shift, -sign * gain, &old_residual, values);
+        EMG_STORE(B, values, residual);
+        EMG_LOAD(A, spread, next.spread);
+        EMG_LOAD(B, values, old_variance);
+        EACH(j) values[j] = emg_maxf(muladd(sign, spread[j], values[j]), EMG_MIN_VARIANCE);
+        EMG_STORE(B, values, variance);
     }
 }
 
 static void project(const emg_shape *shape, float shift, const float *residual,
                     const float *variance, emg_projection *projection) {
     emg_projection sums = {0};
-    FOR_EACH_SAMPLE(k, shape) {
-        float h = shifted(shape, k, shift), r = residual[k];
-        float d = muladd(2.0f * shift, shape->curve[k], shape->slope[k]);
-        float weight = (EMG_TAIL + 1.0f) / muladd(EMG_TAIL, variance[k], r * r);
-        float weighted_h = weight * h, weighted_d = weight * d;
+    for (int k = shape->first, end = k + shape->count; k < end; k++) {
+        const float r = residual[k], slope = muladd(shift, shape->curve[k], shape->slope[k]);
+        const float h = muladd(shift, slope, shape->value[k]);
+        const float d = muladd(shift, shape->curve[k], slope);
+        const float weight = (EMG_TAIL + 1.0f) / muladd(EMG_TAIL, variance[k], r * r);
+        const float weighted_h = weight * h, weighted_d = weight * d;
         sums.hh = muladd(weighted_h, h, sums.hh);
         sums.hd = muladd(weighted_h, d, sums.hd);
         sums.dd = muladd(weighted_d, d, sums.dd);

@@ -60,18 +60,22 @@ KERNEL void subtract_rows(const float *from, const float *table, const float wei
     }
 }
 
-KERNEL void find_peaks(const float *rows, const float *gates, uint32_t *masks, int mask_count,
-                       int width, int stride) {
+KERNEL int find_peaks(const float *rows, const float *gates, uint32_t *masks, int mask_count,
+                      int width, int stride) {
+    int passed = 0;
     for (int u = 0; u == 0 || u < width; u += LANES) {
         const vec gate = vload(gates + u);
-        vec before = vload(rows + u), middle = vload(rows + stride + u);
+        vec before = vload(rows + u), middle = vload(rows + stride + u), top = middle;
         for (int i = 0; i < mask_count; i++) {
             vec after = vload(rows + (i + 2) * stride + u);
             uint32_t mask = vpeak_bits(middle, vmax(before, gate), after);
             masks[i] = u ? masks[i] | mask << u : mask;
+            top = vmax(top, middle);
             before = middle, middle = after;
         }
+        passed += __builtin_popcount(vpeak_bits(top, gate, gate));
     }
+    return passed;
 }
 
 KERNEL inline vec sample_cost(vec residual, vec variance) {

@@ -2,10 +2,10 @@
  * corrects the bank's output for the spikes that a hypothesis holds. */
 #include <string.h>
 
-#include "budget.h"
+#include "blocks.h"
 #include "fastmath.h"
 #include "settings.h"
-#include "state.h"
+#include "work.h"
 
 #define NEVER 1e30f
 /* Templates change slowly, and the table only proposes spikes, so it is renewed at leisure. */
@@ -95,6 +95,7 @@ static void run_bank(emg_decoder *decoder, float *rows) {
     const emg_kernels *kernels = emg_kernel(decoder);
     const float *signal =
         decoder->window.signal + emg_front(decoder) - geometry->step + 1 - geometry->core_anchor;
+    emg_charge(decoder, EMG_PRICE_ENERGY);
     const float energy =
         kernels->dot(signal, signal, (geometry->core + geometry->step + 6) / 8 * 8);
     for (int first = 0; first < decoder->unit_count; first += 8) {
@@ -115,17 +116,16 @@ void emg_match_step(emg_decoder *decoder) {
     const int kept = EMG_MATCH_HISTORY * step;
     float *history = emg_part(decoder, decoder->matches_offset);
     if (matcher->end + EMG_MAX_STEP > 2 * EMG_MATCH_HISTORY * EMG_MAX_STEP) {
-        memcpy(history, history + (matcher->end - kept) * stride,
-               (size_t)(kept * stride) * sizeof(float));
+        emg_charge(decoder, emg_price_history(kept * stride));
+        emg_copy(history, history + (matcher->end - kept) * stride, kept * stride);
         matcher->end = kept;
-        emg_charge(decoder, emg_price_copy(kept * stride));
     }
     run_bank(decoder, history + matcher->end * stride);
     matcher->end += step;
     bool tracking = decoder->unit_count && !(decoder->flags & EMG_FIXED_TEMPLATES);
     if (matcher->urgent_slices || (tracking && ++matcher->idle_steps >= STEPS_PER_IDLE_SLICE)) {
         matcher->idle_steps = 0;
-        emg_charge(decoder, emg_price_bank(decoder->geometry.core, decoder->unit_count));
+        emg_charge(decoder, emg_price_table_slice(decoder->geometry.core, decoder->unit_count));
         renew_table_slice(decoder);
     }
 }

@@ -1,9 +1,8 @@
 /* The overlap stage: before a discharge is reported it is refitted beside its neighbours, and a
  * stretch that the beam explained badly gets a second opinion. */
-#include <string.h>
-
-#include "budget.h"
+#include "blocks.h"
 #include "explain.h"
+#include "work.h"
 
 static int steps(const emg_decoder *decoder, float count) {
     return (int)(count * (float)decoder->geometry.step);
@@ -38,7 +37,7 @@ static bool place_in_stretch(emg_decoder *decoder, const emg_spike *spike, int f
     emg_search *search = emg_search_of(decoder);
     const emg_shape *shape = &emg_units(decoder)[spike->slot].shape;
     const int offset = spike->at - first;
-    if (!emg_afford(decoder, emg_price_place(shape->count)))
+    if (!emg_afford(decoder, EMG_PRICE_GATHER + emg_price_place(shape->count)))
         return false;
     emg_kernel(decoder)->place(shape, spike->shift, spike->gain, sign, search->residual + offset,
                                search->variance + offset);
@@ -48,8 +47,9 @@ static bool place_in_stretch(emg_decoder *decoder, const emg_spike *spike, int f
 static bool keep_fixed(emg_decoder *decoder, const emg_spike *spike, int first) {
     emg_search *search = emg_search_of(decoder);
     const int offset = spike->at - first, reach = decoder->geometry.reach;
-    const int rows = emg_min(search->count + 1, offset + reach) - emg_max(-1, offset - reach);
-    if (!emg_afford(decoder, emg_price_subtract(emg_max(0, rows), decoder->unit_count)))
+    const int rows = emg_min(search->count + 2, offset + reach + 2) - emg_max(0, offset - reach);
+    if (!emg_afford(decoder,
+                    EMG_PRICE_GATHER + emg_price_subtract(emg_max(0, rows), decoder->unit_count)))
         return false;
     emg_match_subtract(decoder, spike, emg_search_rows(search), first - 1, search->count + 2);
     search->eligible &= ~(1u << spike->slot);
@@ -95,16 +95,16 @@ static bool open_search(emg_decoder *decoder, int focus) {
     const int start = first - decoder->geometry.anchor;
     search->start = decoder->window.origin + first;
     search->count = focus + steps(decoder, EMG_STEPS_AFTER) - first;
-    if (!emg_afford(decoder,
-                    emg_price_opening(search->count + 2, decoder->stride, decoder->pending_count)))
+    if (!emg_afford(decoder, emg_price_opening(search->count + 2, decoder->stride)))
         return false;
     search->eligible = 0;
     for (int slot = 0; slot < decoder->unit_count; slot++)
         search->eligible |= (uint32_t)!emg_unit_is_refractory(decoder, slot, first) << slot;
-    memcpy(search->residual, decoder->window.residual + start, sizeof search->residual);
-    memcpy(search->variance, decoder->window.variance + start, sizeof search->variance);
-    memcpy(emg_search_rows(search), emg_match_rows(decoder, first - 1),
-           (size_t)((search->count + 2) * decoder->stride) * sizeof(float));
+    const int span = EMG_SURROUNDINGS + EMG_MAX_TEMPLATE_LENGTH;
+    emg_copy(search->residual, decoder->window.residual + start, span);
+    emg_copy(search->variance, decoder->window.variance + start, span);
+    emg_copy(emg_search_rows(search), emg_match_rows(decoder, first - 1),
+             (search->count + 2) * decoder->stride);
     return decoder->searching = gather_spikes(decoder, first) && emg_explain_start(decoder);
 }
 
@@ -112,9 +112,14 @@ static bool open_search(emg_decoder *decoder, int focus) {
 static bool close_search(emg_decoder *decoder, int first) {
     const emg_search *search = emg_search_of(decoder);
     const emg_explanation *incumbent = &search->found[0], *best = &search->found[search->best];
-    if (!emg_afford(decoder, emg_price_closing(decoder->geometry.length, decoder->pending_count,
-                                               incumbent->count, best->count, search->found_count)))
+    const int reports = best->count * EMG_PRICE_REPORT;
+    emg_hold(decoder, reports);
+    if (!emg_afford(decoder,
+                    emg_price_closing(decoder->geometry.length, decoder->pending_count,
+                                      incumbent->count, best->count, search->found_count))) {
+        emg_release(decoder, reports);
         return false;
+    }
     for (int i = decoder->pending_count - 1; i >= 0; i--) {
         emg_spike spike = decoder->pending[i].spike;
         spike.at -= (int16_t)first;
@@ -140,7 +145,7 @@ static bool open_next(emg_decoder *decoder) {
         emg_pending *discharge = &decoder->pending[i];
         if (discharge->reviewed)
             continue;
-        if (!emg_afford(decoder, EMG_PRICE_MISFIT))
+        if (!emg_afford(decoder, emg_price_misfit(decoder->pending_count)))
             return false;
         if (emg_misfit(decoder, discharge->spike.at) > EMG_BAD_FIT)
             return discharge->reviewed = open_search(decoder, discharge->spike.at);
@@ -151,19 +156,20 @@ static bool open_next(emg_decoder *decoder) {
 
 void emg_review_step(emg_decoder *decoder) {
     const int horizon = emg_horizon(decoder);
+    emg_charge_held(decoder, EMG_PRICE_REVIEW);
     const int polishing = emg_price_polish(decoder->geometry.length, decoder->pending_count);
     /* The polish that amplitudes rely on comes before searching. */
     const int kept = emg_due_count(decoder) * polishing;
     const bool overloaded = decoder->overloaded;
     bool cut_short = false;
-    decoder->work_left -= kept;
+    emg_hold(decoder, kept);
     while (decoder->searching || open_next(decoder)) {
         const int first = (int)(emg_search_of(decoder)->start - decoder->window.origin);
         const bool can_wait = first >= horizon;
         const int reserve = can_wait ? 0 : EMG_CLOSING_RESERVE;
-        decoder->work_left -= reserve;
+        emg_hold(decoder, reserve);
         const bool finished = emg_explain_resume(decoder);
-        decoder->work_left += reserve;
+        emg_release(decoder, reserve);
         const bool closed = (finished || !can_wait) && close_search(decoder, first);
         if (!closed && can_wait)
             break;
@@ -172,10 +178,11 @@ void emg_review_step(emg_decoder *decoder) {
     }
     /* A search that pauses until the next step has lost nothing. */
     decoder->overloaded = overloaded || cut_short;
-    decoder->work_left += kept;
+    emg_release(decoder, kept);
     for (int i = 0; i < decoder->pending_count && decoder->pending[i].spike.at < horizon; i++) {
         const int samples = emg_units(decoder)[decoder->pending[i].spike.slot].shape.count;
-        if (emg_afford(decoder, emg_price_polish(samples, decoder->pending_count)))
-            polish(decoder, i);
+        if (!emg_afford(decoder, emg_price_polish(samples, decoder->pending_count)))
+            break;
+        polish(decoder, i);
     }
 }

@@ -79,6 +79,7 @@ typedef struct {
     float score;
     uint32_t padding[4];
 } emg_path;
+_Static_assert(sizeof(emg_path) % 32 == 0, "paths are aligned, and copied in whole blocks");
 
 typedef struct {
     float weights[EMG_MAX_TEMPLATE_LENGTH];
@@ -174,22 +175,6 @@ static inline int emg_front(const emg_decoder *decoder) {
 /* After this step, every discharge anchored before this has been reported. */
 static inline int emg_horizon(const emg_decoder *decoder) {
     return decoder->window.end - decoder->geometry.deadline + decoder->geometry.step;
-}
-
-/* Pays for a piece of work out of this step's budget, or notes that it had to be left undone. */
-static inline bool emg_afford(emg_decoder *decoder, int price) {
-    if (decoder->work_left < price) {
-        decoder->overloaded = true;
-        return false;
-    }
-    decoder->work_left -= price;
-    return true;
-}
-
-/* Pays for work that cannot be left undone. All such work is paid for early in the step, and the
- * budget covers the most that there can be. */
-static inline void emg_charge(emg_decoder *decoder, int price) {
-    decoder->work_left -= price;
 }
 
 /* How many of the pending discharges this step reports. */

@@ -1,10 +1,9 @@
 /* Each unit's template: installing it, and following its slow changes. */
 #include <string.h>
 
-#include "budget.h"
 #include "fastmath.h"
 #include "settings.h"
-#include "state.h"
+#include "work.h"
 
 #define MARGIN 4
 #define LESSONS_PER_SHAPE 3
@@ -90,6 +89,8 @@ float emg_unit_prior_cost(emg_decoder *decoder, const emg_spike *spike) {
         unit->prior_time = time;
         unit->prior_cost = emg_intervals_cost(
             &unit->intervals, (float)(int32_t)(sojourn < 1 << 24 ? sojourn : 1 << 24));
+    } else {
+        emg_refund(decoder, EMG_PRICE_HAZARD);
     }
     return unit->prior_cost + emg_unit_gain_cost(unit, spike->gain);
 }
@@ -134,11 +135,6 @@ static void learn_shape(emg_decoder *decoder, emg_unit *unit, const emg_spike *s
     unit->lessons++;
 }
 
-/* Learning can wait for the next discharge, so leaving it undone is no overload. */
-static bool pay(emg_decoder *decoder, int price) {
-    return decoder->work_left >= price && emg_afford(decoder, price);
-}
-
 void emg_unit_learn(emg_decoder *decoder, const emg_pending *discharge) {
     const emg_spike *spike = &discharge->spike;
     const emg_window *window = &decoder->window;
@@ -146,11 +142,12 @@ void emg_unit_learn(emg_decoder *decoder, const emg_pending *discharge) {
     emg_unit *unit = &emg_units(decoder)[spike->slot];
     emg_intervals_observe(&unit->intervals, time, window->last_loss);
     if (decoder->flags & EMG_FIXED_TEMPLATES || discharge->confidence < LEAST_CONFIDENCE ||
-        window->last_blanked >= time - decoder->geometry.length || !pay(decoder, EMG_PRICE_LESSON))
+        window->last_blanked >= time - decoder->geometry.length ||
+        !emg_spare(decoder, EMG_PRICE_LESSON))
         return;
     learn_shape(decoder, unit, spike);
     /* A pending spike must be lifted with the very shape that it was placed with. */
     if (unit->lessons >= LESSONS_PER_SHAPE && !is_pending_again(decoder, discharge) &&
-        pay(decoder, EMG_PRICE_RENEWAL))
+        emg_spare(decoder, EMG_PRICE_RENEWAL))
         renew_shape(decoder, spike->slot, false);
 }

@@ -21,7 +21,7 @@ STAGES = re.findall(r"X\((emg_\w+)\)", (HERE / "meter.h").read_text())
 
 # An instruction takes 2^7 ns and the timer ticks every 40, so that each instruction is resolved.
 _ICOUNT_SHIFT = 7
-_TICKS_PER_INSTRUCTION = 2**_ICOUNT_SHIFT / 40
+TICKS_PER_INSTRUCTION = 2**_ICOUNT_SHIFT / 40
 _RULER_INSTRUCTIONS = 200_000
 _QEMU = (
     "qemu-system-arm -machine mps2-an500 -nodefaults -nic none -display none -no-reboot "
@@ -48,7 +48,7 @@ class Run:
     """What the Cortex-M7 did. Counts are instructions per block, after the one that initialises.
 
     `paid` is what the decoder took from its step budget.
-    `addresses[i]` is where the sampling interrupt found the program in block `address_blocks[i]`.
+    `samples[i]` was taken in block `sample_blocks[i]`; meter.h says what they hold.
     """
 
     events: NDArray[np.void]
@@ -59,8 +59,8 @@ class Run:
     state_bytes: int
     stack_bytes: int
     image: bytes
-    addresses: NDArray[np.uint32]
-    address_blocks: Counts
+    samples: NDArray[np.uint32]
+    sample_blocks: Counts
 
     @property
     def admitted(self) -> int:
@@ -79,26 +79,33 @@ def run_hosted(target: Target, model: Model, wire: bytes) -> NDArray[np.void]:
         return np.frombuffer(call([*target.emulator, program], stdin=wire), _EVENT)
 
 
-def run_cortex_m7(model: Model, wire: bytes, *, config: str = "0", sample_every: int = 0) -> Run:
+def run_cortex_m7(
+    model: Model,
+    wire: bytes,
+    *,
+    target: Target = CORTEX_M7,
+    config: str = "0",
+    sample_every: int = 0,
+) -> Run:
     """`config` initialises emg_config. Sampling adds its own instructions to the counts."""
     arguments: list[str | Path] = [
         HERE / "mps2.c",
         _object(CORTEX_M7, HERE / "meter.c"),
         f"-DCONFIG={config}",
-        f"-DSAMPLE_TICKS={round(sample_every * _TICKS_PER_INSTRUCTION)}",
+        f"-DSAMPLE_TICKS={round(sample_every * TICKS_PER_INSTRUCTION)}",
         "-nostartfiles",
         f"-T{HERE / 'mps2.ld'}",
         *(f"-Wl,--wrap={stage}" for stage in STAGES),
     ]
-    with _built(CORTEX_M7, model, arguments) as program:
+    with _built(target, model, arguments) as program:
         folder = program.parent
         (folder / "wire.bin").write_bytes(wire)
         call([*_QEMU.split(), program], folder=folder)
         ruler, state_bytes, stack_bytes = np.fromfile(folder / "summary.bin", "<u4").tolist()
-        if abs(ruler / _TICKS_PER_INSTRUCTION - _RULER_INSTRUCTIONS) > 5:
+        if abs(ruler / TICKS_PER_INSTRUCTION - _RULER_INSTRUCTIONS) > 5:
             raise RunError(f"QEMU's clock does not count instructions: it gave {ruler} ticks")
         records = np.fromfile(folder / "blocks.bin", "<u4").reshape(-1, len(STAGES) + 3)
-        counts = np.rint(records[:, :-2] / _TICKS_PER_INSTRUCTION).astype(np.int64)
+        counts = np.rint(records[:, :-2] / TICKS_PER_INSTRUCTION).astype(np.int64)
         return Run(
             events=np.fromfile(folder / "events.bin", _EVENT),
             blocks=counts[1:, 0],
@@ -108,8 +115,8 @@ def run_cortex_m7(model: Model, wire: bytes, *, config: str = "0", sample_every:
             state_bytes=state_bytes,
             stack_bytes=stack_bytes,
             image=program.read_bytes(),
-            addresses=np.fromfile(folder / "samples.bin", "<u4"),
-            address_blocks=np.repeat(np.arange(len(records)) - 1, records[:, -1]),
+            samples=np.fromfile(folder / "samples.bin", "<u4"),
+            sample_blocks=np.repeat(np.arange(len(records)) - 1, records[:, -1]),
         )
 
 

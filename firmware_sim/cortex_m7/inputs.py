@@ -90,6 +90,7 @@ def hard_inputs(duration_s: float = 0.5, seed: int = 0) -> list[Input]:
     crowded = _crowded(model)
     return [
         *(Input(name, model, signal) for name, signal in signals.items()),
+        Input("new units, from none", replace(model, units=()), recording.signal[: 3 * RATE_HZ]),
         Input("denormals", model, generator.integers(-3, 4, length) / 3e38, 3e38),
         Input(f"{SLOTS} look-alikes, within 3 ms", crowded, 2 * signals["all units within 3 ms"]),
         Input(f"{SLOTS} look-alikes, noise", crowded, 0.5 * size * noise),

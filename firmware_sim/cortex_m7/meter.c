@@ -56,6 +56,21 @@ __attribute__((naked)) void meter_sample_handler(void) {
     __asm__ volatile("ldr r0, [sp, #24]\n b note_sample");
 }
 
+__attribute__((used)) static void note_price(const uint32_t *stacked) {
+    block.total += now();
+    if (block.sample_count + 3 <= METER_MAX_SAMPLES) {
+        meter_samples[block.sample_count++] = stacked[6];
+        meter_samples[block.sample_count++] = stacked[4];
+        meter_samples[block.sample_count++] = block.total;
+    }
+    block.total -= now();
+}
+
+/* audit.h leaves the price in r12, which is the fifth word stacked. */
+__attribute__((naked)) void meter_price_handler(void) {
+    __asm__ volatile("mov r0, sp\n b note_price");
+}
+
 static uint32_t paid_so_far(const emg_decoder *decoder) {
     return (uint32_t)(decoder->step_budget - emg_max(0, decoder->work_left));
 }

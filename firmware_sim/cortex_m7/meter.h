@@ -37,4 +37,8 @@ meter_block meter_take(void);
 
 void meter_sample_handler(void);
 
+/* In an audited build each payment adds three samples: its address, its price and the ticks so far.
+ */
+void meter_price_handler(void);
+
 #endif

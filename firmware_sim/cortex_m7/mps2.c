@@ -114,4 +114,6 @@ __attribute__((naked)) static void fault(void) {
 __attribute__((section(".vectors"), used)) static const struct {
     uint32_t *stack;
     void (*handlers[15])(void);
-} vectors = {stack_top, {reset, fault, fault, fault, fault, fault, [14] = meter_sample_handler}};
+} vectors = {stack_top,
+             {reset, fault, fault, fault, fault, fault, [10] = meter_price_handler,
+              [14] = meter_sample_handler}};

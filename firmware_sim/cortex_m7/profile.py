@@ -21,7 +21,7 @@ def instructions_by_function(run: Run, chosen: NDArray[np.bool_]) -> dict[str, f
         listing = call([f"{CORTEX_M7.prefix}nm", "--numeric-sort", image.name]).decode()
     symbols = [line.split() for line in listing.splitlines() if line.split()[1] in "tTW"]
     starts = [int(address, 16) for address, _, _ in symbols]
-    addresses = run.addresses[np.isin(run.address_blocks, np.flatnonzero(chosen))]
+    addresses = run.samples[np.isin(run.sample_blocks, np.flatnonzero(chosen))]
     hits = Counter(symbols[i][2] for i in np.searchsorted(starts, addresses, "right") - 1)
     each = run.blocks[chosen].mean() / len(addresses)
     return {name: count * each for name, count in hits.most_common()}

@@ -4,7 +4,7 @@ import os
 import shutil
 import subprocess
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
@@ -44,6 +44,9 @@ ARMHF = Target("armhf", "arm-linux-gnueabihf-", emulator=("qemu-arm",))
 # The smaller of the two floating-point units that a Cortex-M7 comes with: single precision only.
 CORTEX_M7 = Target(
     "cortex-m7", "arm-none-eabi-", ("-mcpu=cortex-m7", "-mfpu=fpv5-sp-d16", "-mfloat-abi=hard")
+)
+AUDITED = replace(
+    CORTEX_M7, name="cortex-m7-audited", flags=(*CORTEX_M7.flags, f"-include{HERE / 'audit.h'}")
 )
 LINUX_ARM = (AARCH64, ARMHF)
 TARGETS = (CORTEX_M7, *LINUX_ARM, HOST)

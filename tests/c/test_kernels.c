@@ -3,6 +3,7 @@
 #include <math.h>
 #include <string.h>
 
+#include "blocks.h"
 #include "check.h"
 #include "kernels.h"
 #include "random.h"
@@ -78,14 +79,17 @@ static int test_find_peaks(const emg_kernels *kernels, int mask_count, int width
         rows[at] = at % stride < width ? truncf(rows[at]) : 0.0f;
     for (int u = 0; u < stride; u++)
         gates[u] = u < width ? truncf(gates[u]) : 0.0f;
-    kernels->find_peaks(rows, gates, masks, mask_count, width, stride);
+    const int passed = kernels->find_peaks(rows, gates, masks, mask_count, width, stride);
+    uint32_t above = 0;
     for (int i = 0; i < mask_count; i++)
         for (int u = 0; u < EMG_MAX_UNITS; u++) {
             const float *at = rows + (i + 1) * stride + u % stride;
             bool peak = u < width && *at > gates[u] && *at > at[-stride] && *at >= at[stride];
             CHECK((masks[i] >> u & 1) == peak);
             peaks += peak;
+            above |= (uint32_t)(u < width && *at > gates[u]) << u;
         }
+    CHECK(passed == __builtin_popcount(above));
     free_all();
     return peaks;
 }
@@ -151,6 +155,16 @@ static void test_shape_kernels(const emg_kernels *kernels, int first, int count)
     free_all();
 }
 
+static void test_copy(int count, int distance) {
+    float *values = uniform(count + distance + 1, -1, 1);
+    const float *old = memcpy(uniform(count + distance + 1, 0, 1), values,
+                              (size_t)(count + distance + 1) * sizeof(float));
+    emg_copy(values, values + distance, count);
+    for (int i = 0; i <= count; i++)
+        CHECK(values[i] == old[i < count ? i + distance : i]);
+    free_all();
+}
+
 static void test_all(const emg_kernels *kernels) {
     int peaks = 0;
     for (int width = 0; width <= EMG_MAX_UNITS; width++)
@@ -179,6 +193,9 @@ static void test_all(const emg_kernels *kernels) {
 int main(int argc, char **argv) {
     const emg_kernels *chosen = emg_kernels_for(emg_vector_kernels_usable());
     CHECK(argc < 2 || !strcmp(chosen->name, argv[1]));
+    for (int count = 0; count <= 12 * EMG_BLOCK; count += EMG_BLOCK)
+        for (int distance = 1; distance <= 100; distance += 9)
+            test_copy(count, distance);
     test_all(&emg_plain_kernels);
     if (chosen != &emg_plain_kernels)
         test_all(chosen);
