@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from pydecoder.live import stream
     from pydecoder.model import Model
     from pydecoder.offline import decode_mcmc, decode_tabu
-    from pydecoder.overlaps import resolve
+    from pydecoder.overlaps import resolve, resolve_many
     from pydecoder.scoring import score
     from pydecoder.trains import find_trains
 
@@ -35,6 +35,7 @@ _HOMES = {
     "read_discharges": "files",
     "read_recording": "files",
     "resolve": "overlaps",
+    "resolve_many": "overlaps",
     "score": "scoring",
     "stream": "live",
     "write_discharges": "files",
@@ -53,6 +54,7 @@ __all__ = [
     "read_discharges",
     "read_recording",
     "resolve",
+    "resolve_many",
     "score",
     "stream",
     "write_discharges",

@@ -76,7 +76,7 @@ INLINED float factor(emg_stretch *stretch, emg_member member) {
                MODES * stretch->depth - from);
     for (int index = top->first_coupled; index < stretch->depth; index++)
         EACH_MODE(k)
-        side -= stretch->levels[index].projection[k] * top->coupling[MODES * index + k];
+    side -= stretch->levels[index].projection[k] * top->coupling[MODES * index + k];
 
     float determinant = 1.0f, explained = -unit->mean_weight * unit->mean_weight;
     EACH_MODE(k) {

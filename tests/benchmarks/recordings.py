@@ -28,13 +28,17 @@ _CORTICAL_LEAD = 22
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """A signal and its reference, which for the simulations holds the clear units alone."""
+    """A signal and its reference, which for the simulations holds the clear units alone.
+
+    `listed` adds the simulations' other units.
+    """
 
     name: str
     signal: np.ndarray
     rate_hz: float
     signal_units: str
     reference: Discharges | None
+    listed: Discharges | None = None
 
     @property
     def duration_s(self):
@@ -43,11 +47,18 @@ class Case:
     def between(self, start_s, stop_s):
         """A stretch of the case, with times counted from its start."""
         start, stop = round(start_s * self.rate_hz), round(stop_s * self.rate_hz)
-        reference = self.reference
-        if reference is not None:
-            reference = reference[(reference["time_s"] >= start_s) & (reference["time_s"] < stop_s)]
-            reference["time_s"] -= start / self.rate_hz
-        return replace(self, signal=self.signal[start:stop], reference=reference)
+
+        def inside(discharges):
+            kept = discharges[(discharges["time_s"] >= start_s) & (discharges["time_s"] < stop_s)]
+            kept["time_s"] -= start / self.rate_hz
+            return kept
+
+        return replace(self.with_marks(inside), signal=self.signal[start:stop])
+
+    def with_marks(self, change):
+        """The case with `change` applied to a copy of each list of discharges it has."""
+        lists = {"reference": self.reference, "listed": self.listed}
+        return replace(self, **{k: change(v.copy()) for k, v in lists.items() if v is not None})
 
 
 @cache
@@ -63,7 +74,12 @@ def load(name):
     recording = read_recording(folder / f"{name}.hea")
     suffix = ".truth.csv" if name in SIMULATED else ".eaf"
     reference = read_discharges(folder / (name + suffix)) if name in ANNOTATED else None
-    return Case(name, recording.read(), recording.rate_hz, recording.signal_units, reference)
+    listed = None
+    if name in SIMULATED:
+        rows = np.loadtxt(folder / (name + suffix), delimiter=",", skiprows=1)
+        listed = make_discharges(rows[:, 0], rows[:, 1])
+    units = recording.signal_units
+    return Case(name, recording.read(), recording.rate_hz, units, reference, listed)
 
 
 def _cortical():
