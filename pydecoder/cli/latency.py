@@ -3,22 +3,18 @@
 import argparse
 import json
 from contextlib import ExitStack
-from pathlib import Path
 
-from pydecoder.atomic import atomic_write
 from pydecoder.cli import latency_report
 from pydecoder.cli.link_options import add_link_options, link_settings, stopping_on_signals
+from pydecoder.cli.pictures import add_plot_option, check_plot, save_plot
 from pydecoder.errors import InputError
-from pydecoder.files.outputs import check_outputs
 from pydecoder.live.latency import DEADLINE_MS, Measurement, Stopwatch, Wire
 from pydecoder.live.settings import RunSettings
 from pydecoder.live.simulator import Simulator
 from pydecoder.live.view import Log
 from pydecoder.model import Model
-from pydecoder.report.style import require_matplotlib
 
 CALIBRATION_S = 3.0
-_PLOT_FORMATS = ("png", "svg", "pdf")
 _SIMULATOR_OPTIONS = ("protocol", "baud", "rate", "channels", "board", "packet_ms", "usb_ms")
 
 EXAMPLES = """examples:
@@ -37,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--deadline-ms", type=float, default=DEADLINE_MS, metavar="MS", help="default 20")
     add("--realtime", action="store_true", help="as for `pydecoder stream`")
     add("--json", action="store_true", help="print JSON instead of a table")
-    add("--plot", metavar="FILE", help="also draw it, as .png, .svg or .pdf")
+    add_plot_option(parser, "the latencies")
     add_link_options(parser, protocol_required=False)
     add = parser.add_argument_group("the simulator").add_argument
     add("--recording", metavar="REC", help="play this in a loop (default: a synthetic muscle)")
@@ -53,9 +49,7 @@ def run(args: argparse.Namespace) -> None:
     else:
         print(latency_report.full_table(measurement, args.deadline_ms))
     if args.plot is not None:
-        with atomic_write(args.plot) as file:
-            figure = latency_report.plot(measurement, args.deadline_ms)
-            figure.savefig(file, format=_plot_format(args.plot), dpi=120)
+        save_plot(latency_report.plot(measurement, args.deadline_ms), args.plot)
 
 
 def _check(args: argparse.Namespace) -> None:
@@ -67,15 +61,7 @@ def _check(args: argparse.Namespace) -> None:
         raise InputError(f"give --protocol; `pydecoder probe {args.port}` finds it")
     if args.port is not None and (args.recording or args.packet_ms or args.usb_ms):
         raise InputError("--recording, --packet-ms and --usb-ms are for the simulator, not a PORT")
-    if args.plot is not None:
-        if _plot_format(args.plot) not in _PLOT_FORMATS:
-            raise InputError(f"--plot must end in .png, .svg or .pdf, not {args.plot}")
-        check_outputs([args.plot], [args.model, args.recording])
-        require_matplotlib()
-
-
-def _plot_format(path: str) -> str:
-    return Path(path).suffix[1:].lower()
+    check_plot(args.plot, [args.model, args.recording])
 
 
 def _measure(args: argparse.Namespace) -> Measurement:

@@ -30,9 +30,9 @@ def colour(unit: int) -> str:
 
 def stacked(height_inches: float, shares: Sequence[float] = (1,)) -> tuple["Figure", list["Axes"]]:
     """Panels above one another, on one time axis."""
-    figure = _new_figure(height_inches)
+    figure = new_figure(height_inches)
     grid = figure.subplots(len(shares), sharex=True, squeeze=False, height_ratios=shares)
-    panels = [_plain(axes) for axes in grid.flat]
+    panels = [plain(axes) for axes in grid.flat]
     panels[-1].set_xlabel("time (s)")
     panels[-1].ticklabel_format(axis="x", useOffset=False)
     return figure, panels
@@ -40,10 +40,10 @@ def stacked(height_inches: float, shares: Sequence[float] = (1,)) -> tuple["Figu
 
 def panel_per_unit(units: Sequence[int], x_label: str) -> tuple["Figure", list["Axes"]]:
     rows = max(1, -(-len(units) // _GRID_COLUMNS))
-    figure = _new_figure(1.7 * rows + 0.4)
+    figure = new_figure(1.7 * rows + 0.4)
     panels = []
     for index, unit in enumerate(units, 1):
-        axes = _plain(figure.add_subplot(rows, _GRID_COLUMNS, index))
+        axes = plain(figure.add_subplot(rows, _GRID_COLUMNS, index))
         axes.set_title(f"unit {unit}", loc="left", fontsize=10, color=colour(unit), weight="bold")
         if index > len(units) - _GRID_COLUMNS:
             axes.set_xlabel(x_label)
@@ -60,14 +60,14 @@ def shade(axes: "Axes", spans: Sequence[tuple[float, float]]) -> None:
     axes.broken_barh(bars, (0, 1), transform=transform, color="#f6d9a8", linewidth=0.8, zorder=0)
 
 
-def _new_figure(height_inches: float) -> "Figure":
+def new_figure(height_inches: float) -> "Figure":
     require_matplotlib()
     from matplotlib.figure import Figure
 
     return Figure(figsize=(WIDTH_INCHES, height_inches), layout="constrained")
 
 
-def _plain(axes: "Axes") -> "Axes":
+def plain(axes: "Axes") -> "Axes":
     axes.spines[["top", "right"]].set_visible(False)
     axes.spines[["left", "bottom"]].set_color(FAINT)
     axes.tick_params(labelsize=9, color=FAINT)

@@ -54,7 +54,7 @@ class Potential:
 
 def frequencies_hz(rate_hz: float) -> NDArray[np.float64]:
     length = 2 * round(DURATION_S * rate_hz / 2)
-    return np.arange(length // 2 + 1) * (rate_hz / length)
+    return np.arange(length // 2 + 1, dtype=np.float64) * (rate_hz / length)
 
 
 def distinct_potentials(count: int, rng: np.random.Generator) -> list[Potential]:

@@ -14,6 +14,7 @@ SHORTEST_S = 0.01
 LONGEST_S = 0.4
 MAX_SPIKES_PER_S = 1000
 MAX_TIME_S = 1e10
+STRETCH_INTERVALS = 10  # as in csrc/hough.c
 
 # Poisson times reach this evidence in 1 to 4% of windows.
 _LEAST_EVIDENCE = 10.0
@@ -21,6 +22,7 @@ _LEAST_MEMBERS = 5
 _MOST_TRAINS_PER_WINDOW = 32
 _WINDOW_INTERVALS = 12  # of the longest
 _LEAST_WINDOW_S = 4.0
+_FILTER_POWER = 0.133
 
 Times = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -70,7 +72,7 @@ def find_trains(
             "the shortest interval must be less than the longest, and both from 0.002 to 10 s, "
             f"not {shortest_s:g} and {longest_s:g}"
         )
-    unsorted = _checked_times(times_s)
+    unsorted = checked_times(times_s)
     order = np.argsort(unsorted, kind="stable")
     times = unsorted[order]
     _check_density(times)
@@ -89,14 +91,26 @@ def find_trains(
 
 def timing_weights(member_times_s: ArrayLike, interval_s: float, times_s: ArrayLike) -> Times:
     """How well each of `times_s` suits a train, from 0 to 1: the factor for a shape score."""
-    members, times = np.sort(_checked_times(member_times_s)), _checked_times(times_s)
+    members, times = np.sort(checked_times(member_times_s)), checked_times(times_s)
     if not len(members) or not interval_s > 0:
         raise InputError("a train needs at least one member and an interval above zero")
     narrow_members, narrow_times = ((t - members[0]).astype(np.float32) for t in (members, times))
     return np.array(core.hough_weights(narrow_members, interval_s, narrow_times))
 
 
-def _checked_times(times_s: ArrayLike) -> Times:
+def accumulator(times: Times, start_s: float, intervals_s: Times) -> NDArray[np.float64]:
+    """Strength by interval and offset, in deviations of chance, for one stretch from `start_s`."""
+    elapsed = np.sort(times[times >= start_s]) - start_s
+    rows = []
+    for interval_s in intervals_s.tolist():
+        duration_s = STRETCH_INTERVALS * interval_s
+        inside = elapsed[: np.searchsorted(elapsed, duration_s)]
+        row = np.array(core.HoughWindow(inside).row(duration_s, interval_s))
+        rows.append(row * STRETCH_INTERVALS / math.sqrt(_FILTER_POWER * max(len(inside), 1)))
+    return np.array(rows)
+
+
+def checked_times(times_s: ArrayLike) -> Times:
     try:
         times = np.asarray(times_s)
     except ValueError as error:
@@ -162,7 +176,7 @@ def _continue(train: Train, share: range, unclaimed: list[_Track], tracks: list[
         overlap = np.count_nonzero(train.members <= track.latest[-1])
         shared = len(np.intersect1d(train.members, track.latest, assume_unique=True))
         ratio = train.interval_s / track.pieces[-1].interval_s if track.pieces else 1.0
-        return shared / max(overlap, 1) if 0.7 < ratio < 1.4 else 0.0
+        return shared / max(int(overlap), 1) if 0.7 < ratio < 1.4 else 0.0
 
     track = max(unclaimed, key=agreement, default=None)
     if track is not None and agreement(track) >= 0.4:

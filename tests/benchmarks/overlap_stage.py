@@ -1,5 +1,7 @@
 """The live decoder with and without its overlap stage, and what its confidence is worth."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from pydecoder import calibrate, score
@@ -42,7 +44,7 @@ def main():
 
     print("Confidence: discharges, mean stated, share right")
     confidence, right = np.concatenate(confidences), np.concatenate(rights)
-    bands = [*zip(CONFIDENCE_EDGES, CONFIDENCE_EDGES[1:], strict=False), (0.9, 1.0)]
+    bands = [*pairwise(CONFIDENCE_EDGES), (0.9, 1.0)]
     for low, high in bands:
         band = (confidence > low) & (confidence <= high)
         print(

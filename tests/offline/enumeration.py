@@ -59,7 +59,7 @@ class SmallProblem:
         return -np.log(gaussian * POSITION_S).sum()
 
     def costs(self):
-        """Minus the log posterior of every layout, up to a constant, with the weights integrated."""
+        """Minus the log posterior of every layout, up to a constant, weights integrated out."""
         places = [*range(self.width), ABSENT]
         pairs = list(product(range(UNITS), places))
         rows = np.vstack([self._modes(unit, place) * (place != ABSENT) for unit, place in pairs])
