@@ -9,8 +9,10 @@ import os
 import re
 import shlex
 import shutil
+import signal
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -63,16 +65,23 @@ def test_examples_run(page, samples, environment, tmp_path):
     for language, code in blocks(page, "sh", "python"):
         shell = f"_subprocess.run(['bash', '-ec', {code!r}], check=True)\n"
         program += code if language == "python" else shell
-    done = subprocess.run(
-        [sys.executable, "-c", program],
-        cwd=tmp_path,
-        env=environment,
-        stdin=subprocess.DEVNULL,
-        capture_output=True,
-        text=True,
-        timeout=600,
-    )
-    assert done.returncode == 0, done.stderr
+    log = tmp_path / "output.log"
+    with log.open("w") as output:
+        process = subprocess.Popen(
+            [sys.executable, "-c", program],
+            cwd=tmp_path,
+            env=environment,
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=output,
+            start_new_session=True,
+        )
+    try:
+        assert process.wait(timeout=180) == 0, log.read_text()
+    finally:
+        # A failed example leaves its simulator running.
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
 
 
 @pages(PAGES)

@@ -24,8 +24,13 @@ DEFAULT_S = 16.0
 # Four of the six units fire at the opening level.
 _OPENING_DRIVE, _CLOSING_DRIVE = 0.55, 0.3
 
+EXAMPLES = """examples:
+  pydecoder demo
+  pydecoder demo --duration 60"""
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = EXAMPLES
     add = parser.add_argument
     add("--duration", type=float, default=DEFAULT_S, metavar="S", help="8 to 600 (default 16)")
 

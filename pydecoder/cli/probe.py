@@ -19,8 +19,14 @@ No serial ports were found. Check that the cable carries data and that the board
 SpikerBox Pro models from before 2023 are HID devices, which pydecoder cannot read.
 `python -m firmware_sim --link amp` makes a virtual amplifier, for `pydecoder probe amp`."""
 
+EXAMPLES = """examples:
+  pydecoder probe
+  pydecoder probe /dev/ttyACM0
+  pydecoder probe /dev/ttyUSB0 --baud 230400 --json"""
+
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = EXAMPLES
     add = parser.add_argument
     add("port", nargs="?", metavar="PORT", help="the port to listen to (default: list all)")
     add("--baud", type=int, metavar="N", help="default: try the common rates")

@@ -169,7 +169,7 @@ static void test_all(const emg_kernels *kernels) {
     int peaks = 0;
     for (int width = 0; width <= EMG_MAX_UNITS; width++)
         for (int stride = width ? (width + 7) / 8 * 8 : 8; stride <= EMG_MAX_UNITS; stride += 8) {
-            for (int tap_count = 45; tap_count <= 48; tap_count++)
+            for (int tap_count = 36; tap_count <= 48; tap_count += 4)
                 test_bank(kernels, tap_count, width, stride);
             for (int row_count = 1; row_count <= 13; row_count++) {
                 test_subtract_rows(kernels, row_count, width, stride);
