@@ -26,9 +26,23 @@ def overlapped_accuracy(found, reference):
     return hit[crowded].sum() / (crowded.sum() + np.sum(~right & overlapped(found)))
 
 
+def show_confidence(found, right):
+    print("Confidence: discharges, mean stated, share right")
+    confidence = found["confidence"]
+    bands = [*pairwise(CONFIDENCE_EDGES), (0.9, 1.0)]
+    for low, high in bands:
+        band = (confidence > low) & (confidence <= high)
+        if not band.any():
+            continue
+        print(
+            f"  {low:.2f} to {high:.2f} {band.sum():6}"
+            f"  {confidence[band].mean():.3f}  {right[band].mean():.3f}"
+        )
+
+
 def main():
     print("Accuracy without and with the stage: all discharges, then overlapped ones alone")
-    rows, confidences, rights = {}, [], []
+    rows, discharges, rights = {}, [], []
     for name in ANNOTATED:
         case = load(name)
         model = calibrate(case.signal, case.rate_hz)
@@ -36,21 +50,12 @@ def main():
         rows[name] = [score(found, case.reference).accuracy for found in runs]
         rows[name] += [overlapped_accuracy(found, case.reference) for found in runs]
         found, right, _ = judge(runs[1], case.reference)
-        confidences.append(found["confidence"])
+        discharges.append(found)
         rights.append(right)
     rows["simulated mean"] = np.mean([rows[name] for name in SIMULATED], axis=0)
     for name, row in rows.items():
         print(f"  {name:18}", *(f"{value:.3f}" for value in row))
-
-    print("Confidence: discharges, mean stated, share right")
-    confidence, right = np.concatenate(confidences), np.concatenate(rights)
-    bands = [*pairwise(CONFIDENCE_EDGES), (0.9, 1.0)]
-    for low, high in bands:
-        band = (confidence > low) & (confidence <= high)
-        print(
-            f"  {low:.2f} to {high:.2f} {band.sum():6}"
-            f"  {confidence[band].mean():.3f}  {right[band].mean():.3f}"
-        )
+    show_confidence(np.concatenate(discharges), np.concatenate(rights))
 
 
 if __name__ == "__main__":
