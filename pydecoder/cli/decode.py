@@ -64,7 +64,7 @@ def run(args: argparse.Namespace) -> None:
         say(f"Wrote the adapted model to {args.save_model}")
     for warning in summary.warnings():
         warn(warning)
-    lines = [*summary.remarks, format_table(UNIT_HEADINGS, summary.unit_rows()), summary.fit()]
+    lines = [format_table(UNIT_HEADINGS, summary.unit_rows()), *summary.remarks, summary.fit()]
     show_result("\n".join(lines), [args.out, args.save_model])
 
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import uniform_filter1d
 
 from pydecoder.conditioning import Samples, as_samples, condition_for, conditioned_rate
-from pydecoder.decoder import Decoder
+from pydecoder.decoder import Decoder, Notice
 from pydecoder.events import Discharges, make_discharges
 from pydecoder.model import Model, Unit
 from pydecoder.offline.native import LENGTH, PHASES, Vector
@@ -97,12 +97,13 @@ class Block:
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """A block, the units known by its end, the live decoder's discharges in it, and the share of
-    the whole signal that is done with it."""
+    """A block, the units known by its end, the live decoder's discharges in it, the notices of
+    blanking since the last block, and the share of the whole signal that is done with it."""
 
     block: Block
     units: tuple[Unit, ...]
     discharges: Discharges
+    notices: list[Notice]
     done: float
 
 
@@ -113,11 +114,13 @@ class _LiveView:
         self._source, self._decoder, self._fed = source, decoder, 0
         self.discharges = make_discharges([], [])
         self.blanks: list[list[float]] = []
+        self.notices: list[Notice] = []
 
     def cover(self, start_s: float, stop_s: float) -> None:
         rate_hz, length = self._decoder.rate_hz, self._source.length
         found = [self.discharges[self.discharges["time_s"] >= start_s]]
         self.blanks = [blank for blank in self.blanks if blank[1] >= start_s]
+        self.notices = []
         while self._fed < min((stop_s + _LEAD_S) * rate_hz, length):
             stop = min(self._fed + round(_FEED_S * rate_hz), length)
             found.append(self._decoder.process(self._source.read(self._fed, stop)))
@@ -129,6 +132,8 @@ class _LiveView:
 
     def _note_blanks(self) -> None:
         for notice in self._decoder.take_notices():
+            if notice.kind in (*_BLANKING, "signal_ok"):
+                self.notices.append(notice)
             is_open = bool(self.blanks) and self.blanks[-1][1] == np.inf
             if notice.kind in _BLANKING and not is_open:
                 self.blanks.append([notice.time_s, np.inf])
@@ -157,7 +162,8 @@ def read_blocks(source: Source, decoder: Decoder, scale: float) -> Iterator[Read
         if end < source.length:
             cut_s = origin_s + _quietest(signal, cut_s - origin_s, working_hz)
         block = Block(signal, valid, working_hz, model.anchor, origin_s, (handover_s, cut_s))
-        yield Reading(block, decoder.adapted_model().units, live.discharges, end / source.length)
+        units = decoder.adapted_model().units
+        yield Reading(block, units, live.discharges, live.notices, end / source.length)
         handover_s = cut_s
 
 

@@ -122,7 +122,8 @@ class IntervalLaw:
         """Fill the interval fields of a native unit, whose positions are `position_s` apart."""
         step = self.mean / _KNOTS_PER_INTERVAL
         density = np.exp(self._log_parts(self.refractory + step * np.arange(KNOTS))).sum(axis=0)
-        beyond = density[-1] / math.log(density[-2] / density[-1])
+        # The law drawn for a silent unit can be so wide that it still rises at the last knot.
+        beyond = density[-1] / max(math.log(density[-2] / density[-1]), 1 / KNOTS)
         survival = step * (np.cumsum(density[::-1])[::-1] - density / 2 + beyond)
         record["refractory"] = math.ceil(self.refractory / position_s)
         record["knot_step"] = step / position_s

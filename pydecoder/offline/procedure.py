@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from pydecoder.calibration import calibrate, choose_stretch
 from pydecoder.conditioning import reconstruct
-from pydecoder.decoder import Decoder
+from pydecoder.decoder import Decoder, Notice
 from pydecoder.errors import InputError
 from pydecoder.events import DISCHARGE, Discharges, make_discharges
 from pydecoder.model import MAX_UNITS, Model, Unit, check_rate
@@ -63,6 +63,7 @@ def decode(
                 fit = Fit(reading.block, states, reading.discharges if start is None else start)
                 outcome = method(fit, job.part(done, reading.done))
             ledger.enter(reading.block, outcome)
+            ledger.notices += reading.notices
             done = reading.done
     finally:
         # On Ctrl-C this waits for the few pieces under way, each a fraction of a second long.
@@ -104,7 +105,8 @@ class _Ledger:
         self._states: dict[int, UnitState] = {}
         self._tallies: dict[int, Tally] = {}
         self._found: list[Discharges] = []
-        self._energy = self._left = self._blanked_s = 0.0
+        self._energy = self._left = 0.0
+        self.notices: list[Notice] = []
         self._noise = 1.0
 
     def state_of(self, unit: Unit) -> UnitState:
@@ -125,7 +127,6 @@ class _Ledger:
         residual = (block.signal - explained)[owned & block.valid]
         self._energy += float(np.sum(block.signal[owned] ** 2))
         self._left += float(np.sum(residual**2))
-        self._blanked_s += float(np.sum((owned & ~block.valid)[LENGTH:-LENGTH])) / block.rate_hz
         if len(residual) > LENGTH:
             self._noise = float(np.median(np.abs(residual))) / _MEDIAN_OF_NORMAL
 
@@ -149,7 +150,7 @@ class _Ledger:
             next_unit_id=max([self._model.next_unit_id, *(id + 1 for id in self._states)]),
         )
         unexplained = self._left / self._energy if self._energy else 0.0
-        return OfflineResult(discharges, model, statistics, unexplained, self._blanked_s)
+        return OfflineResult(discharges, model, statistics, unexplained, tuple(self.notices))
 
     def _as_unit(self, state: UnitState, grade: str = "ungraded", reason: str = "") -> Unit:
         template = (state.shape.template * self._model.noise_sd).astype(np.float32)

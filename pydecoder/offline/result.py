@@ -1,10 +1,10 @@
 """What an offline method returns."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from pydecoder.decoder import Notice
 from pydecoder.events import Discharges
 from pydecoder.model import Model
 from pydecoder.offline.statistics import CONVERGED_R_HAT, VALID_VARIATION, UnitStatistics
@@ -17,13 +17,13 @@ _POOR_FIT = 0.5
 class OfflineResult:
     """`model` has the parameters as last updated, and each unit's validation grade. `units` are
     in the same order as the model's. `unexplained` is the share of the conditioned signal's energy
-    that the discharges leave, and `blanked_s` the time lost to gaps, clipping and artefacts."""
+    that the discharges leave. `notices` mark where gaps, clipping and artefacts start and end."""
 
     discharges: Discharges
     model: Model
     units: tuple[UnitStatistics, ...]
     unexplained: float
-    blanked_s: float
+    notices: tuple[Notice, ...]
 
     @property
     def converged(self) -> bool | None:
@@ -32,34 +32,8 @@ class OfflineResult:
         return all(verdicts) if verdicts else None
 
     @property
-    def summary(self) -> list[str]:
-        """Lines of text for people: a table of the units, then what to doubt."""
-        return [*self._table(), *self._notes()]
-
-    def _table(self) -> list[str]:
-        sampled = self.converged is not None
-        headings = ["unit", "discharges", "rate Hz", "variation", "pauses", "confidence"]
-        rows = [headings + ["R-hat"] * sampled]
-        grades = ["grade"]
-        for statistics, unit in zip(self.units, self.model.units, strict=True):
-            row = [
-                str(unit.id),
-                str(statistics.discharges),
-                _estimate(statistics.rate_hz, statistics.rate_interval_hz),
-                _estimate(statistics.variation, statistics.variation_interval),
-                str(statistics.pauses),
-                _estimate(statistics.confidence),
-            ]
-            rows.append(row + [_estimate(statistics.r_hat)] * sampled)
-            fault = unit.grade_reason.split(":")[0]
-            grades.append(unit.grade if unit.grade == "good" else f"{unit.grade} ({fault})")
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        return [
-            "  ".join([*map(str.rjust, row, widths), grade])
-            for row, grade in zip(rows, grades, strict=True)
-        ]
-
-    def _notes(self) -> list[str]:
+    def notes(self) -> list[str]:
+        """What to doubt, in sentences for people."""
         unsure = int(np.sum(self.discharges["confidence"] < _UNSURE))
         notes = [
             f"A unit is valid if its variation, pauses aside, is under {VALID_VARIATION}.",
@@ -78,9 +52,3 @@ class OfflineResult:
                 "muscle is mostly at rest, or the model does not fit this signal."
             )
         return notes
-
-
-def _estimate(value: float | None, interval: tuple[float, float] | None = None) -> str:
-    if value is None or math.isnan(value):
-        return "-"
-    return f"{value:.2f}" + (f" [{interval[0]:.2f}, {interval[1]:.2f}]" if interval else "")

@@ -79,9 +79,11 @@ class UnitStatistics:
             },
         }
         facts = (
-            f"interval variation {self.variation:.2f} without {self.pauses} pauses, "
-            f"mean confidence {self.confidence:.2f}"
+            f"variation {self.variation:.2f}, {self.pauses} pause(s), "
+            f"confidence {self.confidence:.2f}"
         )
+        if self.r_hat is not None:
+            facts += f", R-hat {self.r_hat:.2f}"
         for grade, tests in faults.items():
             if found := [fault for fault, applies in tests.items() if applies]:
                 return grade, f"{', '.join(found)}: {facts}"

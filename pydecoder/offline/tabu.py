@@ -8,7 +8,7 @@ from pydecoder.offline.native import PHASES, Ranges, Records, Task
 from pydecoder.offline.segments import for_search
 
 # Restarts for each discharge, in each round.
-_EFFORTS = (1, 1, 2, 2)
+EFFORTS = (1, 1, 2, 2)
 # In samples: far longer than a stretch or a refractory period.
 _PIECE = 4096
 
@@ -21,8 +21,8 @@ def decompose(fit: Fit, job: Job) -> Outcome:
 
 def optimise(fit: Fit, job: Job) -> None:
     """Alternate searches with updates of the parameters, which the start is not trusted with."""
-    for number, effort in enumerate(_EFFORTS):
-        part = job.part(number / len(_EFFORTS), (number + 1) / len(_EFFORTS))
+    for number, effort in enumerate(EFFORTS):
+        part = job.part(number / len(EFFORTS), (number + 1) / len(EFFORTS))
         _sweep(fit, Task.SEARCH, for_search(fit.tilings[number % 2], effort), part)
         fit.refit(bursts=number > 0)
 

@@ -66,12 +66,16 @@ class _Occurrences:
 
 
 class Summary:
-    """`model` is the one that decoding started with. `remarks` are lines that are not warnings."""
+    """`model` is the one that decoding started with. `remarks` are lines that are not warnings.
+
+    `estimates` holds a unit's rate and variation, if the method has worked them out itself.
+    """
 
     def __init__(self, model: Model, duration_s: float) -> None:
         self.duration_s = duration_s
         self.unexplained = 1.0
         self.remarks: list[str] = []
+        self.estimates: dict[int, tuple[str, str]] = {}
         self.units = {unit.id: unit for unit in model.units}
         self._model = model
         self._trains: dict[int, _Train] = {}
@@ -119,9 +123,8 @@ class Summary:
                 rows.append((str(number), "0", "-", "-", "-", *grade))
             else:
                 active = f"{max(0.0, train.first_s):.1f}-{train.last_s:.1f}"
-                rows.append(
-                    (str(number), str(train.count), *train.rate_and_variation(), active, *grade)
-                )
+                timing = self.estimates.get(number) or train.rate_and_variation()
+                rows.append((str(number), str(train.count), *timing, active, *grade))
         return rows
 
     def fit(self) -> str:
@@ -165,6 +168,13 @@ class Summary:
         if len(scarce) > len(self._model.units) / 2:
             scarce.append(f"unless the muscle was mostly at rest, {advice}")
         return scarce
+
+
+def estimate(value: float, interval: tuple[float, float] | None, decimals: int) -> str:
+    if np.isnan(value):
+        return "-"
+    bounds = f" [{interval[0]:.{decimals}f}, {interval[1]:.{decimals}f}]" if interval else ""
+    return f"{value:.{decimals}f}{bounds}"
 
 
 def _describe(seen: _Occurrences) -> str:

@@ -31,7 +31,7 @@ def timed(method, *arguments, **options):
 
 
 def enumeration():
-    excess = np.array([SmallProblem(seed, 12, 16).tabu_excess(2) for seed in range(200)])
+    excess = np.array([SmallProblem(seed, 12, 16).tabu_excess() for seed in range(200)])
     print(
         f"Tabu finds the enumerated optimum in {np.sum(excess < 0.05)} of {len(excess)} problems; "
         f"the worst miss costs {excess.max():.2f} nats"

@@ -12,6 +12,7 @@ from scipy.stats import norm
 from pydecoder.offline.intervals import IntervalLaw
 from pydecoder.offline.native import LENGTH, MODES, PHASES, POTENTIAL, UNIT, Problem, Task
 from pydecoder.offline.shapes import Shape, best_lags
+from pydecoder.offline.tabu import EFFORTS
 
 UNITS = 3
 ABSENT = -1
@@ -80,27 +81,28 @@ class SmallProblem:
         total = sum(weights.values())
         return {layout: weight / total for layout, weight in weights.items()}
 
-    def run(self, task, effort, sweeps=1):
+    def run(self, task, efforts):
         """The layout after each sweep of the C code, which starts from an empty stretch."""
         potentials = np.zeros(2 * UNITS, POTENTIAL)
         potentials["position"] = self.neighbours.ravel()
         potentials["unit"] = np.repeat(np.arange(UNITS), 2)
         potentials = potentials[np.argsort(potentials["position"])]
         problem = Problem(self.units, self.signal.astype(np.float32), self.precision, self.vector)
-        ranges = np.array([[FIRST, FIRST + self.width, effort]], np.int32)
-        for seed in range(sweeps):
+        for seed, effort in enumerate(efforts):
+            ranges = np.array([[FIRST, FIRST + self.width, effort]], np.int32)
             potentials = problem.sweep(task, ranges, potentials, seed)
             inside = potentials[UNITS:-UNITS]
             places = dict(zip(inside["unit"].tolist(), inside["position"].tolist(), strict=True))
             yield tuple(places[unit] - FIRST if unit in places else ABSENT for unit in range(UNITS))
 
-    def tabu_excess(self, effort):
+    def tabu_excess(self):
         """How much costlier Tabu's answer is than the optimum, in nats."""
-        return self.costs()[next(self.run(Task.SEARCH, effort))]
+        *_, answer = self.run(Task.SEARCH, EFFORTS)
+        return self.costs()[answer]
 
     def sampling_error(self, sweeps):
         """The total variation between the sampler's frequencies and the posterior."""
-        counts = Counter(self.run(Task.SAMPLE, 10, sweeps))
+        counts = Counter(self.run(Task.SAMPLE, [10] * sweeps))
         return sum(abs(counts[layout] / sweeps - p) for layout, p in self.posterior().items()) / 2
 
 
