@@ -14,6 +14,13 @@
 /* A restart clears discharges up to this many positions from a chosen one. */
 #define RESTART_REACH (30 * EMG_OFFLINE_PHASES)
 #define REMEMBERED 32
+/* A blind guess lies up to this many positions from a discharge. */
+#define GUESS_REACH (6 * EMG_OFFLINE_PHASES)
+#define GUESSES 6
+#define GUESSED_STARTS 4
+/* Nudging cannot make up for more than this, in nats. */
+#define BAD_GUESS 60.0
+#define MAX_NUDGES 6
 
 typedef struct {
     emg_layout layout;
@@ -131,6 +138,53 @@ static solution rebuild(emg_stretch *stretch, const emg_layout *layout) {
     }
 }
 
+static double cost_if_inside(emg_stretch *stretch, emg_member member) {
+    const bool inside = member.position >= stretch->first && member.position < stretch->end;
+    return inside ? emg_stretch_try(stretch, member) : INFINITY;
+}
+
+/* Moves members a position at a time, by exact costs, while that helps. */
+static solution nudge(emg_stretch *stretch, solution current) {
+    const int count = current.layout.count;
+    for (int turn = 0, idle = 0; idle < count && turn < MAX_NUDGES * count; turn++, idle++) {
+        emg_member *member = &current.layout.members[turn % count];
+        const emg_layout rest = emg_layout_without(&current.layout, turn % count);
+        emg_stretch_set(stretch, &rest);
+        for (int step = -1; step <= 1; step += 2) {
+            const double cost =
+                cost_if_inside(stretch, (emg_member){member->position + step, member->unit});
+            if (cost < current.cost - LEAST_GAIN) {
+                member->position += step;
+                current.cost = cost;
+                idle = -1;
+                break;
+            }
+        }
+    }
+    return current;
+}
+
+/* In a tight overlap the others bend to hide a missing potential from its matched filter. So this
+ * adds the best of a few blind guesses, beside a discharge or in its place. */
+static solution guess(emg_stretch *stretch, const emg_layout *layout) {
+    const int index = emg_random_below(stretch, layout->count);
+    solution built = {emg_uniform(stretch) < 0.5 ? emg_layout_without(layout, index) : *layout,
+                      INFINITY};
+    emg_stretch_set(stretch, &built.layout);
+    emg_member best = nobody;
+    for (int i = 0; i < GUESSES && built.layout.count < stretch->room; i++) {
+        const int offset = emg_random_below(stretch, 2 * GUESS_REACH + 1) - GUESS_REACH;
+        const emg_member member = {layout->members[index].position + offset,
+                                   emg_random_below(stretch, stretch->problem->unit_count)};
+        const double cost = cost_if_inside(stretch, member);
+        if (cost < built.cost)
+            built.cost = cost, best = member;
+    }
+    if (best.unit >= 0)
+        built.layout.members[built.layout.count++] = best;
+    return built;
+}
+
 /* Whether every member of each has its like in the other. */
 static bool same_discharges(const emg_layout *a, const emg_layout *b) {
     if (a->count != b->count)
@@ -160,6 +214,17 @@ void emg_tabu_search(emg_stretch *stretch, emg_layout *layout, int effort) {
         const solution found = walk(stretch, start, 1);
         if (found.cost < best.cost - LEAST_GAIN)
             best = found;
+    }
+    best = nudge(stretch, best);
+    for (int tries = 0; tries < GUESSED_STARTS * effort && best.layout.count; tries++) {
+        solution start = guess(stretch, &best.layout);
+        if (!(start.cost < best.cost + BAD_GUESS))
+            continue;
+        start = nudge(stretch, start);
+        if (start.cost < best.cost + HOPELESS)
+            start = nudge(stretch, walk(stretch, start, 1));
+        if (start.cost < best.cost - LEAST_GAIN)
+            best = start;
     }
     *layout = best.layout;
 }

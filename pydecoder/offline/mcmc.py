@@ -18,7 +18,7 @@ CHAINS = 4
 # A round is a draw of the waveforms, then several sweeps with a draw of the interval laws each.
 _SWEEPS_PER_ROUND = 4
 _BURN_IN_ROUNDS = 2
-_KEPT_ROUNDS = 8
+_KEPT_ROUNDS = 6
 _SCATTERED_SHARE = 0.2
 
 

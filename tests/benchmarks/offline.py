@@ -31,7 +31,7 @@ def timed(method, *arguments, **options):
 
 
 def enumeration():
-    excess = np.array([SmallProblem(seed, 12, 16).tabu_excess() for seed in range(200)])
+    excess = np.array([SmallProblem(seed, 12 + seed % 14, 16).tabu_excess() for seed in range(200)])
     print(
         f"Tabu finds the enumerated optimum in {np.sum(excess < 0.05)} of {len(excess)} problems; "
         f"the worst miss costs {excess.max():.2f} nats"
@@ -62,13 +62,14 @@ def references():
             result, seconds = timed(method, case.signal, case.rate_hz, model)
             runs.append(result.discharges)
             costs.append(seconds / case.duration_s)
-            judged[label].append(judge(result.discharges, case.reference)[:2])
+            known = case.reference if case.listed is None else case.listed
+            judged[label].append(judge(result.discharges, known)[:2])
         rows[name] = [score(found, case.reference).accuracy for found in runs] + costs
     rows["simulated mean"] = np.mean([rows[name] for name in SIMULATED], axis=0)
     for name, row in rows.items():
         print(f"  {name:18}", *(f"{value:.3f}" for value in row))
     for label, pairs in judged.items():
-        print(label, end=": ")
+        print(f"{label}, faint units included", end=". ")
         show_confidence(*map(np.concatenate, zip(*pairs, strict=True)))
 
 
