@@ -18,7 +18,6 @@ from pathlib import Path
 import pytest
 
 from pydecoder.cli.main import build_parser
-from tests.samples import write_samples
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -39,15 +38,6 @@ def anchors(page):
 
 
 @pytest.fixture(scope="module")
-def samples(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("samples")
-    write_samples(folder)
-    for name in ("csrc", "examples", "firmware_sim"):
-        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("build"))
-    return folder
-
-
-@pytest.fixture(scope="module")
 def environment(tmp_path_factory):
     tools = tmp_path_factory.mktemp("bin")
     for name, arguments in (("python", ""), ("pydecoder", "-m pydecoder")):
@@ -60,6 +50,8 @@ def environment(tmp_path_factory):
 @pages([page for page in PAGES if blocks(page, "sh", "python")])
 def test_examples_run(page, samples, environment, tmp_path):
     shutil.copytree(samples, tmp_path, dirs_exist_ok=True)
+    for name in ("csrc", "examples", "firmware_sim"):
+        shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("build"))
     # A page's Python blocks share their variables, so its shell blocks run from inside them.
     program = "import subprocess as _subprocess\n"
     for language, code in blocks(page, "sh", "python"):

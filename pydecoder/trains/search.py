@@ -16,8 +16,8 @@ MAX_SPIKES_PER_S = 1000
 MAX_TIME_S = 1e10
 STRETCH_INTERVALS = 10  # as in csrc/hough.c
 
-# Poisson times reach this evidence in 1 to 4% of windows.
-_LEAST_EVIDENCE = 10.0
+# Poisson times reach this evidence in up to 3% of windows.
+_LEAST_EVIDENCE = 11.0
 _LEAST_MEMBERS = 5
 _MOST_TRAINS_PER_WINDOW = 32
 _WINDOW_INTERVALS = 12  # of the longest

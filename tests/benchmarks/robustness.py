@@ -126,9 +126,8 @@ def measure(family, by_grade, verbose):
         rows.append((outcome.score.accuracy, len(accuracies), missed, repeats, outcome.cost))
         if verbose:
             each = " ".join(f"{100 * accuracy:.0f}" for accuracy in sorted(accuracies))
-            print(
-                f"    {case.name:18} {rows[-1][0]:.3f} {len(units):2} units, {repeats} repeats: {each}"
-            )
+            counted = f"{len(units):2} units, {repeats} repeats"
+            print(f"    {case.name:18} {rows[-1][0]:.3f} {counted}: {each}")
     scores, counts, missed, repeats, costs = np.transpose(rows)
     print(
         f"{family:18} {scores.mean():.3f}  {scores.min():.3f} {counts.sum():6.0f} "

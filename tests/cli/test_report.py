@@ -1,0 +1,31 @@
+import re
+from pathlib import Path
+
+import numpy as np
+
+from pydecoder import Model
+
+
+def test_the_page_has_every_part_and_needs_no_other_file(run):
+    run("report recording.hea --model model.json --reference reference.csv -o page.html")
+    page = Path("page.html").read_text()
+    for heading in ("Units", "Score", "Signal", "Templates", "Raster", "Rates", "Intervals"):
+        assert f"<h2>{heading}" in page
+    sources = re.findall(r'(?:src|href)="(.{5})', page)
+    assert sources == ["data:"] * 6 and "<script" not in page
+
+
+def test_without_units_it_says_why_and_names_stay_text(run):
+    np.save("<b>noise.npy", np.random.default_rng(0).normal(size=40_000))
+    run("report <b>noise.npy --rate 10000 -o page.html")
+    page = Path("page.html").read_text()
+    assert "too noisy" in page and "<img" in page
+    assert "&lt;b&gt;noise" in page and "<b>noise" not in page
+
+
+def test_a_models_words_stay_text(run):
+    text = Path("model.json").read_text()
+    reason = Model.load("model.json").units[0].grade_reason
+    Path("model.json").write_text(text.replace(reason, "<script>1</script>"))
+    run("report recording.hea --model model.json -o page.html")
+    assert "&lt;script&gt;1" in Path("page.html").read_text()
