@@ -12,6 +12,9 @@
 /* Each trial is a further chance for random times, so each failure raises the bar. */
 #define LEAST_EVIDENCE 5.0f
 #define EVIDENCE_PER_FAILURE 0.4f
+/* A look-alike among the known units takes some of the spikes, and so breaks the chain. */
+#define MOST_LACKING 2
+#define EVIDENCE_PER_LACKING 0.75f
 #define MOST_FAILURES 16
 #define LEAST_SHARE_IN_TRAIN 0.7f
 /* No motor neuron keeps time this well, but stimulators and the mains do. */
@@ -69,8 +72,9 @@ static void adjourn(emg_discovery *discovery) {
 static bool is_train(const emg_trial *trial) {
     const emg_hough_train *train = &trial->search.train;
     const emg_group *group = &trial->candidate;
-    if (train->members < LEAST_MEMBERS ||
-        train->evidence < LEAST_EVIDENCE + EVIDENCE_PER_FAILURE * (float)group->failures)
+    const int lacking = emg_max(LEAST_MEMBERS - train->members, 0);
+    if (lacking > MOST_LACKING ||
+        train->evidence < LEAST_EVIDENCE + EVIDENCE_PER_FAILURE * (float)group->failures + EVIDENCE_PER_LACKING * (float)lacking)
         return false;
     /* Strays from before the train began do not count against it. */
     int first = 0;
