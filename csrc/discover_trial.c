@@ -74,7 +74,8 @@ static bool is_train(const emg_trial *trial) {
     const emg_group *group = &trial->candidate;
     const int lacking = emg_max(LEAST_MEMBERS - train->members, 0);
     if (lacking > MOST_LACKING ||
-        train->evidence < LEAST_EVIDENCE + EVIDENCE_PER_FAILURE * (float)group->failures + EVIDENCE_PER_LACKING * (float)lacking)
+        train->evidence < LEAST_EVIDENCE + EVIDENCE_PER_FAILURE * (float)group->failures +
+                              EVIDENCE_PER_LACKING * (float)lacking)
         return false;
     /* Strays from before the train began do not count against it. */
     int first = 0;

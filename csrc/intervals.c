@@ -11,6 +11,8 @@
 #define SPREAD_MEMORY_S 3.0f
 #define OUTLIER_SPREADS 3.0f
 #define SILENCE_S 0.5f
+#define CLASH_S 0.035f
+#define CLASH_INTERVALS 0.65f
 #define LONGEST_RUN 1000
 
 static float beta_of(const emg_intervals *law) {
@@ -53,6 +55,12 @@ float emg_intervals_cost(const emg_intervals *law, float sojourn) {
 
 static float silence_of(const emg_intervals *law, float mean) {
     return emg_clampf(4.0f * mean, 0.6f * SILENCE_S * law->rate_hz, SILENCE_S * law->rate_hz);
+}
+
+bool emg_intervals_is_clash(const emg_intervals *law, int64_t time) {
+    const float interval = emg_intervals_sojourn(law, time);
+    return interval < CLASH_S * law->rate_hz &&
+           interval < CLASH_INTERVALS * (law->refractory + emg_expf(law->log_mean));
 }
 
 void emg_intervals_observe(emg_intervals *law, int64_t time, int64_t last_loss) {

@@ -24,6 +24,9 @@ static inline float emg_intervals_sojourn(const emg_intervals *law, int64_t now)
     return sojourn < (1 << 24) ? (float)(int32_t)sojourn : (float)(1 << 24);
 }
 
+/* Whether a discharge at `time` is too soon after the last for both to be the unit's own. */
+bool emg_intervals_is_clash(const emg_intervals *law, int64_t time);
+
 /* Notes a discharge, and learns from the interval before it unless signal was lost meanwhile. */
 void emg_intervals_observe(emg_intervals *law, int64_t time, int64_t last_loss);
 

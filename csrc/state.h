@@ -65,6 +65,7 @@ typedef struct {
     float gate, sag;
     float amplitude_sd, gain_per_match;
     int32_t lessons;
+    int32_t suspicion; /* discharges to go before its shape is followed again */
     uint32_t id;
     uint32_t padding[2];
 } emg_unit;

@@ -7,6 +7,7 @@
 
 #define MARGIN 4
 #define LESSONS_PER_SHAPE 3
+#define SUSPECT_DISCHARGES 5
 #define LEAST_CONFIDENCE 0.8f
 /* A tail of less energy than this, in noise variances, is not worth computing. */
 #define NEGLIGIBLE_TAIL 1.5f
@@ -140,8 +141,14 @@ void emg_unit_learn(emg_decoder *decoder, const emg_pending *discharge) {
     const emg_window *window = &decoder->window;
     const int64_t time = window->origin + spike->at;
     emg_unit *unit = &emg_units(decoder)[spike->slot];
+    /* Learning from a look-alike that is taken for the unit would merge the two for good. */
+    if (emg_intervals_is_clash(&unit->intervals, time))
+        unit->suspicion = SUSPECT_DISCHARGES;
+    else if (unit->suspicion)
+        unit->suspicion--;
     emg_intervals_observe(&unit->intervals, time, window->last_loss);
-    if (decoder->flags & EMG_FIXED_TEMPLATES || discharge->confidence < LEAST_CONFIDENCE ||
+    if (decoder->flags & EMG_FIXED_TEMPLATES || unit->suspicion ||
+        discharge->confidence < LEAST_CONFIDENCE ||
         window->last_blanked >= time - decoder->geometry.length ||
         !emg_spare(decoder, EMG_PRICE_LESSON))
         return;
