@@ -1,0 +1,60 @@
+"""Loads our outputs in the real SpikeInterface and openhdemg.
+
+They are large and pin their own dependencies, so they get an environment of their own: a new one,
+or the one whose Python is given as an argument.
+"""
+
+import json
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from pydecoder import read_discharges, read_recording
+from pydecoder.events import times_by_unit
+from tests.check_install import run
+from tests.samples import write_samples
+
+LOADING = """
+import json
+from openhdemg.library import emg_from_customcsv
+from spikeinterface.core import read_npz_sorting
+sorting = read_npz_sorting("found.npz")
+emg = emg_from_customcsv("found.openhdemg", fsamp=sorting.get_sampling_frequency())
+print(json.dumps({
+    "rate_hz": sorting.get_sampling_frequency(),
+    "length": int(emg["EMG_LENGTH"]),
+    "SpikeInterface": [sorting.get_unit_spike_train(u).tolist() for u in sorting.unit_ids],
+    "openhdemg": [pulses.tolist() for pulses in emg["MUPULSES"]],
+}))
+"""
+
+
+def check(folder, python):
+    write_samples(folder)
+    for format in ("csv", "npz", "openhdemg"):
+        words = f"decode recording.hea --model model.json --format {format} -o found.{format}"
+        run(sys.executable, "-m", "pydecoder", *words.split(), cwd=folder)
+    loaded = json.loads(run(python, "-c", LOADING, cwd=folder).splitlines()[-1])
+    recording = read_recording(folder / "recording.hea")
+    assert (loaded["rate_hz"], loaded["length"]) == (recording.rate_hz, recording.length)
+    trains = times_by_unit(read_discharges(folder / "found.csv")).values()
+    for tool in ("SpikeInterface", "openhdemg"):
+        for samples, times_s in zip(loaded[tool], trains, strict=True):
+            np.testing.assert_allclose(samples, times_s * recording.rate_hz, atol=0.51)
+        print(f"{tool}: {sum(map(len, trains))} discharges of {len(trains)} units agree")
+
+
+def main(python=None):
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = Path(temporary)
+        if python is None:
+            run(sys.executable, "-m", "venv", "venv", cwd=folder)
+            python = folder / "venv" / "bin" / "python"
+            run(python, "-m", "pip", "install", "spikeinterface", "openhdemg", cwd=folder)
+        check(folder, python)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
