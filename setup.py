@@ -25,7 +25,7 @@ core = Extension(
     sources=["pydecoder/_native/core.pyx", *sorted(glob("csrc/**/*.c", recursive=True))],
     depends=sorted(glob("csrc/**/*.h", recursive=True)),
     include_dirs=["csrc"],
-    extra_compile_args=["-std=c11", "-O2", "-g0", "-fno-math-errno", "-fvisibility=hidden"],
+    extra_compile_args=["-std=c11", "-O3", "-g0", "-fno-math-errno", "-fvisibility=hidden"],
 )
 
 setup(
