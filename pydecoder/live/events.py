@@ -12,6 +12,7 @@ from pydecoder.live.clock import STALE_AFTER_S
 
 JSON_VERSION = 1
 _DECIMALS = {"time_s": 6, "clock_s": 6, "age_s": 6, "backlog_s": 6}
+_ENCODER = json.JSONEncoder(separators=(",", ":"), check_circular=False)
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,7 @@ def as_delivered(event: AnyEvent, now: float) -> AnyEvent:
 
 def to_json(event: Event) -> str:
     document = {"type": event.type, "version": JSON_VERSION, **_plain(vars(event))}
-    return json.dumps(document, separators=(",", ":")) + "\n"
+    return _ENCODER.encode(document) + "\n"
 
 
 def _plain(value: Any, decimals: int = 3) -> Any:

@@ -50,7 +50,7 @@ def plot_accumulator(
     figure.colorbar(mesh, ax=upper, pad=0.01, label="strength (deviations of chance)")
     upper.set(xscale="log", xlabel="interval (ms)", ylabel="offset (share of the interval)")
     upper.set_title(f"The {STRETCH_INTERVALS} intervals from {start_s:.3f} s", loc="left")
-    upper.xaxis.get_major_locator().set_params(subs=(1, 2, 3, 5, 7))  # type: ignore[call-arg]
+    upper.xaxis.get_major_locator().set_params(subs=(1, 2, 3, 5, 7))
     upper.xaxis.set_major_formatter("{x:g}")
     upper.minorticks_off()
     for number, train in enumerate(shown, 1):

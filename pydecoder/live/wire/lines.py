@@ -30,6 +30,9 @@ class LineParser:
     def __init__(self, channels: int, gain: float = 1.0) -> None:
         self._channels, self._gain = channels, gain
         self._good_run = re.compile(rb"^(?:%s)+" % line_pattern(channels), re.MULTILINE)
+        # What nearly every board sends, and far cheaper to read.
+        plain_line = b",".join([rb"-?\d{1,9}"] * channels) + rb"\r?\n"
+        self._plain_run = re.compile(rb"(?:%s)+" % plain_line) if gain == 1 else None
         self._held = b""
         self._bad_lines = 0
         self._started = False
@@ -43,6 +46,9 @@ class LineParser:
             # The port may have been opened in the middle of the first line.
             self._started, at = True, whole.index(b"\n") + 1
             self._reject(whole[:at])
+        if not self._bad_lines and self._plain_run and self._plain_run.fullmatch(whole, at):
+            counts = np.fromstring(whole[at:].replace(b",", b" "), np.int32, sep=" ")
+            return [counts.reshape(-1, self._channels)]
         pieces: list[Piece] = []
         for run in self._good_run.finditer(whole, at):
             self._reject(whole[at : run.start()])
