@@ -9,7 +9,7 @@
 #include "pydecoder.h"
 
 /* With the default slots and beam width, a step takes at most the sum of these two. The first
- * covers what is not paid for piece by piece; docs/footprint.md itemises it. */
+ * covers what is not paid for piece by piece; see docs/footprint.md. */
 #define EMG_STEP_OVERHEAD 5000
 #ifndef EMG_STEP_BUDGET
 #define EMG_STEP_BUDGET 235000
