@@ -52,6 +52,15 @@ def recovery():
         print(f"  {name} {score(found, case.reference).accuracy:.3f}")
 
 
+def by_grade(result, case):
+    """The grade, confidence and rightness of each discharge of a unit that is known at all."""
+    found, right, _ = judge(
+        result.discharges, case.reference if case.listed is None else case.listed
+    )
+    grades = {unit.id: unit.grade for unit in result.model.units}
+    return zip(map(grades.get, found["unit"].tolist()), found["confidence"], right, strict=True)
+
+
 def references():
     print("Accuracy of hmm, tabu and mcmc, then time over duration for tabu and mcmc")
     rows, judged = {}, {name: [] for name in METHODS}
@@ -62,14 +71,30 @@ def references():
             result, seconds = timed(method, case.signal, case.rate_hz, model)
             runs.append(result.discharges)
             costs.append(seconds / case.duration_s)
-            known = case.reference if case.listed is None else case.listed
-            judged[label].append(judge(result.discharges, known)[:2])
+            judged[label] += by_grade(result, case)
         rows[name] = [score(found, case.reference).accuracy for found in runs] + costs
     rows["simulated mean"] = np.mean([rows[name] for name in SIMULATED], axis=0)
     for name, row in rows.items():
         print(f"  {name:18}", *(f"{value:.3f}" for value in row))
-    for label, pairs in judged.items():
-        print(f"{label}, faint units included", end=". ")
+    print("Faint units included: discharges, mean stated confidence, share right")
+    for label, records in judged.items():
+        grades, stated, right = map(np.array, zip(*records, strict=True))
+        for grade in np.unique(grades):
+            own = grades == grade
+            print(
+                f"  {label} {grade:9}{own.sum():6} {stated[own].mean():.3f} {right[own].mean():.3f}"
+            )
+
+
+def confidence():
+    """In so much noise that many discharges are in doubt, with the right units."""
+    for label, method in METHODS.items():
+        pairs = []
+        for seed in range(6):
+            case = contraction(seed=seed, noise_mv=0.3, amplitude_sd=0.2)
+            model = calibrate(case.signal, case.rate_hz, annotation=case.truth)
+            pairs.append(judge(method(case.signal, case.rate_hz, model).discharges, case.truth)[:2])
+        print(label, end=". ")
         show_confidence(*map(np.concatenate, zip(*pairs, strict=True)))
 
 
@@ -111,7 +136,9 @@ def variability():
         )
 
 
-PARTS = {p.__name__: p for p in (enumeration, recovery, references, length, variability)}
+PARTS = {
+    p.__name__: p for p in (enumeration, recovery, references, confidence, length, variability)
+}
 
 if __name__ == "__main__":
     for part in sys.argv[1:] or PARTS:
