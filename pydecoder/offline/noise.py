@@ -10,7 +10,7 @@ from pydecoder.offline.native import Vector
 
 # The background is made of small potentials, so it resembles a template more often than white
 # noise of the same power would.
-_CAUTION = 1.3
+_CAUTION = 1.8
 # The share of the local signal power that no unit's modes account for.
 _UNMODELLED = 0.002
 _LOUDNESS_SAMPLES = 11

@@ -15,7 +15,9 @@ CONFIDENCE_EDGES = (0.0, 0.5, 0.7, 0.9, 0.99, 1.0)
 def judge(found, reference):
     """The discharges of units that pair with the reference, which are right, and which were hit."""
     right, hit = matched(found, reference)
-    paired = np.isin(found["unit"], found["unit"][right])
+    # A real unit that the reference leaves out can pair by chance, through a few coincidences.
+    ids = [unit.found_unit for unit in score(found, reference).units if unit.accuracy > 0.1]
+    paired = np.isin(found["unit"], ids)
     return found[paired], right[paired], hit
 
 
