@@ -13,12 +13,8 @@
 /* Each waveform in a group's mean earns it this much more time before it makes way. */
 #define TENURE_S 0.12f
 
-static float noise_variance(const emg_decoder *decoder) {
-    return decoder->monitor.noise_sd * decoder->monitor.noise_sd;
-}
-
 static float tolerance_of(const emg_decoder *decoder, const emg_group *group) {
-    const float noise = (float)(4 * decoder->geometry.step) * noise_variance(decoder);
+    const float noise = (float)(4 * decoder->geometry.step) * emg_noise_variance(decoder);
     return NOISE_ROOM * noise * (1.0f + 1.0f / (float)group->averaged) + SHAPE_ROOM * group->energy;
 }
 

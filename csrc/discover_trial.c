@@ -32,20 +32,17 @@
 #define OVERLAP_STEPS 2
 #define SATELLITE_STEPS 25
 
-static float noise_variance(const emg_decoder *decoder) {
-    return decoder->monitor.noise_sd * decoder->monitor.noise_sd;
-}
-
 /* The energy that noise adds to the core of a group's mean. */
 static float noise_in_mean(const emg_decoder *decoder, const emg_group *group) {
-    return (float)(4 * decoder->geometry.step) * noise_variance(decoder) / (float)group->averaged;
+    return (float)(4 * decoder->geometry.step) * emg_noise_variance(decoder) /
+           (float)group->averaged;
 }
 
 void emg_trial_consider(emg_decoder *decoder, int index) {
     emg_trial *trial = &decoder->discovery.trial;
     const emg_group *group = &decoder->discovery.groups[index];
     if (trial->phase != EMG_TRIAL_IDLE || group->wait || group->count < LEAST_MEMBERS ||
-        group->energy - noise_in_mean(decoder, group) < LEAST_ENERGY * noise_variance(decoder))
+        group->energy - noise_in_mean(decoder, group) < LEAST_ENERGY * emg_noise_variance(decoder))
         return;
     for (int i = 0; i < group->count; i++)
         trial->spikes[i].time =

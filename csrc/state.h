@@ -178,6 +178,10 @@ static inline int emg_horizon(const emg_decoder *decoder) {
     return decoder->window.end - decoder->geometry.deadline + decoder->geometry.step;
 }
 
+static inline float emg_noise_variance(const emg_decoder *decoder) {
+    return decoder->monitor.noise_sd * decoder->monitor.noise_sd;
+}
+
 /* How many of the pending discharges this step reports. */
 static inline int emg_due_count(const emg_decoder *decoder) {
     int due = 0;
