@@ -44,7 +44,7 @@ $(VENV)/installed: pyproject.toml setup.py $(NATIVE_SOURCES) | $(BIN)/python
 
 $(VENV)/installed-%: pyproject.toml setup.py $(NATIVE_SOURCES) | $(BIN)/python
 	$(BIN)/pip install --quiet --editable '.[test,$*]'
-	touch $@ $(VENV)/installed
+	touch $@ $(VENV)/installed $(VENV)/installed-test
 
 build/sanitized/%.o: %.c $(C_HEADERS)
 	@mkdir -p $(@D)

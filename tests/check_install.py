@@ -3,6 +3,7 @@
 import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from tests.samples import write_samples
@@ -50,9 +51,13 @@ def main():
         scratch = Path(temporary).resolve()
         run("git", "clone", CHECKOUT, "clone", cwd=scratch)
         run(sys.executable, "-m", "build", "--outdir", "dist", "clone", cwd=scratch)
-        check("wheel", next(scratch.glob("dist/*.whl")), scratch)
-        check("sdist", next(scratch.glob("dist/*.tar.gz")), scratch)
-        check("git", f"git+{(scratch / 'clone').as_uri()}", scratch)
+        requirements = {
+            "wheel": next(scratch.glob("dist/*.whl")),
+            "sdist": next(scratch.glob("dist/*.tar.gz")),
+            "git": f"git+{(scratch / 'clone').as_uri()}",
+        }
+        with ThreadPoolExecutor() as pool:
+            list(pool.map(lambda pair: check(*pair, scratch), requirements.items()))
 
 
 if __name__ == "__main__":
