@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pydecoder.decoder import Decoder
 from pydecoder.errors import InputError, RunError
 from pydecoder.live.delivery import Output
 from pydecoder.live.events import Discharge, Event, Status
 from pydecoder.live.iterator import Stream
 from pydecoder.live.settings import LinkSettings, RunSettings
 from pydecoder.live.simulator import Simulator
+from pydecoder.model import Model
 
 DEADLINE_MS = 20.0
 # While a stream is being recognised, its bytes are held back.
@@ -147,14 +149,18 @@ class Stopwatch:
         )
         own_frames = np.floor(times_s * rate_hz)
         own_read = read_at[np.searchsorted(frames, own_frames, "right")]
-        deciding_read = read_at[np.searchsorted(read_at, made_at, "right") - 1]
-        start = own_read if wire is None else wire.sent_at(own_frames, rate_hz)
-        stages = {
-            **({} if wire is None else {"transport": own_read - start}),
-            "algorithm": deciding_read - own_read,
-            "computing": arrived_at - deciding_read,
-            "total": arrived_at - start,
-        }
+        deciding = np.searchsorted(read_at, made_at, "right") - 1
+        computing = arrived_at - read_at[deciding]
+        if wire is None:
+            total = arrived_at - own_read
+            stages = {"algorithm": total - computing}
+        else:
+            total = arrived_at - wire.sent_at(own_frames, rate_hz)
+            # A read may bring more signal than the decision needed; that part waited in a buffer.
+            delay_s = Decoder(Model(rate_hz, 1.0, np.ones(1, np.float32))).delay_s
+            algorithm = np.minimum(frames[deciding] / rate_hz - times_s, delay_s)
+            stages = {"transport": total - algorithm - computing, "algorithm": algorithm}
+        stages |= {"computing": computing, "total": total}
         live = frames[1:] >= self._live_from_s * rate_hz
         reads = {
             "interval": np.diff(read_at)[live],

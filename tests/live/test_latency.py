@@ -27,9 +27,9 @@ def test_each_stage_gets_its_own_share(muscle, model):
     measurement = stopwatch.measurement(WIRE)
     stages, read_ms = measurement.stages, 1000 * READ_S
     assert len(measurement.times_s) > 100
-    assert 29.9 < stages["transport"].min() <= stages["transport"].max() < 30.1 + read_ms
-    assert stages["algorithm"].min() > 2
-    assert stages["algorithm"].max() <= 1000 * Decoder(model).delay_s + read_ms
+    assert 29 <= stages["transport"].min() <= stages["transport"].max() < 30.1 + read_ms
+    assert 12 < stages["algorithm"].min() <= stages["algorithm"].max()
+    assert stages["algorithm"].max() <= 1000 * Decoder(model).delay_s
     np.testing.assert_allclose(stages["computing"], 1)
     parts = stages["transport"] + stages["algorithm"] + stages["computing"]
     np.testing.assert_allclose(parts, stages["total"])
