@@ -16,6 +16,9 @@
 #define EMG_LOGGED_DISCHARGES 32 /* of each unit */
 #define EMG_RECENT_FITS 8
 #define EMG_ENERGY_STEPS 8
+/* With fewer samples in a step, potentials reach the Nyquist limit, where no shift between samples
+ * is exact. Look-alikes then get more room, and in return their train must be complete. */
+#define EMG_FINE_STEP 8
 
 /* A stretch holds a template around its centre, with room to find its middle and to align it. */
 #define EMG_STRETCH_CENTRE 68

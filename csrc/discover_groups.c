@@ -6,6 +6,7 @@
 /* Look-alikes differ by no more than their noise, with room to spare, and this share of energy. */
 #define NOISE_ROOM 1.5f
 #define SHAPE_ROOM 0.12f
+#define ROOM_PER_MISSING_SAMPLE 0.055f
 #define ENERGY_RATIO 2.0f
 #define LONGEST_MEAN 16
 #define MEMORY_S 4.0f
@@ -15,7 +16,9 @@
 
 static float tolerance_of(const emg_decoder *decoder, const emg_group *group) {
     const float noise = (float)(4 * decoder->geometry.step) * emg_noise_variance(decoder);
-    return NOISE_ROOM * noise * (1.0f + 1.0f / (float)group->averaged) + SHAPE_ROOM * group->energy;
+    const int missing = emg_max(EMG_FINE_STEP - decoder->geometry.step, 0);
+    const float room = SHAPE_ROOM + ROOM_PER_MISSING_SAMPLE * (float)missing;
+    return NOISE_ROOM * noise * (1.0f + 1.0f / (float)group->averaged) + room * group->energy;
 }
 
 /* A mean in which a neighbouring potential leaves little trace. Where the two disagree, the value

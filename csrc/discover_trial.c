@@ -66,11 +66,11 @@ static void adjourn(emg_discovery *discovery) {
     discovery->trial.phase = EMG_TRIAL_IDLE;
 }
 
-static bool is_train(const emg_trial *trial) {
+static bool is_train(const emg_trial *trial, int step) {
     const emg_hough_train *train = &trial->search.train;
     const emg_group *group = &trial->candidate;
     const int lacking = emg_max(LEAST_MEMBERS - train->members, 0);
-    if (lacking > MOST_LACKING ||
+    if (lacking > (step < EMG_FINE_STEP ? 0 : MOST_LACKING) ||
         train->evidence < LEAST_EVIDENCE + EVIDENCE_PER_FAILURE * (float)group->failures +
                               EVIDENCE_PER_LACKING * (float)lacking)
         return false;
@@ -161,7 +161,7 @@ static bool advance_timing(emg_decoder *decoder) {
     trial->next_slot = 0;
     trial->returning_slot = -1;
     trial->returning_likeness = RETURN_LIKENESS;
-    if (!is_train(trial))
+    if (!is_train(trial, decoder->geometry.step))
         adjourn(&decoder->discovery);
     return true;
 }

@@ -20,7 +20,7 @@ from tests.trains.recruits import clarity, decode, outcome, since, with_train
 
 CALIBRATION_S = 5.0
 CLARITIES = (12, 20, 40, 80, 160)
-RAMP_RATES_HZ = (4_000, 8_000, 10_000, 20_000, 44_100)
+RAMP_RATES_HZ = (4_000, 6_000, 8_000, 10_000, 20_000, 44_100)
 
 
 @cache

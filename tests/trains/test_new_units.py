@@ -24,6 +24,13 @@ def test_units_are_admitted_in_turn_from_rest(ramp):
         assert outcome(found, admitted, truth[truth["unit"] == unit]).passes
 
 
+def test_units_are_admitted_at_the_lowest_rate():
+    model, signal, truth = recruitment.ramp_case(4_000, seed=1)
+    found, admitted, _ = decode(model, signal)
+    delays = [outcome(found, admitted, truth[truth["unit"] == u]).delay_s for u in range(1, 7)]
+    assert len(admitted) == 6 and max(delays) <= 2
+
+
 def test_frozen_admits_nothing(ramp):
     model, signal, _ = ramp
     found, admitted, _ = decode(model, signal, frozen=True)
