@@ -13,6 +13,8 @@ from pydecoder.events import DISCHARGE, Discharges
 from pydecoder.model import MAX_UNITS, Model, Unit, check_rate
 
 DEFAULT_UNITS = 16
+# The notices that start a blanked stretch.
+BLANKING = ("gap", "flat", "clipping", "artefact")
 
 _NOTICE_TEXTS = {
     "gap": "samples are missing or not finite",

@@ -126,8 +126,7 @@ int emg_stretch_options(emg_stretch *stretch, emg_option options[EMG_MAX_OPTIONS
         /* The weight of the slope says on which side a better position lies. */
         emg_member member = list.peaks[i].member;
         for (int step = 0; step < MAX_CLIMB && count < EMG_MAX_OPTIONS; step++) {
-            if (member.position < stretch->first || member.position >= stretch->end ||
-                is_listed(options, count, member))
+            if (!emg_is_inside(stretch, member) || is_listed(options, count, member))
                 break;
             const double cost = emg_stretch_try(stretch, member);
             if (!(cost < INFINITY))

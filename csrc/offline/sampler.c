@@ -47,8 +47,7 @@ static void redraw(emg_stretch *stretch, emg_layout *layout) {
 static void consider(emg_stretch *stretch, emg_layout *layout, const emg_layout *proposal,
                      double odds) {
     for (int i = 0; i < proposal->count; i++)
-        if (proposal->members[i].position < stretch->first ||
-            proposal->members[i].position >= stretch->end)
+        if (!emg_is_inside(stretch, proposal->members[i]))
             return;
     const double cost = emg_stretch_set(stretch, layout);
     if (log(emg_uniform(stretch) / odds) < cost - emg_stretch_set(stretch, proposal))

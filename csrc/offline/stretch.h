@@ -87,6 +87,10 @@ void emg_sampler_run(emg_stretch *stretch, emg_layout *layout, int moves);
 /* The probability of member `index`, give or take half a millisecond, if the others are right. */
 float emg_sampler_confidence(emg_stretch *stretch, const emg_layout *layout, int index);
 
+static inline bool emg_is_inside(const emg_stretch *stretch, emg_member member) {
+    return member.position >= stretch->first && member.position < stretch->end;
+}
+
 static inline bool emg_same_member(emg_member a, emg_member b) {
     return a.unit == b.unit && a.position == b.position;
 }

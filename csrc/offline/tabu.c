@@ -139,8 +139,7 @@ static solution rebuild(emg_stretch *stretch, const emg_layout *layout) {
 }
 
 static double cost_if_inside(emg_stretch *stretch, emg_member member) {
-    const bool inside = member.position >= stretch->first && member.position < stretch->end;
-    return inside ? emg_stretch_try(stretch, member) : INFINITY;
+    return emg_is_inside(stretch, member) ? emg_stretch_try(stretch, member) : INFINITY;
 }
 
 /* Moves members a position at a time, by exact costs, while that helps. */

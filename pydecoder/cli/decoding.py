@@ -11,7 +11,7 @@ from pydecoder.errors import InputError
 from pydecoder.events import Discharges
 from pydecoder.files import Recording
 from pydecoder.model import Model
-from pydecoder.report.summary import Summary, estimate
+from pydecoder.report.summary import Summary
 
 Sink = Callable[[Discharges], object]
 Advance = Callable[[float], None]
@@ -117,13 +117,6 @@ def _decode_offline(
         progress=advance,
     )
     sink(result.discharges)
-    start.summary.add_discharges(result.discharges)
-    start.summary.add_notices(result.notices)
-    start.summary.remarks += result.notes
-    for unit in result.units:
-        start.summary.estimates[unit.unit] = (
-            estimate(unit.rate_hz, unit.rate_interval_hz, 1),
-            estimate(unit.variation, unit.variation_interval, 2),
-        )
+    start.summary.add_offline(result)
     start.summary.finish(result.model, result.unexplained)
     return result.model

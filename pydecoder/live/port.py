@@ -13,7 +13,7 @@ import serial
 
 from pydecoder.errors import InputError
 
-# Waking for every 1 ms packet would more than double the processor time to save a millisecond.
+# Waking for every 1 ms packet would cost processor time to save about a millisecond.
 READ_INTERVAL_S = 0.003
 MOST_BYTES = 1 << 16
 # A terminal hands over 4 kB at most, so a read of this size may have left more behind.

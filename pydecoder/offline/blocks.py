@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import uniform_filter1d
 
 from pydecoder.conditioning import Samples, as_samples, condition_for, conditioned_rate
-from pydecoder.decoder import Decoder, Notice
+from pydecoder.decoder import BLANKING, Decoder, Notice
 from pydecoder.events import Discharges, make_discharges
 from pydecoder.model import Model, Unit
 from pydecoder.offline.native import LENGTH, PHASES, Vector
@@ -20,7 +20,6 @@ _MARGIN_S = 0.5
 _CUT_REACH_S = 0.05
 _LEAD_S = 0.1
 _FEED_S = 0.5
-_BLANKING = ("gap", "flat", "clipping", "artefact")
 # A shorter loss, such as a clipped peak, leaves enough of a potential to know it by.
 _BRIEF_LOSS_S = 0.003
 
@@ -132,10 +131,10 @@ class _LiveView:
 
     def _note_blanks(self) -> None:
         for notice in self._decoder.take_notices():
-            if notice.kind in (*_BLANKING, "signal_ok"):
+            if notice.kind in (*BLANKING, "signal_ok"):
                 self.notices.append(notice)
             is_open = bool(self.blanks) and self.blanks[-1][1] == np.inf
-            if notice.kind in _BLANKING and not is_open:
+            if notice.kind in BLANKING and not is_open:
                 self.blanks.append([notice.time_s, np.inf])
             elif notice.kind == "signal_ok" and is_open:
                 self.blanks[-1][1] = notice.time_s

@@ -2,14 +2,18 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from pydecoder.decoder import Notice
+from pydecoder.decoder import BLANKING, Notice
 from pydecoder.events import Discharges, times_by_unit
 from pydecoder.model import Model
 from pydecoder.scoring import Score
+
+if TYPE_CHECKING:
+    from pydecoder.offline import OfflineResult
 
 UNIT_HEADINGS = ("unit", "discharges", "rate (Hz)", "interval CV", "active (s)", "grade", "reason")
 SCORE_HEADINGS = ("reference", "found", "offset (ms)", "TP", "FP", "FN", "accuracy")
@@ -17,7 +21,6 @@ SCORE_HEADINGS = ("reference", "found", "offset (ms)", "TP", "FP", "FN", "accura
 # An interval this many times the unit's median is a pause, and no part of its rate.
 PAUSE_FACTOR = 2.5
 _BIN_EDGES_S = np.geomspace(0.001, 100, 500)
-_BLANKS = ("gap", "flat", "clipping", "artefact")
 _MAX_SPANS = 2000
 _SPANS_NAMED = 3
 # A unit with less than this share of the discharges that its model expects is reported.
@@ -66,19 +69,16 @@ class _Occurrences:
 
 
 class Summary:
-    """`model` is the one that decoding started with. `remarks` are lines that are not warnings.
-
-    `estimates` holds a unit's rate and variation, if the method has worked them out itself.
-    """
+    """`model` is the one that decoding started with. `remarks` are lines that are not warnings."""
 
     def __init__(self, model: Model, duration_s: float) -> None:
         self.duration_s = duration_s
         self.unexplained = 1.0
         self.remarks: list[str] = []
-        self.estimates: dict[int, tuple[str, str]] = {}
         self.units = {unit.id: unit for unit in model.units}
         self._model = model
         self._trains: dict[int, _Train] = {}
+        self._estimates: dict[int, tuple[str, str]] = {}
         self._notices: dict[str, _Occurrences] = {}
         self._blank: Notice | None = None
 
@@ -90,10 +90,21 @@ class Summary:
 
     def add_notices(self, notices: Iterable[Notice]) -> None:
         for notice in notices:
-            if notice.kind in (*_BLANKS, "signal_ok"):
+            if notice.kind in (*BLANKING, "signal_ok"):
                 self._end_blank(notice.time_s)
-                self._blank = notice if notice.kind in _BLANKS else None
+                self._blank = notice if notice.kind in BLANKING else None
             self._notices.setdefault(notice.kind, _Occurrences(notice)).count += 1
+
+    def add_offline(self, result: "OfflineResult") -> None:
+        """An offline method works out each unit's rate and variation itself."""
+        self.add_discharges(result.discharges)
+        self.add_notices(result.notices)
+        self.remarks += result.notes
+        for unit in result.units:
+            self._estimates[unit.unit] = (
+                _estimate(unit.rate_hz, unit.rate_interval_hz, 1),
+                _estimate(unit.variation, unit.variation_interval, 2),
+            )
 
     def finish(self, adapted: Model, unexplained: float) -> None:
         self._end_blank(self.duration_s)
@@ -123,7 +134,7 @@ class Summary:
                 rows.append((str(number), "0", "-", "-", "-", *grade))
             else:
                 active = f"{max(0.0, train.first_s):.1f}-{train.last_s:.1f}"
-                timing = self.estimates.get(number) or train.rate_and_variation()
+                timing = self._estimates.get(number) or train.rate_and_variation()
                 rows.append((str(number), str(train.count), *timing, active, *grade))
         return rows
 
@@ -170,7 +181,7 @@ class Summary:
         return scarce
 
 
-def estimate(value: float, interval: tuple[float, float] | None, decimals: int) -> str:
+def _estimate(value: float, interval: tuple[float, float] | None, decimals: int) -> str:
     if np.isnan(value):
         return "-"
     bounds = f" [{interval[0]:.{decimals}f}, {interval[1]:.{decimals}f}]" if interval else ""

@@ -37,11 +37,13 @@ def main():
         print(f"  {per_s} a second for {duration_s} s: a train in {share:.1%} of {trials} trials")
     print("Classification by shape alone -> weighted by expected firing time")
     for variation, independent in ((0.05, False), (0.125, True)):
-        plain, weighted = experiments.classification(TRIALS, variation, independent, 0.3)
-        print(
-            f"  variation {variation}: correct {plain[0]:.0%} -> {weighted[0]:.0%}, "
-            f"false positives {plain[1]:.0%} -> {weighted[1]:.0%}"
-        )
+        for threshold in (0.0, 0.3):
+            plain, weighted = experiments.classification(TRIALS, variation, independent, threshold)
+            print(
+                f"  variation {variation}, threshold {threshold}: "
+                f"correct {plain[0]:.0%} -> {weighted[0]:.0%}, "
+                f"false positives {plain[1]:.0%} -> {weighted[1]:.0%}"
+            )
 
 
 if __name__ == "__main__":
