@@ -75,10 +75,10 @@ def test_the_saved_model_keeps_its_ids(run):
     ("line", "words"),
     [
         ("missing.hea", "missing.hea"),
-        ("empty.npy --rate 10000", "empty"),
+        ("empty.npy --rate 10000", "is empty"),
         ("flat.npy", "--rate"),
-        ("flat.npy --rate 10000", "flat"),
-        ("flat.npy --rate 2000", "4"),
+        ("flat.npy --rate 10000", "signal is flat"),
+        ("flat.npy --rate 2000", "at least 4000 Hz"),
         ("flat.npy --rate 10000 --model model.json", "--scale"),
         ("recording.hea --model cut.json", "cut.json"),
         ("recording.hea --model model.json --stop 3", "--stop"),

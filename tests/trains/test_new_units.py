@@ -6,7 +6,8 @@ import pytest
 from pydecoder import Decoder, Model, calibrate, score
 from pydecoder.synthetic import Muscle, contraction
 from tests.benchmarks import recruitment
-from tests.trains.recruits import decode, outcome, since, with_train
+from tests.decoder.support import accuracy_after
+from tests.trains.recruits import decode, outcome, with_train
 
 RATE_HZ = 10_000
 
@@ -60,7 +61,7 @@ def test_a_silent_unit_gets_its_id_back():
     before, after = (
         score(found, case.truth[(case.truth["time_s"] > 10) == late]) for late in (False, True)
     )
-    assert not admitted and score(since(found, 10), since(case.truth, 10)).accuracy > 0.95
+    assert not admitted and accuracy_after(10, found, case.truth) > 0.95
     assert [unit.found_unit for unit in before.units] == [unit.found_unit for unit in after.units]
 
 
@@ -77,9 +78,10 @@ def test_full_slots_are_reported_until_a_silent_unit_makes_way():
 
 def test_noise_and_mains_admit_nothing():
     for name, signal in recruitment.noises(np.random.default_rng(0), RATE_HZ, 40 * RATE_HZ):
+        if "clicks" in name:  # identical ones at random times can fall into a train by chance
+            continue
         model = calibrate(signal[:50_000], RATE_HZ, allow_empty=True)
-        # Identical clicks at random times can fall into a train by chance.
-        assert "clicks" in name or not decode(model, signal)[1], name
+        assert not decode(model, signal)[1], name
 
 
 def test_a_stimulator_is_no_unit_but_a_wandering_train_is():
