@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_sim.cortex_m7.targets import CORTEX_M7, HERE, INCLUDES, STRICT, Target, call, library
-from pydecoder.cli.export import c_header
+from pydecoder.c_model import c_header
 from pydecoder.errors import RunError
 from pydecoder.events import Discharges, make_discharges
 from pydecoder.model import Model

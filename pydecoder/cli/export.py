@@ -1,31 +1,13 @@
-"""`pydecoder export`: a model as constant C data, for firmware that has no files."""
+"""`pydecoder export`: write a model as a C header."""
 
 import argparse
 import os
-import re
 import sys
-import textwrap
-from collections.abc import Iterable
-
-import numpy as np
 
 from pydecoder.atomic import atomic_write
+from pydecoder.c_model import DEFAULT_NAME, c_header
 from pydecoder.errors import InputError
 from pydecoder.model import Model
-
-DEFAULT_NAME = "model"
-
-_C_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,39}")
-# Of C and of C++, in which Arduino sketches are written.
-_RESERVED = re.compile(
-    r"(?i:emg_.*|pydecoder)|.*_t|NULL|main|align(as|of)|and(_eq)?|asm|auto|bit(and|or)|bool|break"
-    r"|case|catch|char|class|co_(await|return|yield)|compl|concept|const(eval|expr|init)?|continue"
-    r"|(const|dynamic|reinterpret|static)_cast|decltype|default|delete|do|double|else|enum|explicit"
-    r"|export|extern|false|float|for|friend|goto|if|inline|int|long|mutable|namespace|new|noexcept"
-    r"|not(_eq)?|nullptr|operator|x?or(_eq)?|private|protected|public|register|requires|restrict"
-    r"|return|short|(un)?signed|sizeof|static(_assert)?|struct|switch|template|this|thread_local"
-    r"|throw|true|try|type(def|id|name|of)|union|using|virtual|void|volatile|while"
-)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -50,80 +32,3 @@ def run(args: argparse.Namespace) -> None:
         raise InputError(f"{args.out} is the model itself; give -o another name")
     with atomic_write(args.out) as file:
         file.write(header.encode("ascii"))
-
-
-def c_header(model: Model, name: str = DEFAULT_NAME) -> str:
-    """A header, valid as C and as C++, that defines the `emg_model` called `name`."""
-    if not _C_NAME.fullmatch(name):
-        raise InputError(
-            f"--name must be a letter, then up to 39 letters, digits or underscores, not {name!r}"
-        )
-    if _RESERVED.fullmatch(name):
-        raise InputError(f"--name cannot be {name}: C, C++ or the library reserves it")
-    # Headers whose names differ only in case would define the same macros, so they must clash.
-    macro = name.upper()
-    lines = [
-        "/* Written by `pydecoder export`. */",
-        f"#ifndef {macro}_EMG_MODEL_H",
-        f"#define {macro}_EMG_MODEL_H",
-        "",
-        '#include "pydecoder.h"',
-        "",
-        "/* The signal that the model was calibrated on. For any other, set emg_config's `rate_hz`",
-        " * and `scale` to match. */",
-        f"#define {macro}_RATE_HZ {float(model.rate_hz)!r}",
-        f"#define {macro}_SIGNAL_UNITS {_string(model.signal_units)}",
-        "",
-        *_array(f"{name}_whitening", model.whitening),
-    ]
-    for unit in model.units:
-        lines += [f"/* Graded {unit.grade}. */", *_array(f"{name}_unit_{unit.id}", unit.template)]
-    if model.units:
-        lines += [
-            "/* id, waveform, t0_s, beta, refractory_s, amplitude_sd */",
-            f"static const emg_unit_model {name}_units[] = {{",
-            *(
-                f"    {{{unit.id}, {name}_unit_{unit.id}, "
-                f"{_floats([unit.t0_s, unit.beta, unit.refractory_s, unit.amplitude_sd])}}},"
-                for unit in model.units
-            ),
-            "};",
-            "",
-        ]
-    fields = {
-        "working_rate_hz": _floats([model.working_rate_hz]),
-        "highpass_hz": _floats([model.highpass_hz]),
-        "noise_sd": _floats([model.noise_sd]),
-        "whitening": f"{name}_whitening",
-        "whitening_taps": len(model.whitening),
-        "template_length": model.template_length,
-        "units": f"{name}_units" if model.units else "NULL",
-        "unit_count": len(model.units),
-        "next_unit_id": model.next_unit_id,
-    }
-    lines += [
-        f"static const emg_model {name} = {{",
-        *(f"    {value}, /* {field} */" for field, value in fields.items()),
-        "};",
-        "",
-        "#endif",
-    ]
-    return "\n".join(lines) + "\n"
-
-
-def _floats(values: Iterable[float]) -> str:
-    """The shortest literals that read back as the same single-precision numbers."""
-    return ", ".join(f"{np.float32(value)!s}f" for value in values)
-
-
-def _array(name: str, values: Iterable[float]) -> list[str]:
-    rows = textwrap.wrap(_floats(values), 96, break_on_hyphens=False)
-    return [f"static const float {name}[] = {{", *(f"    {row}" for row in rows), "};", ""]
-
-
-def _string(text: str) -> str:
-    """Escapes all but letters and digits, so that no quote, trigraph or line end becomes code."""
-    encoded = text.encode(errors="replace")
-    return '"{}"'.format(
-        "".join(chr(byte) if bytes([byte]).isalnum() else f"\\{byte:03o}" for byte in encoded)
-    )
