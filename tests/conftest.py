@@ -1,14 +1,12 @@
 """Fixtures and rules for the whole suite."""
 
 import os
-from pathlib import Path
 
 import pytest
 from hypothesis import settings
 
+from tests.data import DATA, absent
 from tests.samples import write_samples
-
-SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 settings.register_profile("quick", derandomize=True, max_examples=50, deadline=None, database=None)
 settings.load_profile("quick")
@@ -16,9 +14,9 @@ settings.load_profile("quick")
 
 @pytest.fixture(scope="session")
 def shared_data():
-    if not SHARED_DATA.is_dir():
-        pytest.skip("needs the reference recordings in ../shared/data")
-    return SHARED_DATA
+    if not DATA.is_dir():
+        pytest.skip(absent(DATA))
+    return DATA
 
 
 @pytest.fixture(scope="session")

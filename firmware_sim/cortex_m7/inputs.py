@@ -6,19 +6,19 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_sim.cortex_m7.targets import ROOT
 from pydecoder.calibration import calibrate, fit_templates
 from pydecoder.events import Discharges
 from pydecoder.files import read_discharges, read_recording
 from pydecoder.live.wire.framed import encode_description, encode_samples
 from pydecoder.model import Model
 from pydecoder.synthetic import contraction
+from tests.data import DATA
 
 RATE_HZ = 10_000
 BLOCK = RATE_HZ // 1000
 COUNTS_PER_MV = 500.0
 FULL_SCALE = 32767
-RECORDING = ROOT.parent / "shared" / "data" / "real" / "R00108.hea"
+RECORDING = DATA / "real" / "R00108.hea"
 UNITS = 8
 SLOTS = 16
 

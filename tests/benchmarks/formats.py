@@ -9,7 +9,8 @@ import numpy as np
 
 from pydecoder import read_discharges, score
 from pydecoder.cli.main import main as pydecoder
-from tests.benchmarks.recordings import DATA, load
+from tests.benchmarks.recordings import load
+from tests.data import data_path
 from tests.files.saving import GAIN, SAVERS
 
 
@@ -32,7 +33,7 @@ def main():
     case = load("R00108")
     counts = np.rint(case.signal * GAIN).astype(np.int64)
     with tempfile.TemporaryDirectory() as folder:
-        original = decoded(DATA / "real" / "R00108.hea", {}, Path(folder))
+        original = decoded(data_path("real/R00108.hea"), {}, Path(folder))
     print(f"{'format':18}{'discharges':>10}{f'same, of {len(original)}':>14}{'accuracy':>10}")
     for name, save in SAVERS.items():
         with tempfile.TemporaryDirectory() as folder:

@@ -13,10 +13,11 @@ from pydecoder.cli.tables import format_table
 from pydecoder.live.outputs import as_records
 from pydecoder.live.simulator import Simulator
 from pydecoder.live.wire.identify import PROTOCOLS
-from tests.benchmarks.recordings import DATA, load
+from tests.benchmarks.recordings import load
+from tests.data import data_path
 from tests.live.support import decode
 
-RECORDING = DATA / "real" / "R00108.hea"
+RECORDING = data_path("real/R00108.hea")
 FAULT_CHANCE = 1e-4
 SEEDS = 3
 

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.benchmarks.recordings import DATA, load
+from tests.benchmarks.recordings import load
+from tests.data import data_path
 from tests.files.saving import GAIN, SAVERS
 
 # A child's peak starts at its parent's, so a small process stands between this one and the command.
@@ -32,7 +33,7 @@ def main():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         model = folder / "model.json"
-        measure("calibrate", DATA / "real" / "R00108.hea", "-o", model)
+        measure("calibrate", data_path("real/R00108.hea"), "-o", model)
         runs = [
             ("WFDB 16", "with a model", ["--model", model]),
             ("WFDB 16", "calibrating", []),

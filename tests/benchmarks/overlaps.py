@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 from pydecoder import resolve, resolve_many
-from tests.benchmarks.recordings import DATA
+from tests.data import data_path
 from tests.overlaps import twin
 from tests.overlaps.protocol import draw_trials, identification
 
@@ -90,7 +90,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=500, help="for each number of potentials")
     count = parser.parse_args().trials
-    path = DATA / "real" / "R00108.templates.csv"
+    path = data_path("real/R00108.templates.csv")
     if not path.is_file():
         raise SystemExit(f"this needs {path}")
     templates = np.loadtxt(path, delimiter=",", skiprows=1).T

@@ -8,7 +8,7 @@ from PIL import Image
 
 from pydecoder import Decoder, calibrate, read_recording
 from pydecoder.report import plot_raster, plot_signal
-from tests.benchmarks.recordings import DATA
+from tests.data import data_path
 
 PICTURE = Path(__file__).resolve().parents[2] / "docs" / "images" / "decoding.png"
 CLOSE_UP_S = (4.52, 4.65)
@@ -22,7 +22,7 @@ def pixels(figure, height_inches):
 
 
 def main():
-    recording = read_recording(DATA / "real" / "R00108.hea")
+    recording = read_recording(data_path("real/R00108.hea"))
     signal = recording.read()
     model = calibrate(signal, recording.rate_hz, signal_units=recording.signal_units)
     decoder = Decoder(model)

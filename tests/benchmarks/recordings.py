@@ -2,14 +2,12 @@
 
 from dataclasses import dataclass, replace
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 
 from pydecoder.events import Discharges, make_discharges
 from pydecoder.files import read_discharges, read_recording
-
-DATA = Path(__file__).resolve().parents[3] / "shared" / "data"
+from tests.data import data_path
 
 SIMULATED = (
     "concentric_mvc05",
@@ -64,13 +62,11 @@ class Case:
 @cache
 def load(name):
     """One of ANNOTATED or UNANNOTATED, or "C_Easy1". The arrays are shared: copy to change."""
-    if not DATA.is_dir():
-        raise SystemExit(f"this needs the reference recordings in {DATA}")
     if name == "C_Easy1":
         return _cortical()
     if name == "Ramp_Piece":
         return _ramp()
-    folder = DATA / ("simulated" if name in SIMULATED else "real")
+    folder = data_path("simulated" if name in SIMULATED else "real")
     recording = read_recording(folder / f"{name}.hea")
     suffix = ".truth.csv" if name in SIMULATED else ".eaf"
     reference = read_discharges(folder / (name + suffix)) if name in ANNOTATED else None
@@ -85,7 +81,7 @@ def load(name):
 def _cortical():
     from scipy.io import loadmat
 
-    content = loadmat(DATA / "real" / "C_Easy1_noise01_short.mat")
+    content = loadmat(data_path("real/C_Easy1_noise01_short.mat"))
     signal, rate_hz = content["data"].ravel().astype(np.float32), 24_000.0
     peaks = content["spike_times"].flat[0].ravel().astype(np.int64) + _CORTICAL_LEAD
     units = content["spike_class"].flat[0].ravel()
@@ -97,6 +93,6 @@ def _cortical():
 def _ramp():
     from neo.io import Spike2IO
 
-    segment = Spike2IO(DATA / "real" / "Ramp_Piece.smr", try_signal_grouping=False).read_segment()
+    segment = Spike2IO(data_path("real/Ramp_Piece.smr"), try_signal_grouping=False).read_segment()
     channel = next(channel for channel in segment.analogsignals if channel.name == "SMU")
     return Case("Ramp_Piece", np.asarray(channel, np.float32).ravel(), 20_000.0, "V", None)
