@@ -1,5 +1,7 @@
 """The discharge record that every decoder returns and every file writer takes."""
 
+from bisect import bisect_left
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -36,3 +38,9 @@ def times_by_unit(discharges: Discharges) -> dict[int, NDArray[np.float64]]:
         int(unit): np.sort(discharges["time_s"][discharges["unit"] == unit])
         for unit in np.unique(discharges["unit"])
     }
+
+
+def between(discharges: Discharges, start_s: float, stop_s: float) -> Discharges:
+    """A copy of those from `start_s` up to `stop_s`. `discharges` must be sorted by time."""
+    times = discharges["time_s"]
+    return discharges[bisect_left(times, start_s) : bisect_left(times, stop_s)].copy()

@@ -7,9 +7,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from pydecoder.calibration import diagnosis
 from pydecoder.calibration.screening import Faults, Mask, widened
-from pydecoder.calibration.templates import Vector
 from pydecoder.conditioning import Samples, condition
 from pydecoder.model import MAX_WHITENING_TAPS, template_anchor, template_length, working_rate
+from pydecoder.templates import Vector
 
 MEDIAN_OF_NORMAL = 0.6745
 _MOST_ROWS = 60_000

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from pydecoder.calibration.background import Scene, robust_sd
-from pydecoder.calibration.templates import Vector, cut, place, solve_templates
 from pydecoder.calibration.timing import Rhythm, fit_interval_law, rhythm_of
 from pydecoder.decoder import Decoder
 from pydecoder.model import Model, Unit
+from pydecoder.templates import Vector, cut, place, solve_templates
 
 _FINENESS = 6
 

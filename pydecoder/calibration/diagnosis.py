@@ -3,8 +3,8 @@
 import numpy as np
 
 from pydecoder.calibration.screening import Faults
-from pydecoder.calibration.templates import Vector
 from pydecoder.errors import InputError
+from pydecoder.templates import Vector
 
 SHORTEST_S = 0.5
 _ENOUGH_S = 2.0

@@ -6,10 +6,10 @@ import numpy as np
 
 from pydecoder.calibration.background import Scene
 from pydecoder.calibration.decomposition import Decomposition, Train
-from pydecoder.calibration.templates import Vector, cut, solve_templates
 from pydecoder.errors import InputError
 from pydecoder.events import Discharges, times_by_unit
 from pydecoder.model import MAX_UNITS
+from pydecoder.templates import Vector, cut, solve_templates
 
 _MARK_ERRORS_S = (0.0006, 0.0006, 0.0003, 0.0001)
 

@@ -7,7 +7,6 @@ import numpy as np
 from pydecoder.calibration.background import robust_sd
 from pydecoder.calibration.decomposition import Decomposition, Train, compare, moved
 from pydecoder.calibration.screening import Mask
-from pydecoder.calibration.templates import Vector, close_pairs, cut
 from pydecoder.calibration.timing import (
     SHORTEST_REFRACTORY_S,
     clash_reach_s,
@@ -15,6 +14,7 @@ from pydecoder.calibration.timing import (
     rhythm_of,
     same_unit_evidence,
 )
+from pydecoder.templates import Vector, close_pairs, cut
 
 FEWEST_DISCHARGES = 5
 _MOST_UNLIKE = 0.5

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pydecoder.calibration.decomposition import Decomposition, Train, centred, compare
-from pydecoder.calibration.templates import Vector, close_pairs, cut
+from pydecoder.templates import Vector, close_pairs, cut
 
 _MOST_PEAKS = 2000
 

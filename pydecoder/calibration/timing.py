@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pydecoder.calibration.templates import Vector, close_pairs
+from pydecoder.templates import Vector, close_pairs
 
 SHORTEST_REFRACTORY_S = 0.002
 _USUAL_REFRACTORY_S = 0.01

@@ -10,9 +10,8 @@ from pydecoder.calibration.stretch import LONGEST_STRETCH_S
 from pydecoder.cli.progress import progress, warn
 from pydecoder.cli.signal_options import open_discharges, seconds
 from pydecoder.errors import InputError
-from pydecoder.events import Discharges
+from pydecoder.events import Discharges, between
 from pydecoder.files import Recording
-from pydecoder.files.discharges import between
 from pydecoder.model import Model
 
 _ANNOTATION_MARGIN_S = 0.1

@@ -8,7 +8,7 @@ from dataclasses import asdict
 from pydecoder.cli.signal_options import add_text_options, open_discharges, seconds
 from pydecoder.cli.tables import format_table
 from pydecoder.errors import InputError
-from pydecoder.files.discharges import between
+from pydecoder.events import between
 from pydecoder.report.summary import SCORE_HEADINGS, score_lines, score_rows
 from pydecoder.scoring import score
 

@@ -9,9 +9,9 @@ from pydecoder.cli.progress import warn
 from pydecoder.errors import InputError
 from pydecoder.events import Discharges, times_by_unit
 from pydecoder.files import Recording, read_discharges, read_recording
-from pydecoder.files.arrays import RAW_TYPES
-from pydecoder.files.cells import DECIMAL_MARKS
 from pydecoder.files.discharges import TIME_UNITS
+from pydecoder.files.readers.raw import RAW_TYPES
+from pydecoder.files.text.cells import DECIMAL_MARKS
 from pydecoder.model import check_rate
 
 MAX_LISTED_UNITS = 256

@@ -2,7 +2,15 @@
 
 from pydecoder.files.discharges import read_discharges, read_times
 from pydecoder.files.exports import write_discharges
+from pydecoder.files.outputs import check_outputs
 from pydecoder.files.readers import read_recording
 from pydecoder.files.recording import Recording
 
-__all__ = ["Recording", "read_discharges", "read_recording", "read_times", "write_discharges"]
+__all__ = [
+    "Recording",
+    "check_outputs",
+    "read_discharges",
+    "read_recording",
+    "read_times",
+    "write_discharges",
+]

@@ -3,7 +3,6 @@
 import math
 import os
 import re
-from bisect import bisect_left
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,12 +11,12 @@ from numpy.typing import NDArray
 
 from pydecoder.errors import InputError
 from pydecoder.events import Discharges, make_discharges
+from pydecoder.extras import parsing
 from pydecoder.files import clock, spikes_csv
-from pydecoder.files.cells import is_missing, tidy
 from pydecoder.files.eaf import eaf_events, is_eaf
-from pydecoder.files.extras import parsing
 from pydecoder.files.recording import file_size
-from pydecoder.files.table import Batch, Table
+from pydecoder.files.text.cells import is_missing, tidy
+from pydecoder.files.text.table import Batch, Table
 from pydecoder.model import MAX_UNIT_ID
 
 MAX_FILE_BYTES = 256 << 20
@@ -85,12 +84,6 @@ def read_times(
 ) -> Values:
     """The times, ascending and in seconds, in a bare list or any file `read_discharges` takes."""
     return _read(Path(path), _Timing(rate, time_unit), decimal, needs_units=False)["time_s"].copy()
-
-
-def between(discharges: Discharges, start_s: float, stop_s: float) -> Discharges:
-    """A copy of those from `start_s` up to `stop_s`. `discharges` must be sorted by time."""
-    times = discharges["time_s"]
-    return discharges[bisect_left(times, start_s) : bisect_left(times, stop_s)].copy()
 
 
 def _read(path: Path, timing: _Timing, decimal: str | None, needs_units: bool) -> Discharges:

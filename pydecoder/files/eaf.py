@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pydecoder.errors import InputError
 from pydecoder.events import Discharges
 from pydecoder.files.recording import Recording
-from pydecoder.files.text import open_text
+from pydecoder.files.text.encoding import open_text
 
 # EMGLAB gives templates to units by position, so every lower id needs one too.
 MAX_UNIT_ID = 1000

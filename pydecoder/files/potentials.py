@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from pydecoder.events import Discharges, times_by_unit
 from pydecoder.files.recording import Recording
+from pydecoder.templates import fit_templates
 
 _HALF_WIDTH_S = 0.02
 _PIECE_S = 5.0
@@ -14,8 +15,6 @@ _MAX_PIECES = 32
 
 def raw_templates(recording: Recording, discharges: Discharges) -> dict[int, NDArray[np.float64]]:
     """Templates centred on the discharge time, fitted to a bounded sample of the recording."""
-    from pydecoder.calibration import fit_templates
-
     rate_hz = recording.rate_hz
     half, size = round(_HALF_WIDTH_S * rate_hz), max(1, round(_PIECE_S * rate_hz))
     times = discharges["time_s"]

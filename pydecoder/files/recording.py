@@ -172,6 +172,19 @@ def file_size(path: Path, limit: int | None = None, advice: str = "") -> int:
     return status.st_size
 
 
+def time_and_channels(source: object, shape: tuple[int, ...]) -> tuple[int, int, bool]:
+    """An array's samples and channels, and whether time, its longer axis, comes first."""
+    axes = [size for size in shape if size != 1] or [1]
+    if math.prod(axes) < 1:
+        raise InputError(f"{source} holds no samples")
+    if len(axes) > 2:
+        raise InputError(f"{source} has shape {shape}; a signal has one or two dimensions")
+    channels = math.prod(axes) // max(axes)
+    if channels > MAX_CHANNELS:
+        raise InputError(f"{source} has {channels} channels; the limit is {MAX_CHANNELS}")
+    return max(axes), channels, axes[0] == max(axes)
+
+
 def truncated(path: Path, present: int, stated: int) -> str:
     return f"{path.name} is truncated: it holds {present} of the {stated} samples stated for it"
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pydecoder.report import style
-from pydecoder.trains.search import (
+from pydecoder.trains import (
     LONGEST_S,
     SHORTEST_S,
     STRETCH_INTERVALS,

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from pydecoder.files.extras import import_extra
+from pydecoder.extras import import_extra
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,9 +10,8 @@ from numpy.typing import NDArray
 
 from pydecoder.conditioning import condition_for, conditioned_rate, delayed, reconstruct
 from pydecoder.errors import InputError
-from pydecoder.events import Discharges
+from pydecoder.events import Discharges, between
 from pydecoder.files import Recording
-from pydecoder.files.discharges import between
 from pydecoder.model import Model
 from pydecoder.report import style
 from pydecoder.report.summary import Span

@@ -1,5 +1,23 @@
 """Regular trains from spike times alone, by the modified Hough transform."""
 
-from pydecoder.trains.search import Train, find_trains, timing_weights
+from pydecoder.trains.search import (
+    LONGEST_S,
+    SHORTEST_S,
+    STRETCH_INTERVALS,
+    Train,
+    accumulator,
+    checked_times,
+    find_trains,
+    timing_weights,
+)
 
-__all__ = ["Train", "find_trains", "timing_weights"]
+__all__ = [
+    "LONGEST_S",
+    "SHORTEST_S",
+    "STRETCH_INTERVALS",
+    "Train",
+    "accumulator",
+    "checked_times",
+    "find_trains",
+    "timing_weights",
+]

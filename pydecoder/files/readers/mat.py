@@ -10,11 +10,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pydecoder.errors import InputError
+from pydecoder.extras import import_extra, parsing
 from pydecoder.files import clock
-from pydecoder.files.arrays import time_and_channels
-from pydecoder.files.extras import import_extra, parsing
 from pydecoder.files.gaps import with_gaps
-from pydecoder.files.recording import MAX_CHANNELS, Fetch, Recording, Request, file_size
+from pydecoder.files.recording import (
+    MAX_CHANNELS,
+    Fetch,
+    Recording,
+    Request,
+    file_size,
+    time_and_channels,
+)
 
 MAX_V5_BYTES = 1 << 30
 MAX_V5_VALUES = 1 << 27
@@ -28,7 +34,7 @@ _INTERVAL_NAME = re.compile(r"dt|isi|(?:samp(?:le|ling)_?)?interval")
 Variables = dict[str, Any]
 
 
-def read_mat(request: Request) -> Recording:
+def read(request: Request) -> Recording:
     path = request.path
     with parsing(path, _KIND):
         variables = _hdf5_variables(path) if _is_hdf5(path) else _classic_variables(path)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pydecoder.errors import InputError
-from pydecoder.files.extras import import_extra, parsing
+from pydecoder.extras import import_extra, parsing
 from pydecoder.files.gaps import with_gaps
 from pydecoder.files.recording import Recording, Request, file_size, truncated
 
@@ -66,7 +66,7 @@ class _Records:
         return np.array(onsets)
 
 
-def read_edf(request: Request) -> Recording:
+def read(request: Request) -> Recording:
     path = request.path
     with parsing(path, _KIND):
         records = _Records(path)

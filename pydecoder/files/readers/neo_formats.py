@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pydecoder.files.extras import import_extra, parsing
+from pydecoder.extras import import_extra, parsing
 from pydecoder.files.gaps import with_gaps
 from pydecoder.files.recording import Recording, Request
 
@@ -30,7 +30,7 @@ SYSTEMS = {
 }
 
 
-def read_with_neo(request: Request) -> Recording:
+def read(request: Request) -> Recording:
     path = request.path
     system = SYSTEMS[path.suffix.lower()]
     rawio = import_extra("neo.rawio", "neo", f"reading {path.suffix} files")

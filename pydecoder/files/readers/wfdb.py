@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pydecoder.errors import InputError
 from pydecoder.files.packed import INT12, INT24, PackedChannel
 from pydecoder.files.recording import MAX_CHANNELS, Recording, Request, file_size, truncated
-from pydecoder.files.text import read_text
+from pydecoder.files.text.encoding import read_text
 
 MAX_HEADER_BYTES = 1 << 20
 DEFAULT_RATE_HZ = 250.0
@@ -46,7 +46,7 @@ class _Signal:
     label: str
 
 
-def read_wfdb(request: Request) -> Recording:
+def read(request: Request) -> Recording:
     header = request.path
     rate_hz, stated_length, signals = _parse_header(header)
     names = [signal.label for signal in signals]

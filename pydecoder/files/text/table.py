@@ -12,10 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pydecoder.errors import InputError
-from pydecoder.files import cells
-from pydecoder.files.layout import best_separator, find_layout, is_filler, split
 from pydecoder.files.recording import MAX_CHANNELS, file_size
-from pydecoder.files.text import looks_binary, open_text
+from pydecoder.files.text import cells
+from pydecoder.files.text.encoding import looks_binary, open_text
+from pydecoder.files.text.layout import best_separator, find_layout, is_filler, split
 
 MAX_SIDEWAYS_BYTES = 32 << 20
 _BATCH_CHARACTERS = 1 << 17

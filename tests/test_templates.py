@@ -1,7 +1,7 @@
 import numpy as np
 
-from pydecoder.calibration import fit_templates
 from pydecoder.events import make_discharges
+from pydecoder.templates import fit_templates
 
 RATE = 10_000
 

@@ -10,7 +10,7 @@ from itertools import pairwise, zip_longest
 from pathlib import Path
 
 from pydecoder.errors import InputError
-from pydecoder.files.cells import is_missing, is_number, resembles_number, tidy
+from pydecoder.files.text.cells import is_missing, is_number, resembles_number, tidy
 
 SPACES = " "
 # In order of preference, where two split the rows equally well.

@@ -25,7 +25,7 @@ _UNKNOWN_SIZES = (0, 0x7FFFFFFF, 0xFFFFFFFF)
 _MAX_CHUNKS = 1000
 
 
-def read_wav(request: Request) -> Recording:
+def read(request: Request) -> Recording:
     path = request.path
     description, offset, stated_bytes = _find_chunks(path)
     tag, channels, rate_hz, _, frame_bytes, bits = struct.unpack_from("<HHIIHH", description)

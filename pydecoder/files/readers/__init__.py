@@ -1,40 +1,37 @@
-"""Opens a recording with the reader that its format needs."""
+"""Opens a recording with the reader that its format needs.
+
+Each module here reads one format through its `read(request)`, and is imported only when needed.
+"""
 
 import os
-from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 
 from pydecoder.errors import InputError
-from pydecoder.files.arrays import read_npy, read_raw
-from pydecoder.files.edf import BDF_MAGIC, read_edf
-from pydecoder.files.mat import read_mat
-from pydecoder.files.neo_formats import SYSTEMS, read_with_neo
 from pydecoder.files.recording import Recording, Request, file_size
-from pydecoder.files.text import looks_binary, open_text
-from pydecoder.files.text_signal import read_text_signal
-from pydecoder.files.wav import read_wav
-from pydecoder.files.wfdb import read_wfdb
+from pydecoder.files.text.encoding import looks_binary, open_text
 
-Reader = Callable[[Request], Recording]
 
-_BY_MAGIC: dict[bytes, Reader] = {
-    b"RIFF": read_wav,
-    b"RF64": read_wav,
-    b"\x93NUMPY": read_npy,
-    BDF_MAGIC: read_edf,
-}
-_BY_EXTENSION: dict[str, Reader] = {
-    ".hea": read_wfdb,
-    ".wav": read_wav,
-    ".edf": read_edf,
-    ".bdf": read_edf,
-    ".mat": read_mat,
-    ".npy": read_npy,
-    ".raw": read_raw,
-    ".bin": read_raw,
-    ".pcm": read_raw,
-    **dict.fromkeys(SYSTEMS, read_with_neo),
-}
+@dataclass(frozen=True)
+class Format:
+    """A file is known by the `magic` that it starts with, or else by its extension."""
+
+    reader: str
+    extensions: str = ""
+    magic: tuple[bytes, ...] = ()
+
+
+FORMATS = (
+    Format("wfdb", ".hea"),
+    Format("wav", ".wav", (b"RIFF", b"RF64")),
+    Format("edf", ".edf .bdf", (b"\xffBIOSEMI",)),
+    Format("mat", ".mat"),
+    Format("npy", ".npy", (b"\x93NUMPY",)),
+    Format("raw", ".raw .bin .pcm"),
+    Format("neo_formats", ".smr .smrx .abf .rhd .rhs .plx .nex .vhdr .edr .oebin .continuous"),
+    Format("neo_formats", ".ncs .tsq .ns1 .ns2 .ns3 .ns4 .ns5 .ns6"),
+)
 _NOT_RECORDINGS = {
     (".eaf", ".ann"): "an annotation, not a recording",
     (".json", ".html"): "not a recording",
@@ -66,8 +63,8 @@ def read_recording(
         if channels != 1 or skip_bytes:
             raise InputError("--channels and --skip-bytes describe raw binary; give --dtype too")
     file_size(path)
-    reader = read_raw if dtype is not None else _reader_for(path)
-    return reader(Request(path, rate, channel, decimal, dtype, channels, skip_bytes))
+    reader = import_module(f"{__name__}.{'raw' if dtype is not None else _reader_for(path)}")
+    return reader.read(Request(path, rate, channel, decimal, dtype, channels, skip_bytes))
 
 
 def _wfdb_header(path: Path) -> Path | None:
@@ -80,20 +77,19 @@ def _wfdb_header(path: Path) -> Path | None:
     return next(filter(os.path.isfile, headers), None)
 
 
-def _reader_for(path: Path) -> Reader:
+def _reader_for(path: Path) -> str:
     with path.open("rb") as file:
         start = file.read(8)
-    for magic, reader in _BY_MAGIC.items():
-        if start.startswith(magic):
-            return reader
     extension = path.suffix.lower()
-    if extension in _BY_EXTENSION:
-        return _BY_EXTENSION[extension]
+    known = [format for format in FORMATS if start.startswith(format.magic)]
+    known += [format for format in FORMATS if extension in format.extensions.split()]
+    if known:
+        return known[0].reader
     for extensions, what in _NOT_RECORDINGS.items():
         if extension in extensions:
             raise InputError(f"{path} is {what}")
     if not _is_binary(path):
-        return read_text_signal
+        return "delimited"
     hint = f"its WFDB header {path.stem}.hea is missing" if extension == ".dat" else None
     raise InputError(
         f"{path} cannot be read: {hint or 'it is not text, WFDB, WAV, EDF, BDF, MAT or NPY'}. If "

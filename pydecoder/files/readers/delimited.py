@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from pydecoder.errors import InputError
 from pydecoder.files import clock
-from pydecoder.files.cells import is_missing, tidy
 from pydecoder.files.gaps import with_gaps
 from pydecoder.files.recording import Recording, Request, file_size
-from pydecoder.files.table import Batch, Table
+from pydecoder.files.text.cells import is_missing, tidy
+from pydecoder.files.text.table import Batch, Table
 
 MAX_FILE_BYTES = 2 << 30
 
@@ -36,7 +36,7 @@ class _Spool:
         return np.frombuffer(self._file.read(8 * (stop - start)))
 
 
-def read_text_signal(request: Request) -> Recording:
+def read(request: Request) -> Recording:
     path = request.path
     file_size(path, MAX_FILE_BYTES, " (text); save it as WFDB, WAV or NPY")
     table = Table(path, request.decimal)

@@ -1,0 +1,44 @@
+"""NumPy's .npy files."""
+
+import tokenize
+from pathlib import Path
+
+import numpy as np
+
+from pydecoder.errors import InputError
+from pydecoder.files.packed import PackedChannel
+from pydecoder.files.recording import (
+    Recording,
+    Request,
+    file_size,
+    time_and_channels,
+    truncated,
+)
+
+
+def read(request: Request) -> Recording:
+    path = request.path
+    shape, fortran_order, dtype, offset = _npy_header(path)
+    if dtype.kind not in "iuf":
+        raise InputError(f"{path} holds {dtype} values, not real numbers")
+    length, channels, time_first = time_and_channels(path, shape)
+    names = [""] * channels
+    channel = request.choose(names)
+    if time_first != fortran_order:
+        packed = PackedChannel(path, dtype.str, offset, channels, channel)
+    else:
+        packed = PackedChannel(path, dtype.str, offset + channel * length * dtype.itemsize)
+    present = min(length, packed.frames_in(file_size(path)))
+    warnings = [truncated(path, present, length)] if present < length else []
+    return request.recording(names, channel, packed.read, present, warnings=warnings)
+
+
+def _npy_header(path: Path) -> tuple[tuple[int, ...], bool, np.dtype, int]:
+    npy = np.lib.format
+    with path.open("rb") as file:
+        try:
+            major, _ = npy.read_magic(file)
+            read_header = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
+            return *read_header(file), file.tell()
+        except (ValueError, TypeError, SyntaxError, tokenize.TokenError) as error:
+            raise InputError(f"{path} is damaged or not an NPY file: {error}") from error
