@@ -83,6 +83,21 @@ def show(label, outcome):
     return outcome.score.accuracy
 
 
+def show_simulated(label, guided):
+    outcomes = {name: run(load(name), guided=guided) for name in SIMULATED}
+    for name, outcome in outcomes.items():
+        show(name + label, outcome)
+    clear = [outcome.score for outcome in outcomes.values()]
+    listed = [score(outcome.found, load(name).listed) for name, outcome in outcomes.items()]
+    for which, scores in (("clear", clear), ("listed", listed)):
+        means = [each.accuracy for each in scores]
+        units = [unit.accuracy for each in scores for unit in each.units]
+        print(
+            f"simulated{label}, the {len(units)} {which} units: mean {np.mean(means):.3f}, "
+            f"lowest {min(means):.3f}; pooled over units {np.mean(units):.3f}"
+        )
+
+
 def show_unannotated(name):
     case = load(name)
     outcome = run(case)
@@ -111,8 +126,7 @@ def main():
     for label, case in altered(real).items():
         show(f"R00108 {label}", run(case))
     for label, guided in (("", False), (", templates from truth", True)):
-        scores = [show(name + label, run(load(name), guided=guided)) for name in SIMULATED]
-        print(f"simulated{label}: mean {np.mean(scores):.3f}, lowest {min(scores):.3f}")
+        show_simulated(label, guided)
     papers = [from_contraction("", simulations.monsifrot(seed)) for seed in PAPER_SEEDS]
     scores = [show(f"Monsifrot's simulation, seed {n}", run(c)) for n, c in enumerate(papers)]
     print(f"Monsifrot's simulation: mean {np.mean(scores):.3f}, lowest {min(scores):.3f}")

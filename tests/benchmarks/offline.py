@@ -5,6 +5,7 @@ Run as `python -m tests.benchmarks.offline [PART ...]`.
 
 import sys
 import time
+from collections import defaultdict
 from functools import cache
 
 import numpy as np
@@ -61,9 +62,18 @@ def by_grade(result, case):
     return zip(map(grades.get, found["unit"].tolist()), found["confidence"], right, strict=True)
 
 
+def every_discharge(result, case):
+    """Confidence and rightness, with the discharges of units that match no known one as wrong."""
+    found, right, _ = judge(
+        result.discharges, case.reference if case.listed is None else case.listed
+    )
+    unknown = result.discharges[~np.isin(result.discharges["unit"], found["unit"])]
+    return [*zip(found["confidence"], right, strict=True), *((c, 0) for c in unknown["confidence"])]
+
+
 def references():
     print("Accuracy of hmm, tabu and mcmc, then time over duration for tabu and mcmc")
-    rows, judged = {}, {name: [] for name in METHODS}
+    rows, judged, every = {}, defaultdict(list), defaultdict(list)
     for name in ANNOTATED:
         case, model = load(name), model_of(name)
         runs, costs = [decode(model, case.signal)], []
@@ -72,6 +82,7 @@ def references():
             runs.append(result.discharges)
             costs.append(seconds / case.duration_s)
             judged[label] += by_grade(result, case)
+            every[label] += every_discharge(result, case)
         rows[name] = [score(found, case.reference).accuracy for found in runs] + costs
     rows["simulated mean"] = np.mean([rows[name] for name in SIMULATED], axis=0)
     for name, row in rows.items():
@@ -84,6 +95,8 @@ def references():
             print(
                 f"  {label} {grade:9}{own.sum():6} {stated[own].mean():.3f} {right[own].mean():.3f}"
             )
+        stated, right = np.mean(every[label], axis=0)
+        print(f"  {label} all, unknown units wrong {len(every[label])} {stated:.3f} {right:.3f}")
 
 
 def confidence():

@@ -1,4 +1,7 @@
-"""Calibration under harder conditions: python -m tests.benchmarks.robustness [-v] [FAMILY ...]"""
+"""Calibration under harder conditions: python -m tests.benchmarks.robustness [-v] [FAMILY ...]
+
+A name selects every family that starts with it.
+"""
 
 import sys
 from collections import defaultdict
@@ -141,7 +144,10 @@ def main(words):
     by_grade = defaultdict(list)
     run(synthetic([0], 2.0)[0])  # so that importing SciPy is not timed
     print(f"{'':18}  mean lowest  units missed repeats  cost")
-    families = [word for word in words if word != "-v"] or FAMILIES
+    prefixes = tuple(word for word in words if word != "-v") or ("",)
+    families = [family for family in FAMILIES if family.startswith(prefixes)]
+    if not families:
+        raise SystemExit(f"the families are: {', '.join(FAMILIES)}")
     print(f"mean {np.mean([measure(family, by_grade, '-v' in words) for family in families]):.4f}")
     print("\ngrade     units  unknown  median  at least 0.9  under 0.7")
     for grade in filter(by_grade.get, GRADES):
