@@ -18,10 +18,11 @@ from tests.benchmarks.recordings import load
 
 ROOT = Path(__file__).resolve().parents[2]
 CSRC = ROOT / "csrc"
+INTRINSICS = Path("kernels' intrinsics")
 LEAST_SHARE = 0.02
 
 
-def instructions_by_line(model, signal, folder):
+def instructions_by_file(model, signal, folder):
     (folder / "model.h").write_text(c_header(model, "model"))
     sources = [ROOT / "examples/c/decode.c", *sorted(CSRC.glob("*.c"))]
     flags = ["-std=c11", "-O3", "-g", "-fno-math-errno", "-I.", f"-I{CSRC}"]
@@ -44,17 +45,16 @@ def instructions_by_line(model, signal, folder):
         if line.startswith("fl="):
             path = Path(line[3:]).resolve()
             # Vector intrinsics are inlined from the compiler's own headers.
-            outside = Path("intrinsics") if path.name.endswith(("intrin.h", "neon.h")) else None
+            outside = INTRINSICS if path.name.endswith(("intrin.h", "neon.h")) else None
             source = path.relative_to(CSRC) if path.is_relative_to(CSRC) else outside
         elif source and line[:1].isdigit():
-            number, count = map(int, line.split()[:2])
-            counts[source, number] += count
+            counts[source] += int(line.split()[1])
     return counts
 
 
 def show(title, counts, key):
     shares = Counter()
-    for (source, _), count in counts.items():
+    for source, count in counts.items():
         shares[key(source)] += count / counts.total()
     print(title)
     for name, share in shares.most_common():
@@ -68,12 +68,10 @@ def main():
     case = load("R00108")
     automatic = calibrate(case.signal, case.rate_hz)
     with tempfile.TemporaryDirectory() as folder:
-        counts = instructions_by_line(automatic, case.signal, Path(folder))
+        counts = instructions_by_file(automatic, case.signal, Path(folder))
     print(f"{counts.total() / case.duration_s / 1000:,.0f} instructions a millisecond of signal")
     show("By folder", counts, lambda source: source.parts[0])
     show("By file", counts, str)
-    (source, number), count = counts.most_common(1)[0]
-    print(f"The dearest line is {source}:{number}, with {count / counts.total():.1%}")
     annotated = calibrate(case.signal, case.rate_hz, annotation=case.reference)
     for label, model in (("found", automatic), ("annotated", annotated)):
         speeds = throughput(Workload(case.signal, model))
