@@ -11,11 +11,11 @@ from pydecoder.cli.tables import format_table
 from pydecoder.errors import InputError, RunError
 from pydecoder.events import Discharges, times_by_unit
 from pydecoder.files import read_discharges
+from pydecoder.live.events import as_records
 from pydecoder.live.latency import DEADLINE_MS, Stopwatch, Wire
-from pydecoder.live.outputs import as_records
 from pydecoder.live.settings import LinkSettings, RunSettings
 from pydecoder.live.simulator import Simulator
-from pydecoder.live.view import for_people
+from pydecoder.live.sinks.view import for_people
 from pydecoder.report.summary import score_lines
 from pydecoder.scoring import score
 

@@ -11,7 +11,7 @@ from pydecoder.errors import InputError
 from pydecoder.live.latency import DEADLINE_MS, Measurement, Stopwatch, Wire
 from pydecoder.live.settings import RunSettings
 from pydecoder.live.simulator import Simulator
-from pydecoder.live.view import Log
+from pydecoder.live.sinks.view import Log
 from pydecoder.model import Model
 
 CALIBRATION_S = 3.0

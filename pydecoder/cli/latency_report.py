@@ -6,7 +6,7 @@ import numpy as np
 
 from pydecoder.cli.tables import format_table
 from pydecoder.live.latency import Measurement, spread
-from pydecoder.live.view import describe_losses
+from pydecoder.live.sinks.view import describe_losses
 from pydecoder.report import style
 
 if TYPE_CHECKING:

@@ -6,14 +6,14 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from pydecoder.live.settings import DEFAULT_BAUD, LinkSettings
-from pydecoder.live.wire.identify import PROTOCOLS
+from pydecoder.live.sources import KINDS
 from pydecoder.live.wire.spikerbox import BOARDS, Board
 
 
 def add_link_options(parser: argparse.ArgumentParser, protocol_required: bool) -> None:
     group = parser.add_argument_group("the amplifier")
     group.add_argument(
-        "--protocol", choices=PROTOCOLS, required=protocol_required, help="the wire format"
+        "--protocol", choices=KINDS, required=protocol_required, help="the kind of amplifier"
     )
     group.add_argument(
         "--baud",
@@ -31,6 +31,9 @@ def add_link_options(parser: argparse.ArgumentParser, protocol_required: bool) -
         help="channels on the wire: needed for raw (default 1), and sets a SpikerShield's",
     )
     group.add_argument(
+        "--channel", type=int, action="append", metavar="N", help="decode only this; repeatable"
+    )
+    group.add_argument(
         "--board",
         choices=BOARDS,
         metavar="TYPE",
@@ -46,6 +49,7 @@ def link_settings(args: argparse.Namespace) -> LinkSettings:
         rate=args.rate,
         channels=args.channels,
         board=args.board,
+        only_channels=args.channel or (),
     )
 
 

@@ -5,13 +5,15 @@ import json
 import shlex
 from dataclasses import asdict
 
+from pydecoder.cli.link_options import link_settings
 from pydecoder.cli.progress import printable, say
 from pydecoder.errors import InputError
+from pydecoder.live.probing import Findings, examine_source
 from pydecoder.live.reporter import LOSS_WORDS, RATE_TOLERANCE
 from pydecoder.live.settings import check_baud
-from pydecoder.live.survey import COMMON_BAUDS, Findings, examine, find_ports
+from pydecoder.live.sources import KINDS, is_serial
+from pydecoder.live.sources.serial.survey import COMMON_BAUDS, examine, find_ports
 from pydecoder.live.wire.pieces import MAX_CHANNELS, UNKNOWN
-from pydecoder.live.wire.spikerbox import BOARDS, Board
 from pydecoder.model import MAX_RATE_HZ, MIN_RATE_HZ
 
 NO_PORTS = """\
@@ -27,8 +29,12 @@ EXAMPLES = """examples:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = EXAMPLES
+    parser.set_defaults(board=None)
     add = parser.add_argument
     add("port", nargs="?", metavar="PORT", help="the port to listen to (default: list all)")
+    add("--protocol", choices=KINDS, help="needed for all but a serial port, where it is found")
+    add("--channel", type=int, action="append", metavar="N", help="as for `pydecoder stream`")
+    add("--rate", type=float, metavar="HZ", help="for an amplifier whose rate can be chosen")
     add("--baud", type=int, metavar="N", help="default: try the common rates")
     add("--channels", type=int, metavar="N", help="for raw, which does not say (default: a guess)")
     add("--duration", type=float, default=3.0, metavar="S", help="time to measure for (default 3)")
@@ -47,20 +53,17 @@ def run(args: argparse.Namespace) -> None:
     check_baud(args.baud)
     if not 0.1 <= args.duration <= 600:
         raise InputError(f"--duration must be 0.1 to 600 seconds, not {args.duration:g}")
-    if args.channels is not None and not 1 <= args.channels <= MAX_CHANNELS:
-        raise InputError(f"--channels must be 1 to {MAX_CHANNELS}, not {args.channels}")
-    say(f"Listening to {args.port}")
-    found = examine(
-        args.port, [args.baud] if args.baud else COMMON_BAUDS, args.duration, args.channels
-    )
-    print(json.dumps(_as_document(found)) if args.json else printable(_as_text(args.port, found)))
-
-
-def _stated_rate(found: Findings) -> float | None:
-    if found.protocol != "spikerbox":
-        return found.layout.rate_hz
-    board = BOARDS.get(found.board or "", Board(shield=found.layout.bits == 10))
-    return board.frame_rate_hz(found.layout.channels)
+    if args.protocol is None or is_serial(args.protocol):
+        if args.channels is not None and not 1 <= args.channels <= MAX_CHANNELS:
+            raise InputError(f"--channels must be 1 to {MAX_CHANNELS}, not {args.channels}")
+        say(f"Listening to {args.port}")
+        bauds = [args.baud] if args.baud else COMMON_BAUDS
+        found = examine(args.port, bauds, args.duration, args.channels)
+    else:
+        settings = link_settings(args)
+        say(f"Listening to {args.port}")
+        found = examine_source(settings, args.duration)
+    print(json.dumps(_as_document(found)) if args.json else printable(_as_text(args, found)))
 
 
 def _as_document(found: Findings) -> dict[str, object]:
@@ -69,37 +72,46 @@ def _as_document(found: Findings) -> dict[str, object]:
         "baud": found.baud,
         "channels": found.layout.channels,
         "board": found.board,
-        "bytes_per_s": round(found.bytes_per_s),
-        "stated_rate_hz": _stated_rate(found),
+        "bytes_per_s": found.bytes_per_s and round(found.bytes_per_s),
+        "stated_rate_hz": found.layout.rate_hz,
         "measured_rate_hz": round(found.rate_hz, 1),
         "lost_samples": found.lost_frames,
         "loss": found.certainty,
     }
 
 
-def _as_text(port: str, found: Findings) -> str:
-    stated, channels = _stated_rate(found), found.layout.channels
+def _as_text(args: argparse.Namespace, found: Findings) -> str:
+    stated, channels = found.layout.rate_hz, found.layout.channels
     lost = f"{LOSS_WORDS[found.certainty]} {found.lost_frames} samples"
-    lines = [
-        f"likely protocol  {found.protocol}",
-        f"baud rate        {found.baud} (a native USB port works at any)",
-        f"received         {found.bytes_per_s:.0f} bytes/s",
-        f"channels         {channels}"
+    board = f"{found.board or 'no reply'}, {found.layout.bits} bits"
+    rows = {
+        "likely protocol" if found.baud else "protocol": found.protocol,
+        "board": found.protocol == "spikerbox" and board,
+        "device": found.layout.detail,
+        "baud rate": found.baud and f"{found.baud} (a native USB port works at any)",
+        "received": found.baud and f"{found.bytes_per_s:.0f} bytes/s",
+        "channels": f"{channels}"
         + " (raw does not say; see --channels)" * (found.protocol == "raw"),
-        f"measured rate    {found.rate_hz:.0f} Hz" + (f" (stated: {stated:g})" if stated else ""),
-        f"lost             {'unknown' if found.certainty == UNKNOWN else lost}",
-    ]
-    if found.protocol == "spikerbox":
-        lines.insert(1, f"board            {found.board or 'no reply'}, {found.layout.bits} bits")
+        "measured rate": f"{found.rate_hz:.0f} Hz" + (f" (stated: {stated:g})" if stated else ""),
+        "lost": "unknown" if found.certainty == UNKNOWN else lost,
+    }
+    lines = [f"{name:17}{value}" for name, value in rows.items() if value]
     if not 0.99 * MIN_RATE_HZ <= found.rate_hz <= 1.01 * MAX_RATE_HZ:
-        return "\n".join(
-            [*lines, f"Decoding needs {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz on each channel."]
-        )
-    command = (
-        f"pydecoder stream {shlex.quote(port)} --protocol {found.protocol} --baud {found.baud}"
-    )
-    if found.protocol == "raw" and channels > 1:
-        command += f" --channels {channels}"
+        lines.append(f"Decoding needs {MIN_RATE_HZ} to {MAX_RATE_HZ} Hz on each channel.")
+    else:
+        lines += ["", f"Try: {_stream_command(args, found)} --calibrate 5"]
+    return "\n".join(lines)
+
+
+def _stream_command(args: argparse.Namespace, found: Findings) -> str:
+    stated, channels = found.layout.rate_hz, found.layout.channels
+    options = [("protocol", found.protocol), ("baud", found.baud)]
+    is_guessed = found.protocol == "raw" and channels > 1
+    options.append(("channels", channels if is_guessed else args.channels))
+    options += [("channel", number) for number in args.channel or ()]
+    rate = args.rate and f"{args.rate:g}"
     if stated is None or abs(found.rate_hz / stated - 1) > RATE_TOLERANCE:
-        command += f" --rate {min(max(round(found.rate_hz, -1), MIN_RATE_HZ), MAX_RATE_HZ):.0f}"
-    return "\n".join([*lines, "", f"Try: {command} --calibrate 5"])
+        rate = f"{min(max(round(found.rate_hz, -1), MIN_RATE_HZ), MAX_RATE_HZ):.0f}"
+    options.append(("rate", rate))
+    words = [f"--{name} {value}" for name, value in options if value is not None]
+    return " ".join(["pydecoder stream", shlex.quote(args.port), *words])

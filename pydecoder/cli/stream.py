@@ -1,4 +1,4 @@
-"""`pydecoder stream`: decode live from a serial amplifier."""
+"""`pydecoder stream`: decode live from an amplifier."""
 
 import argparse
 import os
@@ -9,13 +9,15 @@ from pydecoder.cli.link_options import add_link_options, link_settings, stopping
 from pydecoder.cli.tables import is_standard_output
 from pydecoder.errors import InputError
 from pydecoder.files.outputs import check_outputs
-from pydecoder.live.delivery import Output
-from pydecoder.live.lsl import LslOutlets
-from pydecoder.live.outputs import CsvFile, Datagrams, JsonLines
-from pydecoder.live.recorder import record_paths
 from pydecoder.live.session import Session
 from pydecoder.live.settings import RunSettings
-from pydecoder.live.view import for_people
+from pydecoder.live.sinks.base import Sink
+from pydecoder.live.sinks.csv_file import CsvFile
+from pydecoder.live.sinks.json_lines import JsonLines
+from pydecoder.live.sinks.lsl import LslOutlets
+from pydecoder.live.sinks.recorder import Recorder, record_paths
+from pydecoder.live.sinks.udp import Datagrams
+from pydecoder.live.sinks.view import for_people
 from pydecoder.model import Model
 
 EXAMPLES = """examples:
@@ -37,7 +39,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     source = group.add_mutually_exclusive_group(required=True).add_argument
     source("--model", action="append", metavar="MODEL.json", help="repeat it for each channel")
     source("--calibrate", type=float, metavar="S", help="learn the units from the first S seconds")
-    add("--channel", type=int, action="append", metavar="N", help="decode only this; repeatable")
     add("--scale", type=float, metavar="X", help="the model's units in one unit of the signal")
     add("--frozen", action="store_true", help="neither track templates nor admit new units")
     add("--duration", type=float, metavar="S", help="end after S seconds (default: at Ctrl-C)")
@@ -59,27 +60,25 @@ def run(args: argparse.Namespace) -> None:
     settings = RunSettings(
         models=[Model.load(path) for path in args.model or ()],
         calibrate=args.calibrate,
-        only_channels=args.channel or (),
         scale=args.scale,
         frozen=args.frozen,
         duration=args.duration,
-        record=args.record,
         save_model=args.save_model,
         save_adapted=args.save_adapted,
         realtime=args.realtime,
     )
-    session = Session(link, settings, _open_outputs(args))
+    session = Session(link, settings, _open_sinks(args))
     with stopping_on_signals(session.stop):
         session.run()
 
 
-def _open_outputs(args: argparse.Namespace) -> list[Output]:
-    outputs: list[Output] = []
+def _open_sinks(args: argparse.Namespace) -> list[Sink]:
+    sinks: list[Sink] = []
     with ExitStack() as on_failure:
 
-        def add(output: Output) -> None:
-            on_failure.callback(output.close)
-            outputs.append(output)
+        def add(sink: Sink) -> None:
+            on_failure.callback(sink.close)
+            sinks.append(sink)
 
         for address in args.udp or ():
             add(Datagrams(address))
@@ -89,10 +88,12 @@ def _open_outputs(args: argparse.Namespace) -> list[Output]:
             add(JsonLines(sys.stdout.fileno()))
         if args.out is not None:
             add(CsvFile(args.out))
+        if args.record is not None:
+            add(Recorder(args.record))
         prints = args.jsonl or is_standard_output(args.out)
         add(for_people(share_terminal=prints and sys.stdout.isatty()))
         on_failure.pop_all()
-    return outputs
+    return sinks
 
 
 def _require_distinct_files(args: argparse.Namespace) -> None:

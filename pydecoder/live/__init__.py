@@ -1,4 +1,4 @@
-"""Live decoding from a serial amplifier. The names in ``__all__`` are the stable interface."""
+"""Live decoding from an amplifier. The names in ``__all__`` are the stable interface."""
 
 from pydecoder.live.events import Discharge, Rates, Status
 from pydecoder.live.iterator import stream

@@ -5,7 +5,7 @@ from collections import deque
 import numpy as np
 from numpy.typing import NDArray
 
-from pydecoder.live.wire.pieces import Frames, Gap
+from pydecoder.live.wire.pieces import MISSING, Frames, Gap
 
 
 def length_of(piece: Frames | Gap) -> int:
@@ -40,8 +40,8 @@ class Backlog:
         self.taken += length_of(piece)
         return piece
 
-    def opening(self, channel: int, frames: int, longest_gap: int) -> NDArray[np.float64]:
-        """A copy of a channel's first `frames` valid counts, with NaN for gaps between them."""
+    def opening(self, column: int, frames: int, longest_gap: int) -> NDArray[np.float64]:
+        """A copy of a column's first `frames` valid counts, with NaN for gaps between them."""
         parts = []
         for piece in self._pieces:
             if frames <= 0:
@@ -49,6 +49,7 @@ class Backlog:
             if isinstance(piece, Gap):
                 parts.append(np.full(min(piece.frames, longest_gap), np.nan))
             else:
-                parts.append(piece[:frames, channel])
+                parts.append(piece[:frames, column])
                 frames -= len(piece)
-        return np.concatenate(parts, dtype=np.float64)
+        counts = np.concatenate(parts, dtype=np.float64)
+        return np.where(counts == MISSING, np.nan, counts)

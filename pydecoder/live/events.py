@@ -5,9 +5,13 @@ when the event was made.
 """
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, TypeVar
 
+import numpy as np
+
+from pydecoder.events import DISCHARGE, Discharges
 from pydecoder.live.clock import STALE_AFTER_S
 
 JSON_VERSION = 1
@@ -79,6 +83,11 @@ class Status:
 
 Event = Discharge | Rates | Status
 AnyEvent = TypeVar("AnyEvent", bound=Event)
+
+
+def as_records(discharges: Sequence[Discharge]) -> Discharges:
+    rows = [(d.time_s, d.unit, d.channel, d.amplitude, d.confidence) for d in discharges]
+    return np.array(rows, DISCHARGE)
 
 
 def as_delivered(event: AnyEvent, now: float) -> AnyEvent:

@@ -6,14 +6,16 @@ import time
 import weakref
 from collections.abc import Sequence
 
-from pydecoder.live.delivery import Mailbox, Output
 from pydecoder.live.events import Event, Rates, as_delivered
 from pydecoder.live.session import Observer, Session
 from pydecoder.live.settings import FilePath, LinkSettings, RunSettings
+from pydecoder.live.sinks.base import Sink
+from pydecoder.live.sinks.delivery import Mailbox
+from pydecoder.live.sinks.recorder import Recorder
 from pydecoder.model import Model
 
 
-class _Inbox(Output):
+class _Inbox(Sink):
     name = "the iterator"
 
     def __init__(self) -> None:
@@ -37,11 +39,11 @@ class Stream:
         self,
         link: LinkSettings,
         settings: RunSettings,
-        outputs: Sequence[Output] = (),
+        sinks: Sequence[Sink] = (),
         observer: Observer | None = None,
     ) -> None:
         self._inbox = _Inbox()
-        session = Session(link, settings, [self._inbox, *outputs], observer)
+        session = Session(link, settings, [self._inbox, *sinks], observer)
         thread = threading.Thread(target=_run, args=(session, self._inbox), daemon=True)
         thread.start()
         # Also runs when a loop is left without `with`, and at exit, so files are always completed.
@@ -111,7 +113,7 @@ def stream(
     save_adapted: FilePath | None = None,
     realtime: bool = False,
 ) -> Stream:
-    """Decode live from a serial port. The arguments are those of `pydecoder stream`.
+    """Decode live from an amplifier. The arguments are those of `pydecoder stream`.
 
     Decoding runs in a thread and never waits for you: if 4096 events are queued, the oldest are
     dropped and counted in `Status.dropped`. An event that waited over 100 ms is marked stale.
@@ -123,18 +125,17 @@ def stream(
         rate=rate,
         channels=channels,
         board=board,
+        only_channels=[channel] if isinstance(channel, int) else channel or (),
     )
     given = [model] if isinstance(model, Model | str | os.PathLike) else model or []
     settings = RunSettings(
         models=[each if isinstance(each, Model) else Model.load(each) for each in given],
         calibrate=calibrate,
-        only_channels=[channel] if isinstance(channel, int) else channel or (),
         scale=scale,
         frozen=frozen,
         duration=duration,
-        record=record,
         save_model=save_model,
         save_adapted=save_adapted,
         realtime=realtime,
     )
-    return Stream(link, settings)
+    return Stream(link, settings, [] if record is None else [Recorder(record)])

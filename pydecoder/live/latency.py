@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 
 from pydecoder.decoder import Decoder
 from pydecoder.errors import InputError, RunError
-from pydecoder.live.delivery import Output
 from pydecoder.live.events import Discharge, Event, Status
 from pydecoder.live.iterator import Stream
 from pydecoder.live.settings import LinkSettings, RunSettings
 from pydecoder.live.simulator import Simulator
+from pydecoder.live.sinks.base import Sink
 from pydecoder.model import Model
 
 DEADLINE_MS = 20.0
@@ -98,11 +98,11 @@ class Stopwatch:
         self,
         link: LinkSettings,
         settings: RunSettings,
-        outputs: Sequence[Output] = (),
+        sinks: Sequence[Sink] = (),
         live_s: float = math.inf,
     ) -> None:
         """Ends with the stream, after `live_s` of live decoding, or when the signal is gone."""
-        with Stream(link, settings, outputs, self.note_read) as events:
+        with Stream(link, settings, sinks, self.note_read) as events:
             for event in events:
                 self.note_event(event, time.monotonic())
                 if self._stopping or event.time_s - live_s >= (self._live_from_s or math.inf):

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 from pydecoder.decoder import Notice
 from pydecoder.events import Discharges
-from pydecoder.live.amplifier import Amplifier
 from pydecoder.live.backlog import Backlog
 from pydecoder.live.channel import Channel
 from pydecoder.live.clock import STALE_AFTER_S
-from pydecoder.live.delivery import Output
 from pydecoder.live.events import Discharge, Event, Rates, Status
+from pydecoder.live.link import Link
+from pydecoder.live.sinks.base import Sink
 from pydecoder.live.wire.pieces import Gap
 
 RATES_EVERY_S = 0.02
@@ -35,15 +35,16 @@ class Reporter:
 
     def __init__(
         self,
-        amplifier: Amplifier,
+        link: Link,
         backlog: Backlog,
         channels: list[Channel],
-        outputs: Sequence[Output],
+        sinks: Sequence[Sink],
     ) -> None:
         self.state = "waiting"
         self.next_rates_frame = 1
-        self._amplifier, self._backlog, self._channels = amplifier, backlog, channels
-        self._outputs = outputs
+        self._link, self._timeline = link, link.timeline
+        self._backlog, self._channels = backlog, channels
+        self._sinks = sinks
         self._events: list[Event] = []
         self._numbers: Sequence[int] = [0]
         self._rates_at = self._status_at = time.monotonic()
@@ -53,7 +54,7 @@ class Reporter:
 
     @property
     def received_s(self) -> float:
-        return self._backlog.received / (self._amplifier.rate_hz or 1)
+        return self._backlog.received / (self._timeline.rate_hz or 1)
 
     def connect(self, description: str, numbers: Sequence[int], loaded_models: bool) -> None:
         self._numbers, self._match_pending = numbers, loaded_models
@@ -72,7 +73,7 @@ class Reporter:
     def discharges(self, channel: Channel, found: Discharges) -> None:
         now, trusted = time.monotonic(), channel.is_trusted()
         for time_s, unit, number, amplitude, confidence in found.tolist():
-            age_s = self._amplifier.clock.age_s(now, time_s)
+            age_s = self._timeline.clock.age_s(now, time_s)
             stale = age_s > STALE_AFTER_S or not trusted
             channel.discharges[unit] += 1
             self._events.append(
@@ -81,7 +82,7 @@ class Reporter:
 
     def gap(self, gap: Gap) -> None:
         """On a noisy line, short gaps are announced once in 20 ms; all are counted."""
-        start_s, length_s = self.received_s, gap.frames / self._amplifier.rate_hz
+        start_s, length_s = self.received_s, gap.frames / self._timeline.rate_hz
         if start_s + length_s - self._gap_reported_s >= RATES_EVERY_S:
             self._gap_reported_s = start_s
             message = f"{LOSS_WORDS[gap.certainty]} {gap.frames} sample(s) lost"
@@ -90,7 +91,7 @@ class Reporter:
     def rates(self, frame: int) -> None:
         """The decoders have reached `frame`."""
         self._plan_rates(frame)
-        now, time_s = time.monotonic(), frame / self._amplifier.rate_hz
+        now, time_s = time.monotonic(), frame / self._timeline.rate_hz
         self._rates_at = now
         notices = [channel.review(time_s) for channel in self._channels]
         self._update_state(now, time_s)
@@ -104,15 +105,15 @@ class Reporter:
 
     def end_pass(self) -> bool:
         """Keep rates and status coming whatever the signal does. Returns whether any were sent."""
-        amplifier, backlog = self._amplifier, self._backlog
-        now = amplifier.read_at
-        unheard = not amplifier.connected or now - amplifier.valid_at > STALE_AFTER_S
+        timeline, backlog = self._timeline, self._backlog
+        now = timeline.read_at
+        unheard = not self._link.connected or now - timeline.valid_at > STALE_AFTER_S
         undecoded = backlog.received >= self.next_rates_frame
         if undecoded or ((unheard or not backlog.valid) and now - self._rates_at >= RATES_EVERY_S):
             if undecoded:
                 self._plan_rates(backlog.received)
             self._rates_at = max(self._rates_at + RATES_EVERY_S, now - RATES_EVERY_S / 2)
-            self._update_state(now, backlog.taken / (amplifier.rate_hz or 1))
+            self._update_state(now, backlog.taken / (timeline.rate_hz or 1))
             self._no_rates()
         if now - self._status_at >= STATUS_EVERY_S:
             self._status_at = now
@@ -140,11 +141,11 @@ class Reporter:
         unit: int | None = None,
         time_s: float | None = None,
     ) -> None:
-        amplifier, now = self._amplifier, time.monotonic()
+        timeline, now = self._timeline, time.monotonic()
         if event == "disconnected":
             self.state, self._unbroken_since = event, math.inf
         healths = tuple(each.health() for each in self._channels)
-        decoded_s = self._backlog.taken / (amplifier.rate_hz or 1)
+        decoded_s = self._backlog.taken / (timeline.rate_hz or 1)
         flowing = self.state in _FLOWING_STATES
         self._events.append(
             Status(
@@ -155,12 +156,12 @@ class Reporter:
                 unit=unit,
                 state=self.state,
                 stale=self.state != "live" or not all(c.has_live_rates() for c in self._channels),
-                lost_samples=amplifier.lost_frames,
-                loss=amplifier.certainty,
-                dropped=sum(output.dropped for output in self._outputs),
-                backlog_s=amplifier.clock.age_s(now, decoded_s) if flowing else 0.0,
-                rate_hz=amplifier.rate_hz,
-                measured_rate_hz=amplifier.clock.measured_rate_hz(),
+                lost_samples=timeline.lost_frames,
+                loss=timeline.certainty,
+                dropped=sum(sink.dropped for sink in self._sinks),
+                backlog_s=timeline.clock.age_s(now, decoded_s) if flowing else 0.0,
+                rate_hz=timeline.rate_hz,
+                measured_rate_hz=timeline.clock.measured_rate_hz(),
                 channels=healths,
                 clock_s=now,
             )
@@ -170,25 +171,25 @@ class Reporter:
         if not self._events:
             return False
         events, self._events = self._events, []
-        for output in self._outputs:
-            output.send(events)
+        for sink in self._sinks:
+            sink.send(events)
         return True
 
     def _plan_rates(self, after_frame: int) -> None:
-        period = RATES_EVERY_S * self._amplifier.rate_hz
+        period = RATES_EVERY_S * self._timeline.rate_hz
         self.next_rates_frame = round((math.floor((after_frame + 0.5) / period) + 1) * period)
 
     def _update_state(self, now: float, decoded_s: float) -> None:
-        amplifier = self._amplifier
-        if not amplifier.connected:
+        timeline = self._timeline
+        if not self._link.connected:
             state = "disconnected"
         elif not self._backlog.valid:
             state = "waiting"
-        elif amplifier.read_at - amplifier.valid_at > STALE_AFTER_S:
+        elif timeline.read_at - timeline.valid_at > STALE_AFTER_S:
             state = "no_signal"
         elif not self._channels:
             state = "calibrating"
-        elif amplifier.clock.age_s(now, decoded_s) > STALE_AFTER_S:
+        elif timeline.clock.age_s(now, decoded_s) > STALE_AFTER_S:
             state = "catching_up"
         else:
             state = "live"
@@ -216,7 +217,7 @@ class Reporter:
     def _check_rate(self, now: float) -> None:
         if self._rate_warned or now - self._unbroken_since < _RATE_CHECK_S:
             return
-        stated, measured = self._amplifier.rate_hz, self._amplifier.clock.measured_rate_hz()
+        stated, measured = self._timeline.rate_hz, self._timeline.clock.measured_rate_hz()
         if measured is not None and abs(measured / stated - 1) > RATE_TOLERANCE:
             self._rate_warned = True
             self.status(
@@ -228,7 +229,7 @@ class Reporter:
     def _check_match(self, least_s: float) -> None:
         if not self._match_pending:
             return
-        decoded_s = self._backlog.taken / self._amplifier.rate_hz
+        decoded_s = self._backlog.taken / self._timeline.rate_hz
         seen_s = [decoded_s - channel.decoder.status.blanked_s for channel in self._channels]
         if max(seen_s) >= least_s:
             self._match_pending = False

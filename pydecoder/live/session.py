@@ -1,5 +1,6 @@
-"""The live loop: read, record, calibrate, decode, and tell the outputs."""
+"""The live loop: it joins a source, decoders and sinks, and knows none of their kinds."""
 
+import itertools
 import math
 import time
 from collections.abc import Callable, Sequence
@@ -10,44 +11,45 @@ import numpy as np
 
 from pydecoder.errors import InputError, RunError
 from pydecoder.events import Discharges
-from pydecoder.live.amplifier import Amplifier, Arrival, Note
 from pydecoder.live.backlog import Backlog, length_of, shortened
 from pydecoder.live.calibrator import Calibrator
 from pydecoder.live.channel import Channel, model_path
 from pydecoder.live.clock import STALE_AFTER_S
-from pydecoder.live.delivery import Output
-from pydecoder.live.port import other_users
+from pydecoder.live.link import Link
 from pydecoder.live.realtime import request_realtime
-from pydecoder.live.recorder import Recorder
 from pydecoder.live.reporter import RATES_EVERY_S, Reporter
 from pydecoder.live.settings import FilePath, LinkSettings, RunSettings
-from pydecoder.live.wire.pieces import Frames, Gap
+from pydecoder.live.sinks.base import Sink
+from pydecoder.live.timeline import Arrival
+from pydecoder.live.wire.pieces import MISSING, Frames, Gap, Layout, Note
 from pydecoder.model import Model
 
-# Each pass decodes what is new and at most this much more, and then reads the port again.
+# Each pass decodes what is new and at most this much more, and then reads the source again.
 CATCH_UP_S = 0.25
 MOST_BACKLOG_S = 600
 _LONGEST_CALIBRATION_GAP_S = 0.5
 _READ_TIMEOUT_S = 0.01
+_MODELS_EVERY_S = 1.0
 
 # Told, for each read that brought frames: the frames so far, when they were read, and when
-# their events had been handed to the outputs.
+# their events had been handed to the sinks.
 Observer = Callable[[int, float, float], None]
 
 
 class Session:
-    """Opens the port at once, and closes it and the `outputs` when `run` returns or fails."""
+    """Opens the source at once, and closes it and the `sinks` when `run` returns or fails."""
 
     def __init__(
         self,
         link: LinkSettings,
         settings: RunSettings,
-        outputs: Sequence[Output],
+        sinks: Sequence[Sink],
         observer: Observer | None = None,
     ) -> None:
         self.settings = settings
         self.channels: list[Channel] = []
-        self._observer = observer
+        self._sinks, self._observer = sinks, observer
+        self._model_turns, self._model_shared_at = itertools.count(), -math.inf
         self._stopping = self._input_over = False
         self._numbers: Sequence[int] = ()
         self._last_frame = math.inf
@@ -55,23 +57,15 @@ class Session:
         if settings.models:
             link = replace(link, usual_rate=settings.models[0].rate_hz)
         with ExitStack() as stack:
-            for output in outputs:
-                stack.callback(output.close)
-            self._recorder = None if settings.record is None else Recorder(settings.record)
-            if self._recorder is not None:
-                stack.callback(self._recorder.close)
-            # Our lock keeps out only those who also lock.
-            self._rivals = ", ".join(other_users(link.port))
-            self.amplifier = Amplifier(link)
-            stack.callback(self.amplifier.close)
+            for sink in sinks:
+                stack.callback(sink.close)
+            self.link = Link(link)
+            stack.callback(self.link.close)
             self._calibrator = None if settings.models else Calibrator()
             if self._calibrator is not None:
                 stack.callback(self._calibrator.close)
             self._resources = stack.pop_all()
-        self._writers: list[Output | Recorder] = [*outputs]
-        if self._recorder is not None:
-            self._writers.append(self._recorder)
-        self.reporter = Reporter(self.amplifier, self._backlog, self.channels, outputs)
+        self.reporter = Reporter(self.link, self._backlog, self.channels, sinks)
 
     def stop(self) -> None:
         """End the run soon. Safe in a signal handler or another thread."""
@@ -80,54 +74,57 @@ class Session:
     def run(self) -> None:
         with self._resources:
             try:
-                self.reporter.status("started", f"listening to {self.amplifier.settings.port}")
-                if self._rivals:
-                    message = f"the port is also open in {self._rivals}, which may take its bytes"
-                    self.reporter.status("port_shared", message)
+                self.reporter.status("started", f"listening to {self.link.settings.port}")
                 if self.settings.realtime:
                     self.reporter.status("realtime", request_realtime())
                 while not self._stopping and not (self._input_over and self._is_drained()):
                     self._pass()
-                self._accept(self.amplifier.finish())
+                self._accept(self.link.finish())
                 if not self._backlog.valid and not self._stopping:
-                    raise RunError(self.amplifier.why_nothing())
+                    raise RunError(self.link.why_nothing())
             finally:
                 self._conclude()
-        for writer in self._writers:
-            if writer.failure:
-                raise RunError(writer.failure)
+        for sink in self._sinks:
+            if sink.failure:
+                raise RunError(sink.failure)
+
+    @property
+    def _rate_hz(self) -> float:
+        return self.link.timeline.rate_hz
 
     def _is_drained(self) -> bool:
         return self._backlog.taken == self._backlog.received
 
     def _pass(self) -> None:
-        amplifier, backlog = self.amplifier, self._backlog
+        timeline, backlog = self.link.timeline, self._backlog
         before = backlog.received
         busy = self.channels and not self._is_drained()
         if not self._input_over:
-            self._accept(amplifier.read(0 if busy else _READ_TIMEOUT_S))
+            self._accept(self.link.read(0 if busy else _READ_TIMEOUT_S))
         elif not busy:
             time.sleep(_READ_TIMEOUT_S)
         if self.channels:
-            self._decode(backlog.taken + backlog.received - before + CATCH_UP_S * amplifier.rate_hz)
+            self._decode(backlog.taken + backlog.received - before + CATCH_UP_S * timeline.rate_hz)
         elif backlog.valid:
             self._calibrate()
-        silent_s = amplifier.read_at - amplifier.valid_at
+        silent_s = timeline.read_at - timeline.valid_at
         if self.settings.duration is not None and silent_s > STALE_AFTER_S:
             self._input_over |= self.reporter.received_s + silent_s >= self.settings.duration
         if self.reporter.end_pass():
-            self._stopping |= any(writer.failure for writer in self._writers)
+            self._stopping |= any(sink.failure for sink in self._sinks)
+        if self.channels:
+            self._share_a_model()
         if self._observer is not None and backlog.received > before:
-            self._observer(backlog.received, amplifier.read_at, time.monotonic())
+            self._observer(backlog.received, timeline.read_at, time.monotonic())
 
     def _accept(self, arrivals: list[Arrival]) -> None:
-        backlog = self._backlog
+        backlog, first_frame = self._backlog, self._backlog.received
+        signal: list[Frames | Gap] = []
         for piece in arrivals:
-            if isinstance(piece, Note):
-                if piece.event == "connected":
-                    self._prepare(piece.message)
-                else:
-                    self.reporter.status(piece.event, piece.message)
+            if isinstance(piece, Layout):
+                self._prepare(piece)
+            elif isinstance(piece, Note):
+                self.reporter.status(piece.event, piece.message)
             elif not self._input_over:
                 room = self._last_frame - backlog.received
                 if length_of(piece) >= room:
@@ -136,16 +133,28 @@ class Session:
                 if isinstance(piece, Gap) and backlog.received:
                     self.reporter.gap(piece)
                 backlog.add(piece)
-                if self._recorder is not None:
-                    self._recorder.send([piece])
+                signal.append(piece)
+        for sink in self._sinks:
+            if signal and sink.wants_signal:
+                sink.signal(first_frame, signal)
 
-    def _prepare(self, description: str) -> None:
+    def _share_a_model(self) -> None:
+        """One channel at a time, so that no pass is held up for long."""
+        now = self.link.timeline.read_at
+        if now - self._model_shared_at >= _MODELS_EVERY_S / len(self.channels):
+            self._model_shared_at = now
+            channel = self.channels[next(self._model_turns) % len(self.channels)]
+            for sink in self._sinks:
+                if sink.wants_models:
+                    sink.model(channel.number, channel.decoder.adapted_model())
+
+    def _prepare(self, layout: Layout) -> None:
         """Runs once, when the stream's layout has become known."""
-        settings, layout, rate_hz = self.settings, self.amplifier.layout, self.amplifier.rate_hz
-        assert layout is not None
-        self._numbers = numbers = settings.only_channels or range(layout.channels)
-        if not all(0 <= number < layout.channels for number in numbers):
-            raise InputError(f"--channel must be from 0 to {layout.channels - 1} for this stream")
+        settings, rate_hz, present = self.settings, self._rate_hz, layout.channel_numbers
+        self._numbers = numbers = self.link.settings.only_channels or present
+        if not set(numbers) <= set(present):
+            raise InputError(f"--channel must be from 0 to {max(present)} for this stream")
+        self._columns = {number: present.index(number) for number in numbers}
         if len(settings.models) not in (0, 1, len(numbers)):
             raise InputError(
                 f"{len(settings.models)} models were given for {len(numbers)} channel(s); give "
@@ -157,11 +166,11 @@ class Session:
         self._gain, self._units = layout.gain, layout.units
         if settings.duration is not None:
             self._last_frame = max(1, round(settings.duration * rate_hz))
-        if self._recorder is not None:
-            self._recorder.describe(layout, rate_hz)
+        for sink in self._sinks:
+            sink.begin(layout)
         if settings.models:
             self._start_decoders(list(settings.models) * (len(numbers) // len(settings.models)))
-        self.reporter.connect(description, numbers, loaded_models=bool(settings.models))
+        self.reporter.connect(layout.detail, numbers, loaded_models=bool(settings.models))
         if not settings.models:
             message = f"learning from the first {settings.calibrate:g} s; hold a steady contraction"
             self.reporter.status("calibrating", message)
@@ -169,20 +178,20 @@ class Session:
             self.reporter.status("shared_model", "every channel starts from the same model")
 
     def _start_decoders(self, models: Sequence[Model]) -> None:
-        settings, rate_hz = self.settings, self.amplifier.rate_hz
+        settings, rate_hz = self.settings, self._rate_hz
         self.channels += [
             Channel(n, m, rate_hz, settings.scale or m.scale_from(self._units), settings.frozen)
             for n, m in zip(self._numbers, models, strict=True)
         ]
 
     def _calibrate(self) -> None:
-        calibrator, backlog, rate_hz = self._calibrator, self._backlog, self.amplifier.rate_hz
+        calibrator, backlog, rate_hz = self._calibrator, self._backlog, self._rate_hz
         assert calibrator is not None and self.settings.calibrate is not None
         wanted = round(self.settings.calibrate * rate_hz)
         if not calibrator.started:
             if backlog.valid >= wanted or self._input_over:
                 longest_gap = round(_LONGEST_CALIBRATION_GAP_S * rate_hz)
-                counts = [backlog.opening(n, wanted, longest_gap) for n in self._numbers]
+                counts = [backlog.opening(n, wanted, longest_gap) for n in self._columns.values()]
                 signals = [(column / self._gain).astype(np.float32) for column in counts]
                 calibrator.start(signals, rate_hz, self._units, not self.settings.frozen)
         elif (models := calibrator.models()) is not None:
@@ -197,7 +206,7 @@ class Session:
 
     def _decode(self, until_frame: float) -> None:
         backlog, reporter = self._backlog, self.reporter
-        longest = round(RATES_EVERY_S * self.amplifier.rate_hz)
+        longest = round(RATES_EVERY_S * self._rate_hz)
         while backlog.taken < backlog.received and backlog.taken < until_frame:
             piece = backlog.take(min(reporter.next_rates_frame - backlog.taken, longest + 1))
             for channel in self.channels:
@@ -211,7 +220,8 @@ class Session:
         if isinstance(piece, Gap):
             return channel.decoder.skip(piece.frames)
         # The same arithmetic as reading the recording, so that both decode to the same bits.
-        return channel.decoder.process(piece[:, channel.number] / self._gain)
+        counts = piece[:, self._columns[channel.number]]
+        return channel.decoder.process(np.where(counts == MISSING, np.nan, counts / self._gain))
 
     def _conclude(self) -> None:
         try:

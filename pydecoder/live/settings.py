@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pydecoder.errors import InputError
-from pydecoder.files.outputs import check_outputs
+from pydecoder.files import check_outputs
+from pydecoder.live.sources import KINDS, is_serial
 from pydecoder.live.wire import spikerbox
-from pydecoder.live.wire.identify import PROTOCOLS
-from pydecoder.live.wire.pieces import MAX_CHANNELS
+from pydecoder.live.wire.pieces import Layout
 from pydecoder.model import Model, check_rate
 
 DEFAULT_BAUD = 921_600
@@ -20,7 +20,11 @@ FilePath = str | os.PathLike[str]
 
 @dataclass(frozen=True, kw_only=True)
 class LinkSettings:
-    """`rate` overrides what the board says; `usual_rate` serves if it says nothing."""
+    """`port` is a device, an address or a stream's name, as `protocol` has it.
+
+    `rate` overrides what the amplifier says; `usual_rate` serves if it says nothing. `channels` is
+    the number on the wire, and `only_channels` are the ones to decode; if there are none, all are.
+    """
 
     port: str
     protocol: str
@@ -29,14 +33,20 @@ class LinkSettings:
     usual_rate: float | None = None
     channels: int | None = None
     board: str | None = None
+    only_channels: Sequence[int] = ()
+    known: Layout | None = None
 
     def __post_init__(self) -> None:
-        if self.protocol not in PROTOCOLS:
-            raise InputError(f"the protocol must be one of {', '.join(PROTOCOLS)}")
+        if self.protocol not in KINDS:
+            raise InputError(f"the protocol must be one of {', '.join(KINDS)}")
         check_baud(self.baud)
+        if self.baud is not None and not is_serial(self.protocol):
+            raise InputError(f"--baud is for serial ports, not for --protocol {self.protocol}")
+        if len(set(self.only_channels)) < len(self.only_channels):
+            raise InputError("--channel names a channel twice")
         if self.rate is not None:
             check_rate(self.rate)
-        most = spikerbox.MAX_CHANNELS if self.protocol == "spikerbox" else MAX_CHANNELS
+        most = KINDS[self.protocol].most_channels
         if self.channels is not None and not 1 <= self.channels <= most:
             raise InputError(f"--channels must be 1 to {most}, not {self.channels}")
         if self.board is not None and self.protocol != "spikerbox":
@@ -53,15 +63,11 @@ class LinkSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class RunSettings:
-    """`only_channels` are the ones to decode; if there are none, all are."""
-
     models: Sequence[Model] = ()
     calibrate: float | None = None
-    only_channels: Sequence[int] = ()
     scale: float | None = None
     frozen: bool = False
     duration: float | None = None
-    record: FilePath | None = None
     save_model: FilePath | None = None
     save_adapted: FilePath | None = None
     realtime: bool = False
@@ -71,8 +77,6 @@ class RunSettings:
             raise InputError("give either --model MODEL.json or --calibrate SECONDS")
         if self.duration is not None and not 0 < self.duration < 1e10:
             raise InputError(f"--duration must be a positive number, not {self.duration:g}")
-        if len(set(self.only_channels)) < len(self.only_channels):
-            raise InputError("--channel names a channel twice")
         if self.scale is not None and not (math.isfinite(self.scale) and self.scale):
             raise InputError(f"--scale must be a finite number other than 0, not {self.scale:g}")
         # These are written late, when a mistake in a name would cost the whole run.

@@ -10,7 +10,7 @@ import numpy as np
 
 import pydecoder
 from pydecoder.cli.tables import format_table
-from pydecoder.live.outputs import as_records
+from pydecoder.live.events import as_records
 from pydecoder.live.simulator import Simulator
 from pydecoder.live.wire.identify import PROTOCOLS
 from tests.benchmarks.recordings import load

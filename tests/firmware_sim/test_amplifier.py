@@ -12,8 +12,9 @@ from firmware_sim.cable import ByteFaults, Cable
 from firmware_sim.firmware import Firmware, digitise
 from firmware_sim.signals import Synthetic
 from pydecoder import InputError, read_discharges
-from pydecoder.live.port import Port, PortLost
 from pydecoder.live.simulator import Simulator
+from pydecoder.live.sources.base import SourceLost
+from pydecoder.live.sources.serial.port import Port
 from pydecoder.live.wire import framed, spikerbox
 from pydecoder.live.wire.pieces import Gap
 
@@ -27,7 +28,7 @@ def shield(board="MUSCLESS", artefacts=()):
 
 def read_to_the_end(name):
     data = b""
-    with closing(Port(name, 921_600)) as port, pytest.raises(PortLost):
+    with closing(Port(name, 921_600)) as port, pytest.raises(SourceLost):
         while True:
             data += port.read(0.1)
     return data
@@ -78,7 +79,7 @@ def test_an_artefact_changes_its_own_stretch_alone():
 def test_it_plays_a_synthetic_muscle_and_tells_the_truth(tmp_path):
     options = ("--duration=1", "--speed=10", "--fifo=0", "--truth", tmp_path / "truth.csv")
     with Simulator(*options, "--reset=0.5") as simulator:
-        layout, *pieces = framed.FramedParser().feed(read_to_the_end(simulator.port))
+        layout, _, *pieces = framed.FramedParser().feed(read_to_the_end(simulator.port))
     assert (layout.rate_hz, layout.units) == (10_000, "mV")
     assert [type(piece) for piece in pieces] == [np.ndarray, Gap, np.ndarray]
     assert len(pieces[0]) + len(pieces[2]) == pytest.approx(8000, abs=20)

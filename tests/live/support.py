@@ -12,11 +12,13 @@ import numpy as np
 from firmware_sim.cable import ByteFaults, Cable
 from firmware_sim.firmware import Firmware, digitise
 from pydecoder import Decoder, InputError
-from pydecoder.live import amplifier, reporter, session
-from pydecoder.live.delivery import Output
-from pydecoder.live.outputs import as_records
-from pydecoder.live.port import PortLost
+from pydecoder.live import link, reporter, session
+from pydecoder.live.events import as_records
 from pydecoder.live.settings import LinkSettings, RunSettings
+from pydecoder.live.sinks.base import Sink
+from pydecoder.live.sinks.recorder import Recorder
+from pydecoder.live.sources.base import SourceLost
+from pydecoder.live.sources.serial import source
 
 RATE_HZ = 10_000.0
 # A power of two, so that counts convert to millivolts without rounding.
@@ -49,7 +51,7 @@ def wait_until(condition):
         time.sleep(0.01)
 
 
-class Events(Output):
+class Events(Sink):
     def __init__(self):
         self.all = []
 
@@ -121,20 +123,21 @@ class Rig:
         self._reset_at, self._delay, self._speed = reset_at, delay, speed
         self._packets = deque()
 
-    def run(self, *models, protocol=None, outputs=(), observer=None, **settings):
-        link = LinkSettings(
+    def run(self, *models, protocol=None, outputs=(), observer=None, record=None, **settings):
+        sinks = [self.events, *outputs, *([Recorder(record)] if record else [])]
+        wire = LinkSettings(
             port="rig", protocol=protocol or self._protocol, rate=RATE_HZ, channels=self._channels
         )
         if models and self._protocol != "framed":
             settings.setdefault("scale", 1 / GAIN)
         settings.setdefault("duration", self._duration_s)
         with ExitStack() as stack:
-            for module in (amplifier, reporter, session):
+            for module in (link, source, reporter, session):
                 stack.enter_context(patch.object(module, "time", self))
-            stack.enter_context(patch.object(amplifier, "Port", self._open))
-            stack.enter_context(patch.object(amplifier, "RETRY_S", 0.001))
+            stack.enter_context(patch.object(source, "Port", self._open))
+            stack.enter_context(patch.object(link, "RETRY_S", 0.001))
             self._session = session.Session(
-                link, RunSettings(models=models, **settings), [self.events, *outputs], observer
+                wire, RunSettings(models=models, **settings), sinks, observer
             )
             self._session.run()
         return self.events
@@ -144,17 +147,17 @@ class Rig:
 
     def sleep(self, seconds):
         self.now += seconds
-        if self._session.amplifier.connected:
+        if self._session.link.connected:
             time.sleep(0.005)  # The calibrating process runs in real time.
         elif not self._is_unplugged():
-            self._session.amplifier._reopener.join()
+            self._session.link._reopener.join()
 
     def read(self, timeout_s):
         self.now += READ_S
         if self._frozen[0] <= self.now < self._frozen[1]:
             self.now = self._frozen[1]
         if self._is_unplugged():
-            raise PortLost("it was unplugged")
+            raise SourceLost("it was unplugged")
         return self._arrived()
 
     def write(self, data):

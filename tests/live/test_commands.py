@@ -18,8 +18,8 @@ import serial
 import pydecoder
 from pydecoder.cli.main import main
 from pydecoder.live import realtime
-from pydecoder.live.port import Port
 from pydecoder.live.simulator import Simulator
+from pydecoder.live.sources.serial.port import Port
 from tests.live.support import GAIN, PYDECODER, counts_of, decode
 
 FAST = ("--fifo", 0, "--speed", 10)
@@ -177,6 +177,7 @@ def test_realtime_reports_what_was_granted_and_refused(monkeypatch):
 
 
 def test_the_live_path_imports_nothing_heavy():
-    script = "import sys, pydecoder.cli.stream; print(*sys.modules)"
+    script = "import sys, pydecoder.cli.stream, pydecoder.live.sources.serial.source as s\n"
+    script += "print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert "serial" in modules and not {"scipy", "matplotlib", "pylsl"} & set(modules)

@@ -6,7 +6,7 @@ from binascii import crc_hqx
 
 import numpy as np
 
-from pydecoder.live.wire.pieces import EXACT, MAX_CHANNELS, Frames, Gap, Layout, Piece
+from pydecoder.live.wire.pieces import EXACT, MAX_CHANNELS, Frames, Gap, Layout, Piece, Position
 
 VERSION = 1
 SYNC = b"\xa5\x5a"
@@ -83,7 +83,9 @@ class FramedParser:
                 if counter != self.next_counter or channels != run_channels:
                     _end_run(run, run_channels, pieces)
                     run_channels = channels
-                    if self.next_counter not in (None, counter):
+                    if self.next_counter is None:
+                        pieces.append(Position(counter, COUNTER_SPAN))
+                    elif self.next_counter != counter:
                         pieces.append(Gap((counter - self.next_counter) % COUNTER_SPAN, EXACT))
                 run.append(payload)
                 self.next_counter = (counter + words // channels) % COUNTER_SPAN

@@ -153,9 +153,9 @@ def test_the_framed_counter_wraps_without_a_gap():
 
 
 def test_the_specifications_example_parses():
-    page = (Path(__file__).parents[2] / "docs" / "framed.md").read_text()
+    page = (Path(__file__).parents[3] / "docs" / "framed.md").read_text()
     data = bytes.fromhex("".join(re.findall(r"^A5 5A .*", page, re.MULTILINE)))
-    layout, frames = framed.FramedParser().feed(data)
+    layout, _, frames = framed.FramedParser().feed(data)
     assert (layout, frames.tolist()) == (Layout(1, 10_000, gain=500, units="mV"), [[1], [-2]])
 
 

@@ -14,6 +14,7 @@ from contextlib import suppress
 from typing import Generic, TypeVar
 
 from pydecoder.live.events import Event
+from pydecoder.live.sinks.base import Sink
 
 # About half a minute of one channel's events.
 QUEUED_EVENTS = 4096
@@ -22,24 +23,6 @@ PARTING_S = 1.0
 SYNC_EVERY_S = 1.0
 
 Item = TypeVar("Item")
-
-
-class Output:
-    """`failure` ends the run. `dropped` counts the events that the consumer never got."""
-
-    name = "output"
-    failure: str | None = None
-
-    @property
-    def dropped(self) -> int:
-        return 0
-
-    def send(self, events: Sequence[Event]) -> None:
-        """Called from the decoding loop, so it must not block."""
-        raise NotImplementedError
-
-    def close(self) -> None:
-        """Deliver what is left, within a bounded time."""
 
 
 class Mailbox(Generic[Item]):
@@ -79,11 +62,9 @@ class Mailbox(Generic[Item]):
             self._items.clear()
 
 
-class Courier(Generic[Item]):
-    """A thread that empties a mailbox. With a `period_s` it wakes that often, not for each item."""
+class Courier(Sink, Generic[Item]):
+    """A sink whose thread delivers what is posted: at once, or else every `period_s`."""
 
-    name = "output"
-    failure: str | None = None
     batch = 8
     period_s: float | None = None
     parting_s = PARTING_S
@@ -99,7 +80,7 @@ class Courier(Generic[Item]):
     def dropped(self) -> int:
         return self._mailbox.dropped
 
-    def send(self, items: Sequence[Item]) -> None:
+    def post(self, items: Sequence[Item]) -> None:
         self._mailbox.put(items, wake=self.period_s is None)
 
     def close(self) -> None:
@@ -129,6 +110,11 @@ class Courier(Generic[Item]):
             self.failure = f"the program reading {self.name} closed it"
         except OSError as error:
             self.failure = f"cannot write {self.name}: {error.strerror}"
+
+
+class EventCourier(Courier[Event]):
+    def send(self, events: Sequence[Event]) -> None:
+        self.post(events)
 
 
 class PipeWatch:

@@ -14,22 +14,27 @@ import numpy as np
 import pytest
 
 from pydecoder import InputError, read_discharges, read_recording
-from pydecoder.live import Rates, outputs
-from pydecoder.live.delivery import QUEUED_EVENTS, Courier
+from pydecoder.live import Rates
 from pydecoder.live.events import as_delivered, to_json
-from pydecoder.live.outputs import CsvFile, Datagrams, JsonLines
-from pydecoder.live.recorder import Recorder
-from pydecoder.live.view import Log, Panel
+from pydecoder.live.sinks import json_lines, udp
+from pydecoder.live.sinks.base import Sink
+from pydecoder.live.sinks.csv_file import CsvFile
+from pydecoder.live.sinks.delivery import QUEUED_EVENTS, Courier
+from pydecoder.live.sinks.json_lines import JsonLines
+from pydecoder.live.sinks.recorder import Recorder
+from pydecoder.live.sinks.udp import Datagrams
+from pydecoder.live.sinks.view import Log, Panel
 from tests.live.support import Rig, wait_until
 
-STORED = Path(__file__).parent / "stored"
+STORED = Path(__file__).parents[1] / "stored"
 LIVE = Rates(1.0, 0, {1: 10.0}, 10.0, False, clock_s=5.0)
 
 
 @pytest.fixture
 def clock(monkeypatch):
     clock = SimpleNamespace(now=5.0)
-    monkeypatch.setattr(outputs, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    for module in (json_lines, udp):
+        monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: clock.now))
     return clock
 
 
@@ -54,9 +59,9 @@ def test_a_stuck_consumer_loses_the_oldest_events_and_they_are_counted():
             release.wait()
 
     courier = Stuck()
-    courier.send([-1])
+    courier.post([-1])
     wait_until(lambda: taken)
-    courier.send(range(QUEUED_EVENTS + 10))
+    courier.post(range(QUEUED_EVENTS + 10))
     release.set()
     courier.close()
     assert courier.dropped == 10 and taken == [-1, *range(10, QUEUED_EVENTS + 10)]
@@ -159,9 +164,9 @@ def test_the_panel_fits_the_terminal(events, width, height, monkeypatch):
 
 def test_lab_streaming_layer_carries_rates_and_their_staleness():
     # Its discovery broadcasts, so it runs where loopback is the only network.
-    script = 'ip link set lo up && exec "$0" -m tests.live.lsl_listener'
+    script = 'ip link set lo up && exec "$0" -m tests.live.sinks.lsl_listener'
     command = ["unshare", "--map-root-user", "--net", "sh", "-c", script, sys.executable]
-    done = subprocess.run(command, capture_output=True, cwd=Path(__file__).parents[2], timeout=300)
+    done = subprocess.run(command, capture_output=True, cwd=Path(__file__).parents[3], timeout=300)
     assert done.returncode == 0, done.stderr
     heard = json.loads(done.stdout)
     assert heard["drive"] == [[10, 0, 0], [0, 1, 0]]
@@ -174,5 +179,7 @@ def test_lab_streaming_layer_carries_rates_and_their_staleness():
 
 
 def test_status_counts_what_outputs_dropped(muscle, model):
-    lossy = SimpleNamespace(dropped=7, failure=None, send=len, close=lambda: None)
-    assert Rig(muscle.signal[:2000]).run(model, outputs=[lossy]).all[-1].dropped == 7
+    class Lossy(Sink):
+        dropped = 7
+
+    assert Rig(muscle.signal[:2000]).run(model, outputs=[Lossy()]).all[-1].dropped == 7

@@ -2,13 +2,18 @@
 
 from dataclasses import replace
 
-from pydecoder.live.port import Port
+from pydecoder.live.sources.serial.port import Port
 from pydecoder.live.wire import spikerbox
 from pydecoder.live.wire.pieces import Layout
 
 # An Uno restarts when its port opens, and its bootloader must be left in peace.
 BOOT_S = 1.5
 REPLY_S = 0.5
+
+
+def board_for(name: str | None, seen: Layout) -> spikerbox.Board:
+    # The plain muscle sketch is the one 10-bit firmware that never answers.
+    return spikerbox.BOARDS.get(name or "", spikerbox.Board(bits=seen.bits, shield=seen.bits == 10))
 
 
 class Handshake:
@@ -52,8 +57,7 @@ class Handshake:
                 self._send(spikerbox.ASK_TYPE)
             if patient and now - self._asked_at < REPLY_S:
                 return None
-        # The plain muscle sketch is the one 10-bit firmware that never answers.
-        board = self.board or spikerbox.Board(bits=seen.bits, shield=seen.bits == 10)
+        board = board_for(self.name, seen)
         if board.shield and self._channels not in (None, seen.channels):
             if self._resized_at is None:
                 self._resized_at = now

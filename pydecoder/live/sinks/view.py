@@ -7,9 +7,9 @@ from contextlib import suppress
 
 import numpy as np
 
-from pydecoder.live.delivery import Courier, Output, WholeWriter
 from pydecoder.live.events import ChannelHealth, Discharge, Event, Rates, Status, as_delivered
 from pydecoder.live.reporter import LOSS_WORDS
+from pydecoder.live.sinks.delivery import EventCourier, WholeWriter
 
 RASTER_S = 2.0
 _FULL_BAR_HZ = 30
@@ -38,7 +38,7 @@ def _as_line(status: Status) -> str:
     return f"{status.time_s:8.2f} s  {text}"
 
 
-class Log(Courier[Event], Output):
+class Log(EventCourier):
     """One line for each thing worth telling. A reader that stalls or leaves does no harm."""
 
     batch = 4096

@@ -6,15 +6,15 @@ import time
 from typing import Any
 
 from pydecoder.errors import InputError
-from pydecoder.live.delivery import Courier, Output
 from pydecoder.live.events import JSON_VERSION, Discharge, Event, Rates, as_delivered, to_json
+from pydecoder.live.sinks.delivery import EventCourier
 
 _BUFFERED_HUNDREDS = 40
 _PARTING_S = 0.2
 _DISCHARGE_FIELDS = ["time_s", "unit", "channel", "amplitude", "confidence", "stale"]
 
 
-class LslOutlets(Courier[Event], Output):
+class LslOutlets(EventCourier):
     name = "Lab Streaming Layer"
 
     def __init__(self, port: str) -> None:

@@ -5,7 +5,7 @@ import socket
 import time
 
 from pydecoder.live import Discharge, Rates
-from pydecoder.live.lsl import LslOutlets
+from pydecoder.live.sinks.lsl import LslOutlets
 
 
 def main():

@@ -12,6 +12,7 @@ from pathlib import Path
 import serial
 
 from pydecoder.errors import InputError
+from pydecoder.live.sources.base import SourceLost
 
 # Waking for every 1 ms packet would cost processor time to save about a millisecond.
 READ_INTERVAL_S = 0.003
@@ -19,10 +20,6 @@ MOST_BYTES = 1 << 16
 # A terminal hands over 4 kB at most, so a read of this size may have left more behind.
 _LARGE_READ = 2048
 _FAILURES = (serial.SerialException, OSError, termios.error)
-
-
-class PortLost(Exception):
-    """The device was unplugged, or the connection closed."""
 
 
 class Port:
@@ -60,7 +57,7 @@ class Port:
             self._read_at = time.monotonic()
             data = chunk = os.read(self._serial.fileno(), MOST_BYTES)
             if not data:
-                raise PortLost("it was unplugged, or another program is reading it")
+                raise SourceLost("it was unplugged, or another program is reading it")
             with suppress(OSError):
                 while len(chunk) >= _LARGE_READ and len(data) < MOST_BYTES:
                     chunk = os.read(self._serial.fileno(), MOST_BYTES)
@@ -70,7 +67,7 @@ class Port:
             return b""
         except _FAILURES as error:
             cause = "the connection closed" if self._poller is None else "it was unplugged"
-            raise PortLost(cause) from error
+            raise SourceLost(cause) from error
 
     def set_baud(self, baud: int) -> bool:
         """Unlike opening again, this does not restart an Arduino. False if the port refuses."""

@@ -4,18 +4,18 @@ import os
 import time
 from collections.abc import Sequence
 from contextlib import closing, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-import numpy as np
 from serial.tools import list_ports
 
 from pydecoder.errors import RunError
-from pydecoder.live.clock import DeviceClock
-from pydecoder.live.handshake import Handshake
-from pydecoder.live.port import Port, PortLost, other_users, permission_remedy
+from pydecoder.live.probing import Findings, measure
+from pydecoder.live.sources.base import SourceLost
+from pydecoder.live.sources.serial.handshake import Handshake, board_for
+from pydecoder.live.sources.serial.port import Port, other_users, permission_remedy
 from pydecoder.live.wire import identify
-from pydecoder.live.wire.pieces import Gap, Layout
+from pydecoder.live.wire.pieces import Layout, Piece
 
 COMMON_BAUDS = (
     921_600,
@@ -46,18 +46,6 @@ class PortInfo:
     device: str
     description: str
     advice: list[str]
-
-
-@dataclass(frozen=True)
-class Findings:
-    baud: int
-    protocol: str
-    layout: Layout
-    board: str | None
-    bytes_per_s: float
-    rate_hz: float
-    lost_frames: int
-    certainty: str
 
 
 def find_ports() -> list[PortInfo]:
@@ -94,7 +82,7 @@ def examine(name: str, bauds: Sequence[int], seconds: float, channels: int | Non
             if layout is None:
                 raise RunError(f"{name}: {identify.explain_mismatch(protocol, sample, baud)}")
             return _measure(port, baud, protocol, layout, sample, seconds)
-        except PortLost as cause:
+        except SourceLost as cause:
             raise RunError(f"lost {name}: {cause}") from cause
 
 
@@ -142,22 +130,18 @@ def _measure(
     handshake = Handshake(port, start)
     if protocol == "spikerbox":
         handshake.settle(start, layout)
-    arrivals, byte_count, frames, lost = [], 0, 0, 0
-    while time.monotonic() - start < seconds:
-        if data := port.read(0.05):
-            now = time.monotonic()
-            handshake.hear(data)
-            pieces = parser.feed(data)
-            gaps = sum(piece.frames for piece in pieces if isinstance(piece, Gap))
-            frames += gaps + sum(len(piece) for piece in pieces if isinstance(piece, np.ndarray))
-            byte_count, lost = byte_count + len(data), lost + gaps
-            arrivals.append((now, frames))
-    elapsed_s = time.monotonic() - start
-    clock = DeviceClock(max(frames, 1) / elapsed_s)
-    for arrival in arrivals:
-        clock.arrive(*arrival)
-    rate_hz = clock.measured_rate_hz() or frames / elapsed_s
-    board = handshake.name if protocol == "spikerbox" else None
-    return Findings(
-        baud, protocol, layout, board, byte_count / elapsed_s, rate_hz, lost, parser.certainty
-    )
+    byte_count = 0
+
+    def read(timeout_s: float) -> list[Piece]:
+        nonlocal byte_count
+        data = port.read(timeout_s)
+        byte_count += len(data)
+        handshake.hear(data)
+        return parser.feed(data)
+
+    found = measure(protocol, replace(layout, certainty=parser.certainty), read, seconds)
+    found = replace(found, baud=baud, bytes_per_s=byte_count / (time.monotonic() - start))
+    if protocol != "spikerbox":
+        return found
+    stated_hz = board_for(handshake.name, layout).frame_rate_hz(layout.channels)
+    return replace(found, board=handshake.name, layout=replace(found.layout, rate_hz=stated_hz))

@@ -2,14 +2,15 @@
 
 import os
 import re
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
 from pydecoder.errors import InputError
-from pydecoder.live.delivery import Courier, WholeWriter
 from pydecoder.live.settings import FilePath
+from pydecoder.live.sinks.delivery import Courier, WholeWriter
 from pydecoder.live.wire.pieces import Frames, Gap, Layout
 
 # At least a minute of reads.
@@ -31,6 +32,7 @@ def record_paths(path: FilePath) -> tuple[Path, Path]:
 class Recorder(Courier[Frames | Gap]):
     """The header states no length, so it never needs rewriting. Gaps are invalid samples."""
 
+    wants_signal = True
     batch = _QUEUED_BLOCKS
     period_s = 0.05
     parting_s = 30.0
@@ -49,15 +51,17 @@ class Recorder(Courier[Frames | Gap]):
         self._writer: WholeWriter | None = None
         super().__init__(_QUEUED_BLOCKS)
 
-    def describe(self, layout: Layout, rate_hz: float) -> None:
-        """Call before the first samples."""
+    def begin(self, layout: Layout) -> None:
+        assert layout.rate_hz is not None
         bits = 32 if layout.bits > 16 else 16
         self._dtype, self._channels = np.dtype(f"<i{bits // 8}"), layout.channels
-        lines = [f"{self.header_path.stem} {layout.channels} {float(rate_hz)!r}"]
-        lines += [
-            f"{self._data_path.name} {bits} {layout.gain!r}(0)/{layout.units} {layout.bits} 0"
-        ] * layout.channels
+        line = f"{self._data_path.name} {bits} {layout.gain!r}(0)/{layout.units} {layout.bits} 0"
+        lines = [f"{self.header_path.stem} {layout.channels} {float(layout.rate_hz)!r}"]
+        lines += [f"{line} 0 0 0 channel {n}" for n in layout.numbers] or [line] * layout.channels
         self._header = os.fsencode("\n".join([*lines, "# recorded by pydecoder stream", ""]))
+
+    def signal(self, first_frame: int, pieces: Sequence[Frames | Gap]) -> None:
+        self.post(pieces)
 
     def deliver(self, items: list[Frames | Gap]) -> None:
         if self.dropped:

@@ -1,0 +1,1 @@
+"""The outputs of a live run. Each is one module with a `Sink`."""

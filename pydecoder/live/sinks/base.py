@@ -1,0 +1,42 @@
+"""What an output must provide."""
+
+from collections.abc import Sequence
+
+from pydecoder.live.events import Event
+from pydecoder.live.wire.pieces import Frames, Gap, Layout
+from pydecoder.model import Model
+
+
+class Sink:
+    """Every call but `close` comes from the decoding loop, so it must neither block nor compute.
+
+    What is passed never changes afterwards, and may be kept or handed to another thread.
+    `failure` ends the run. `dropped` counts the events that the consumer never got.
+    """
+
+    name = "output"
+    failure: str | None = None
+    wants_signal = False
+    wants_models = False
+
+    @property
+    def dropped(self) -> int:
+        return 0
+
+    def begin(self, layout: Layout) -> None:
+        """Once, before any signal. `layout.rate_hz` is the rate in use."""
+
+    def signal(self, first_frame: int, pieces: Sequence[Frames | Gap]) -> None:
+        """If it `wants_signal`: the counts of every column, within 20 ms of their arrival.
+
+        They come whether or not decoding has begun, and each call carries on from the last.
+        """
+
+    def send(self, events: Sequence[Event]) -> None:
+        """Events, as they are made."""
+
+    def model(self, channel: int, model: Model) -> None:
+        """If it `wants_models`: a channel's units as now tracked, about once a second."""
+
+    def close(self) -> None:
+        """Deliver what is left, within a bounded time."""

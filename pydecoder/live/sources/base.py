@@ -1,0 +1,47 @@
+"""What a kind of amplifier must provide. Everything else about a live run is shared."""
+
+from pydecoder.live.settings import LinkSettings
+from pydecoder.live.wire.pieces import Piece
+
+# How long a source may be silent, or send nonsense, before that is put into words.
+PATIENCE_S = 2.0
+
+
+class SourceLost(Exception):
+    """The device was unplugged, or the connection closed. The text says which."""
+
+
+class Source:
+    """One connection to an amplifier, used by one thread at a time.
+
+    The constructor connects, and may take seconds. It raises InputError if it cannot, having
+    released all that it took. After a loss the source is closed, and new ones are made in the
+    background until one connects; their `settings.known` is the layout that the run began with.
+    """
+
+    # A connection that brings no frames for this long counts as lost.
+    silence_limit_s: float | None = None
+    # Set it to `time.monotonic()` while a slow opening exchange advances, to put off `no_data`.
+    progress_at = 0.0
+
+    def __init__(self, settings: LinkSettings) -> None:
+        self.settings = settings
+
+    def read(self, timeout_s: float) -> list[Piece]:
+        """All that is waiting, or else the first that comes within `timeout_s`, which may be 0.
+
+        A `Layout` comes before the first frames, and again if it changes. The arrays are kept, so
+        they must not be reused. Raises SourceLost to reconnect; InputError or RunError end the run.
+        """
+        raise NotImplementedError
+
+    def finish(self) -> list[Piece]:
+        """What was held back for a look at later data. Reading may go on afterwards."""
+        return []
+
+    def why_nothing(self) -> str:
+        """The likely reason why no frames have come, with the remedy."""
+        return f"no data came from {self.settings.port}; check that it is acquiring"
+
+    def close(self) -> None:
+        """Leave the device as it was found. Also called after a loss, and never raises."""
