@@ -5,57 +5,24 @@ import json
 import os
 import signal
 import sys
-from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from functools import partial
 from typing import Any
 
-from firmware_sim.cable import ByteFaults, Cable
-from firmware_sim.connectors import PseudoTerminal, SerialPort
+from firmware_sim.assembly import assemble
 from firmware_sim.firmware import Firmware
 from firmware_sim.options import build_parser
 from firmware_sim.player import Player, Script
-from firmware_sim.signals import Playback, Signal, Synthetic
+from firmware_sim.signals import Synthetic
 from pydecoder.errors import InputError, RunError
-from pydecoder.events import Discharges
 from pydecoder.files import spikes_csv
-from pydecoder.live.settings import DEFAULT_BAUD
-from pydecoder.live.wire import spikerbox
 
 
 def _check(args: argparse.Namespace) -> None:
     if args.recording and (args.control or args.truth or args.drive):
         raise InputError("--drive, --control and --truth are for the synthetic muscle, not for REC")
-    if args.link and args.port:
-        raise InputError("give --link or --port, not both")
-    if args.unplug and not (args.link or args.port):
-        raise InputError("--unplug needs --link, so that the port comes back under the same name")
-    if args.board and args.protocol != "spikerbox":
-        raise InputError("--board is only for --protocol spikerbox")
-    if args.protocol == "spikerbox" and args.bits not in (None, 10, 14):
-        raise InputError("a SpikerBox has 10 or 14 bits")
-    if args.protocol == "spikerbox" and args.channels > spikerbox.MAX_CHANNELS:
-        raise InputError(f"a SpikerBox has at most {spikerbox.MAX_CHANNELS} channels")
-
-
-def _make_firmware(args: argparse.Namespace, on_truth: Callable[[Discharges], None]) -> Firmware:
-    name, board = None, spikerbox.Board(bits=16)
-    if args.protocol == "spikerbox":
-        usual = "NRNSBPRO" if args.bits == 14 else "MUSCLESS"
-        name = None if args.board == "mute" else args.board or usual
-        board = spikerbox.BOARDS[name or usual]
-
-    def make_signal(channels: int) -> Signal:
-        if args.recording:
-            played = range(args.channel, args.channel + channels)
-            return Playback(args.recording, args.rate, played, args.loop)
-        rate_hz = args.rate or board.frame_rate_hz(channels)
-        return Synthetic(rate_hz, channels, args.units, args.seed, args.drive or [(0, 1)], on_truth)
-
-    bits, packet_s = args.bits or board.bits, args.packet_ms / 1000
-    return Firmware(
-        make_signal, args.protocol, args.channels, name, bits, args.gain, packet_s, args.artefact
-    )
+    if args.resample and not args.recording:
+        raise InputError("--resample is for REC; give the synthetic muscle a --rate")
 
 
 def _set_drive(firmware: Firmware, line: str) -> None:
@@ -83,28 +50,21 @@ def play(args: argparse.Namespace) -> None:
     with ExitStack() as stack:
         truth = stack.enter_context(open(args.truth or os.devnull, "w", buffering=1))
         truth.write(spikes_csv.HEADER)
-        firmware = _make_firmware(
-            args, lambda found: truth.writelines([spikes_csv.format_rows(found)])
+        parts = assemble(
+            args, tell, lambda found: truth.writelines([spikes_csv.format_rows(found)])
         )
-        faults = ByteFaults(args.lose, args.corrupt, args.extra, args.seed)
-        # A real port limits the rate by itself.
-        baud = None if args.port else args.baud
-        cable = Cable(faults, baud, args.fifo, args.usb_ms / 1000, args.stall)
+        firmware, cable, connector = parts.firmware, parts.cable, parts.connector
+        stack.callback(connector.close)
         script = Script(
             speed=args.speed * (1 + args.drift_ppm / 1e6),
             duration_s=args.duration,
-            baud=baud,
-            waits_for_reader=not args.fifo,
+            baud=None if args.port else args.baud,
+            waits_for_reader=args.fifo == 0,
             ends_with_parent=args.json,
             resets=args.reset,
             unplugs=args.unplug,
+            drops=args.drop,
         )
-        connector = (
-            SerialPort(args.port, args.baud or DEFAULT_BAUD)
-            if args.port
-            else PseudoTerminal(args.link)
-        )
-        stack.callback(connector.unplug)
         on_line = partial(_set_drive, firmware) if args.control else None
         player = Player(firmware, cable, connector, script, tell, on_line)
         with suppress(KeyboardInterrupt):
@@ -116,9 +76,15 @@ def play(args: argparse.Namespace) -> None:
                 channels=firmware.channels,
                 gain=firmware.gain,
                 packet_frames=firmware.packet_frames,
+                **parts.details,
             )
             player.run()
-        tell("finished", frames=player.frames, dropped=cable.dropped_packets, faults=faults.count)
+        tell(
+            "finished",
+            frames=player.frames,
+            dropped=cable.dropped_packets,
+            faults=parts.faults.count,
+        )
 
 
 def main() -> int:

@@ -1,4 +1,4 @@
-"""Where the simulator's bytes come out: a pseudo-terminal, or a real serial port."""
+"""Where the simulator's bytes come out: a pseudo-terminal, a real serial port, or TCP."""
 
 import array
 import fcntl
@@ -9,14 +9,46 @@ import termios
 import time
 import tty
 from contextlib import suppress
+from typing import Protocol
 
 import serial
 
+from firmware_sim.tcp import HOST, Server, free_ports
 from pydecoder.errors import InputError, RunError
 
 # A reader that does not flush the port on opening it is taken to be ready after this long.
 _SETTLE_S = 0.5
 _TCGETS2, _OUTPUT_SPEED = 0x802C542A, 10
+
+
+class Connector(Protocol):
+    """`descriptor` becomes readable when the host has sent something. Without one, keep asking."""
+
+    descriptor: int | None
+    has_reader: bool
+
+    @property
+    def name(self) -> str: ...
+
+    def plug(self) -> None: ...
+
+    def unplug(self) -> None: ...
+
+    def close(self) -> None: ...
+
+    def read(self) -> bytes:
+        """What the host sent. Also brings `has_reader` up to date."""
+        ...
+
+    def write(self, data: bytes) -> int:
+        """The number of bytes accepted. With no reader, they all vanish."""
+        ...
+
+    def reader_baud(self) -> int | None: ...
+
+    def unread_bytes(self) -> int:
+        """Closing our end would discard these."""
+        ...
 
 
 class PseudoTerminal:
@@ -62,8 +94,9 @@ class PseudoTerminal:
             os.close(self.descriptor)
         self.descriptor, self.has_reader = None, False
 
+    close = unplug
+
     def read(self) -> bytes:
-        """What the host sent. Also brings `has_reader` up to date."""
         if self.descriptor is None:
             return b""
         flags = sum(flag for _, flag in self._poller.poll(0))
@@ -80,7 +113,6 @@ class PseudoTerminal:
         return packet[1:]
 
     def write(self, data: bytes) -> int:
-        """The number of bytes accepted. With no reader, they all vanish."""
         if self.descriptor is None or not self.has_reader:
             return len(data)
         try:
@@ -96,7 +128,6 @@ class PseudoTerminal:
         return settings[_OUTPUT_SPEED] or None
 
     def unread_bytes(self) -> int:
-        """Closing our end would discard these."""
         try:
             far_end = os.open(self._device, os.O_RDONLY | os.O_NOCTTY | os.O_NONBLOCK)
         except OSError:
@@ -127,6 +158,9 @@ class SerialPort:
         """A real cable cannot be pulled from here, so the line only falls silent."""
         self.has_reader = False
 
+    def close(self) -> None:
+        self._serial.close()
+
     def read(self) -> bytes:
         try:
             return self._serial.read(4096)
@@ -144,6 +178,45 @@ class SerialPort:
 
     def unread_bytes(self) -> int:
         return self._serial.out_waiting
+
+
+class SerialServer:
+    """A serial-to-network adapter. When it is unplugged, its client hears nothing of that."""
+
+    descriptor: int | None = None
+    has_reader = False
+
+    def __init__(self, port: int) -> None:
+        self._server = Server(port or free_ports(1))
+        self.name = f"socket://{HOST}:{self._server.port}"
+        self.plug()
+
+    def plug(self) -> None:
+        self._server.listen()
+
+    def unplug(self) -> None:
+        self._server.close(silently=True)
+        self.has_reader = False
+
+    def close(self) -> None:
+        self._server.close()
+
+    def read(self) -> bytes:
+        data = self._server.receive()
+        self.has_reader = self._server.connected
+        return data
+
+    def write(self, data: bytes) -> int:
+        if self._server.unsent:
+            return 0
+        self._server.send(data)
+        return len(data)
+
+    def reader_baud(self) -> None:
+        return None
+
+    def unread_bytes(self) -> int:
+        return len(self._server.unsent)
 
 
 def _is_stale_link(path: str) -> bool:

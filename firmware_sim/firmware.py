@@ -1,11 +1,13 @@
 """The board itself: its ADC, its packets and its answers to commands."""
 
+import re
 from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from firmware_sim.artefacts import Disturbed
+from firmware_sim.boards import ADD_ONS, BOARDS
 from firmware_sim.signals import Signal
 from pydecoder.errors import InputError
 from pydecoder.live.wire import framed, lines, raw, spikerbox
@@ -76,14 +78,16 @@ class Firmware:
             self.packet_frames = min(self.packet_frames, framed.MAX_WORDS // channels)
 
     def _obey(self, command: bytes) -> None:
-        board = spikerbox.BOARDS[self._board or "MUSCLESS"]
-        if command == spikerbox.ASK_TYPE and self._board:
+        board = BOARDS[self._board or "MUSCLESS"]
+        if command == b"b:;\n" and self._board:
             self._prefix += spikerbox.encode_message(f"HWT:{self._board};")
-        elif command == spikerbox.ASK_VERSIONS and (board.pro or self._board == "HUMANSB"):
+        elif command == b"?:;\n" and board.tells_versions:
             self._prefix += spikerbox.encode_message(f"FWV:1.0;HWT:{self._board};HWV:1.0;")
-        elif command in (spikerbox.START, spikerbox.HALT) and board.pro:
-            self._halted = command == spikerbox.HALT
-        elif command.startswith(b"c:") and spikerbox.is_allowed(command) and board.shield:
+        elif command == b"board:;\n" and board.tells_versions:
+            self._prefix += spikerbox.encode_message(f"BRD:{ADD_ONS.get(self.channels, 0)};")
+        elif command in (b"start:;\n", b"h:;\n") and board.pro:
+            self._halted = command == b"h:;\n"
+        elif re.fullmatch(rb"c:[1-6];\n", command) and board.shield:
             try:
                 if int(command[2:3]) != self.channels:
                     self._set_channels(int(command[2:3]))

@@ -4,16 +4,19 @@ import argparse
 import math
 from collections.abc import Callable
 
+from firmware_sim.lab import DEVICES
 from pydecoder.live.wire.identify import PROTOCOLS
 from pydecoder.live.wire.pieces import MAX_CHANNELS
-from pydecoder.live.wire.spikerbox import BOARDS
 from pydecoder.synthetic.artefacts import KINDS
 
 EXAMPLES = """examples:
   python -m firmware_sim --protocol framed --link amp &
   pydecoder stream amp --protocol framed --calibrate 3
 
-  python -m firmware_sim recording.hea --protocol spikerbox --link amp --lose 1e-4 --unplug 5:2"""
+  python -m firmware_sim recording.hea --protocol spikerbox --link amp --lose 1e-4 --unplug 5:2
+
+  python -m firmware_sim --protocol quattrocento --listen 23456 &
+  pydecoder stream 127.0.0.1 --protocol quattrocento --channel 0 --calibrate 3"""
 
 
 def within(low: float, high: float, kind: type = float) -> Callable[[str], float]:
@@ -64,6 +67,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--rate", type=within(500, 1e5), metavar="HZ", help="default: REC's, the board's or 10000")
     add("--channels", type=within(1, MAX_CHANNELS, int), default=1, metavar="N", help="default 1")
     add("--channel", type=within(0, 1023, int), default=0, metavar="N", help="REC's first to play")
+    add("--resample", type=within(500, 2e5), metavar="HZ", help="convert REC to this rate")
     add("--loop", action="store_true", help="repeat REC")
     add("--duration", type=seconds, default=math.inf, metavar="S", help="end after S s of signal")
     add("--units", type=within(0, 32, int), default=6, metavar="N", help="synthetic; default 6")
@@ -73,24 +77,25 @@ def build_parser() -> argparse.ArgumentParser:
     add("--seed", type=within(0, 2**32, int), default=0, metavar="N", help="of signal and faults")
 
     add = parser.add_argument_group("board").add_argument
-    add("--protocol", choices=PROTOCOLS, default="framed", help="default framed")
-    add("--board", choices=[*BOARDS, "mute"], metavar="TYPE", help="a SpikerBox type, or mute")
+    add("--protocol", choices=[*PROTOCOLS, *DEVICES], default="framed", help="default framed")
+    add("--board", metavar="TYPE", help="a SpikerBox type or mute, or a lab amplifier's variant")
+    add("--input", type=within(0, 255, int), default=0, metavar="N", help="the first wired input")
     add("--bits", type=within(6, 16, int), metavar="N", help="ADC width; default the board's or 16")
     add("--gain", type=within(1e-9, 1e12), metavar="X", help="counts per signal unit; default: fit")
-    add("--packet-ms", type=within(0.01, 100), default=1.0, metavar="MS", help="default 1")
+    add("--packet-ms", type=within(0.01, 100), metavar="MS", help="default 1, or the device's")
     add("--drift-ppm", type=within(-1e5, 1e5), default=0.0, metavar="PPM", help="clock error")
     add("--speed", type=within(0.01, 1e4), default=1.0, metavar="X", help="times real time")
 
     add = parser.add_argument_group("connection").add_argument
-    add("--link", metavar="PATH", help="make PATH a name for the pseudo-terminal")
+    add("--link", metavar="PATH", help="names the pseudo-terminal, ALSA file or LSL stream")
+    add("--listen", type=within(0, 65534, int), metavar="PORT", help="TCP, on loopback; 0 is any")
     add("--port", metavar="DEVICE", help="play through this serial port instead")
     add("--baud", type=within(300, 5e7, int), metavar="N", help="default: no limit, as native USB")
     add(
         "--fifo",
         type=within(0, 1 << 26, int),
-        default=4096,
         metavar="BYTES",
-        help="default 4096; with 0 the board waits for a slow reader and loses nothing",
+        help="default 4096, or 0.5 s; with 0 the board waits for a slow reader and loses nothing",
     )
     add("--usb-ms", type=within(0, 1000), default=0.0, metavar="MS", help="deliver in batches")
     add("--json", action="store_true", help="print what happens as JSON; end if nobody reads it")
@@ -100,6 +105,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("--corrupt", type=chance, default=0.0, metavar="P", help="chance that a byte is changed")
     add("--extra", type=chance, default=0.0, metavar="P", help="chance that a byte is added")
     add("--stall", type=pair, action="append", default=[], metavar="AT:S", help="hold data back")
+    add("--drop", type=pair, action="append", default=[], metavar="AT:S", help="lose whole packets")
     add("--reset", type=seconds, action="append", default=[], metavar="AT", help="reboot")
     add("--unplug", type=pair, action="append", default=[], metavar="AT:S", help="remove the port")
     add(

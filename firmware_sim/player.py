@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from firmware_sim.cable import Cable, as_heard
-from firmware_sim.connectors import PseudoTerminal, SerialPort
+from firmware_sim.connectors import Connector
 from firmware_sim.firmware import Firmware
 
 BOOT_S = 0.2
@@ -22,7 +22,7 @@ _LINGER_S = 0.3
 
 @dataclass(frozen=True)
 class Script:
-    """`speed` includes the clock's drift. `unplugs` are (start, length) in signal time."""
+    """`speed` includes the clock's drift. `unplugs` and `drops` are (start, length)."""
 
     speed: float = 1.0
     duration_s: float = math.inf
@@ -31,6 +31,7 @@ class Script:
     ends_with_parent: bool = False
     resets: Sequence[float] = ()
     unplugs: Sequence[tuple[float, float]] = ()
+    drops: Sequence[tuple[float, float]] = ()
 
 
 class Player:
@@ -40,7 +41,7 @@ class Player:
         self,
         firmware: Firmware,
         cable: Cable,
-        connector: PseudoTerminal | SerialPort,
+        connector: Connector,
         script: Script,
         tell: Callable[..., None],
         on_line: Callable[[str], None] | None = None,
@@ -101,8 +102,11 @@ class Player:
         self.frames += frames
         self._over = frames < count * firmware.packet_frames
         for packet in packets:
+            middle_s = self._signal_s + packet_s / 2
             self._signal_s += packet_s
-            if not self._booting:
+            if any(0 <= middle_s - start < length for start, length in self._script.drops):
+                self._cable.dropped_packets += 1
+            elif not self._booting:
                 self._cable.send(self._signal_s, packet, len(self._refused))
 
     def _deliver(self, now_s: float) -> None:
@@ -133,7 +137,7 @@ class Player:
         typed = [sys.stdin.fileno()] if self._on_line else []
         wait_s = min(max(wait_s, 0), _LONGEST_WAIT_S)
         ready = select.select(watched + typed, watched if self._refused else [], [], wait_s)[0]
-        if ready or not connector.has_reader:
+        if ready or not watched:
             for command in self._firmware.hear(connector.read()):
                 self._tell("command", text=command.decode("ascii", "replace"))
         if self._on_line and typed[0] in ready:

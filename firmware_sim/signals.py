@@ -14,6 +14,8 @@ from pydecoder.synthetic import Muscle
 _MILLIVOLTS = {"V": 1e3, "mV": 1.0, "uV": 1e-3}
 _SYNTHETIC_RANGE_MV = 2.5
 _BLOCK_SAMPLES = 1 << 15
+_SINC_REACH = 16
+_RESAMPLED_BLOCK = 128
 
 
 class Signal(Protocol):
@@ -64,6 +66,40 @@ class Playback:
             if np.abs(steps - np.rint(steps)).max() < 0.05:
                 return gain / 2 ** max(0, math.ceil(math.log2(peak * gain / room)))
         return 2.0 ** math.floor(math.log2(room / peak))
+
+
+class Resampled:
+    """`signal` at another rate, with its times kept, by a windowed sinc."""
+
+    def __init__(self, signal: Signal, rate_hz: float) -> None:
+        self.rate_hz, self.millivolts = rate_hz, signal.millivolts
+        self.natural_gain = signal.natural_gain
+        self._signal, self._step = signal, signal.rate_hz / rate_hz
+        self._reach = math.ceil(_SINC_REACH * max(1.0, self._step))
+        self._held = self._ready = signal.take(0)
+        self._held_from = self._made = 0
+
+    def take(self, frames: int) -> NDArray[np.float32]:
+        while len(self._ready) < frames and len(block := self._next_block()):
+            self._ready = np.concatenate([self._ready, block])
+        taken, self._ready = self._ready[:frames], self._ready[frames:]
+        return taken
+
+    def _next_block(self) -> NDArray[np.float32]:
+        places = (self._made + np.arange(_RESAMPLED_BLOCK)) * self._step - self._held_from
+        wanted = int(places[-1]) + self._reach + 1 - len(self._held)
+        held = np.concatenate([self._held, self._signal.take(max(wanted, 0))])
+        places = places[places < len(held)]
+        if not len(places):
+            return held[:0]
+        taps = places.astype(int)[:, None] + np.arange(1 - self._reach, self._reach + 1)
+        distances = (taps - places[:, None]).astype(np.float32)
+        weights = np.sinc(distances / max(1.0, self._step)) * np.sinc(distances / self._reach)
+        weights /= weights.sum(axis=1, keepdims=True)
+        spent = max(0, int(taps[-1, 0]))
+        self._held, self._held_from = held[spent:], self._held_from + spent
+        self._made += len(places)
+        return np.einsum("ft,ftc->fc", weights, held.take(taps, axis=0, mode="clip"))
 
 
 class Synthetic:

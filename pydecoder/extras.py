@@ -10,11 +10,11 @@ from typing import Any
 from pydecoder.errors import InputError
 
 
-def import_extra(module: str, extra: str, purpose: str) -> Any:
+def import_extra(module: str, extra: str, purpose: str, package: str | None = None) -> Any:
     try:
         return import_module(module)
     except ImportError as error:
-        package = module.partition(".")[0]
+        package = package or module.partition(".")[0]
         raise InputError(
             f"{purpose} needs the package {package} (the extra `{extra}`); install it with: "
             f"pip install {package}"
