@@ -2,14 +2,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-CORE_SOURCES := $(wildcard csrc/*.c)
-C_SOURCES := $(CORE_SOURCES) $(wildcard csrc/offline/*.c csrc/resolve/*.c)
-C_HEADERS := $(wildcard csrc/*.h csrc/offline/*.h csrc/resolve/*.h tests/c/*.h)
+C_SOURCES := csrc/pydecoder.c $(wildcard csrc/offline/*.c csrc/resolve/*.c)
+# pydecoder.c includes the stages' sources, so they count as headers.
+C_HEADERS := $(wildcard csrc/*.h csrc/*/*.[ch] tests/c/*.h)
+C_TEST_NAMES := $(basename $(wildcard tests/c/test_*.c tests/c/*/test_*.c))
+C_TEST_FLAGS := -Icsrc -Itests/c -DEMG_SHARE_INTERNALS
 NATIVE_SOURCES := $(C_SOURCES) $(C_HEADERS) $(wildcard pydecoder/_native/*.p[xy][xi])
 C_WARNINGS := -std=c11 -Wall -Wextra -Werror -Wvla
 SANITIZE := -O1 -g -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
 SANITIZED_OBJECTS := $(C_SOURCES:%.c=build/sanitized/%.o)
-C_TESTS := $(patsubst %.c,build/sanitized/%,$(wildcard tests/c/test_*.c))
+C_TESTS := $(C_TEST_NAMES:%=build/sanitized/%)
 
 .PHONY: demo test lint test-c test-install clean
 .SECONDARY:
@@ -49,7 +51,7 @@ $(VENV)/installed-%: pyproject.toml setup.py $(NATIVE_SOURCES) | $(BIN)/python
 
 build/sanitized/%.o: %.c $(C_HEADERS)
 	@mkdir -p $(@D)
-	$(CC) $(C_WARNINGS) $(SANITIZE) -Icsrc -c $< -o $@
+	$(CC) $(C_WARNINGS) $(SANITIZE) $(C_TEST_FLAGS) -c $< -o $@
 
 build/sanitized/tests/c/%: build/sanitized/tests/c/%.o $(SANITIZED_OBJECTS)
 	$(CC) $(SANITIZE) $^ -lm -o $@

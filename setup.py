@@ -19,12 +19,15 @@ class BuildWithCSources(build_py):
             shutil.copytree("csrc", target, ignore=ignore, dirs_exist_ok=True)
 
 
+python_only = sorted(glob("csrc/offline/*.c") + glob("csrc/resolve/*.c"))
+
 # No -march flag: wider instruction sets are chosen at run time, so a wheel runs on any CPU.
 core = Extension(
     "pydecoder._native.core",
-    sources=["pydecoder/_native/core.pyx", *sorted(glob("csrc/**/*.c", recursive=True))],
-    depends=sorted(glob("csrc/**/*.h", recursive=True)),
+    sources=["pydecoder/_native/core.pyx", "csrc/pydecoder.c", *python_only],
+    depends=sorted(glob("csrc/**/*.[ch]", recursive=True)),
     include_dirs=["csrc"],
+    define_macros=[("EMG_SHARE_INTERNALS", None)],
     extra_compile_args=["-std=c11", "-O3", "-g0", "-fno-math-errno", "-fvisibility=hidden"],
 )
 

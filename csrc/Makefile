@@ -18,7 +18,7 @@ $(OUT)/libpydecoder.a: $(OBJECTS)
 	rm -f $@
 	$(AR) rcs $@ $^
 
-$(OUT)/%.o: %.c $(wildcard *.h) $(OUT)/command
+$(OUT)/%.o: %.c $(wildcard *.h */*.[ch]) $(OUT)/command
 	$(COMPILE) -c $< -o $@
 
 # Changes with the compiler or its flags, so that objects for two targets are never mixed.

@@ -1,5 +1,4 @@
 # The checks for ARM. .ci/run lists the Debian packages that they need.
-ARM_TEST_NAMES := $(basename $(notdir $(wildcard tests/c/test_*.c)))
 
 .PHONY: test-arm test-aarch64 test-armhf footprint
 
@@ -12,12 +11,12 @@ footprint: $(VENV)/installed
 define ARM_TESTS
 build/$(1)/%.o: %.c $(C_HEADERS)
 	@mkdir -p $$(@D)
-	$(2) $(C_WARNINGS) -O2 -Icsrc -c $$< -o $$@
+	$(2) $(C_WARNINGS) -O2 $(C_TEST_FLAGS) -c $$< -o $$@
 
 build/$(1)/tests/c/%: build/$(1)/tests/c/%.o $(C_SOURCES:%.c=build/$(1)/%.o)
 	$(2) -static $$^ -lm -o $$@
 
-test-$(1): $(ARM_TEST_NAMES:%=build/$(1)/tests/c/%)
+test-$(1): $(C_TEST_NAMES:%=build/$(1)/%)
 	@for test in $$^; do echo $$$$test; $(3) $$$$test || exit 1; done
 endef
 

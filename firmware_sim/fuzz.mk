@@ -1,9 +1,9 @@
 # libFuzzer under sanitizers. Debian: clang libclang-rt-dev. The corpus grows in build/fuzz/.
 FUZZ_SECONDS ?= 20
 FUZZ_CC ?= clang
-FUZZ_FOLDERS := csrc csrc/offline csrc/resolve tests/c tests/fuzz firmware_sim/cortex_m7 firmware_sim/framed
-FUZZ_HEADERS := $(wildcard $(FUZZ_FOLDERS:=/*.h))
-FUZZ_FLAGS := $(C_WARNINGS) $(SANITIZE) $(FUZZ_FOLDERS:%=-I%)
+FUZZ_FOLDERS := tests/fuzz firmware_sim/cortex_m7 firmware_sim/framed
+FUZZ_HEADERS := $(C_HEADERS) $(wildcard $(FUZZ_FOLDERS:=/*.h))
+FUZZ_FLAGS := $(C_WARNINGS) $(SANITIZE) $(C_TEST_FLAGS) $(FUZZ_FOLDERS:%=-I%)
 FUZZERS := $(basename $(notdir $(wildcard tests/fuzz/fuzz_*.c)))
 
 .PHONY: fuzz $(FUZZERS)

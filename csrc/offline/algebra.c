@@ -5,8 +5,8 @@
 
 #include <math.h>
 
-#include "fastmath.h"
-#include "kernels.h"
+#include "../base/kernels.h"
+#include "../base/maths.h"
 #include "stretch.h"
 
 #define MODES EMG_OFFLINE_MODES

@@ -7,7 +7,7 @@
 #ifndef EMG_OFFLINE_H
 #define EMG_OFFLINE_H
 
-#include "pydecoder.h"
+#include "../pydecoder.h"
 
 #define EMG_OFFLINE_MODES 8
 #define EMG_OFFLINE_PHASES 2

@@ -2,8 +2,8 @@
 #include <math.h>
 #include <string.h>
 
-#include "fastmath.h"
-#include "kernels.h"
+#include "../base/kernels.h"
+#include "../base/maths.h"
 #include "stretch.h"
 
 #define MAX_PEAKS 10

@@ -2,7 +2,7 @@
 
 #include <math.h>
 
-#include "fastmath.h"
+#include "../base/maths.h"
 
 /* Linear between the knots, and beyond the last. */
 static float look_up(const emg_offline_unit *unit, const float *costs, int interval) {

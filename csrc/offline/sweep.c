@@ -1,8 +1,8 @@
 /* Carries a task along the signal, one stretch at a time. */
 #include <string.h>
 
-#include "fastmath.h"
-#include "kernels.h"
+#include "../base/kernels.h"
+#include "../base/maths.h"
 #include "stretch.h"
 
 /* The potentials, split around the stretch: [0, head) lie before it and [tail, capacity) after.

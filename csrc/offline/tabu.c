@@ -1,7 +1,7 @@
 /* Tabu search over one stretch: add, remove, move or relabel one discharge at a time. */
 #include <math.h>
 
-#include "fastmath.h"
+#include "../base/maths.h"
 #include "stretch.h"
 
 #define TENURE 4

@@ -48,7 +48,7 @@ cdef extern from "pydecoder.h" nogil:
     void emg_get_status(const emg_decoder *, emg_status *)
     const char *emg_kernel_name(const emg_decoder *)
 
-cdef extern from "condition.h" nogil:
+cdef extern from "front/condition.h" nogil:
     ctypedef struct emg_conditioner:
         pass
     size_t emg_conditioned_length(double, const emg_model *, size_t)

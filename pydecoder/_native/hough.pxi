@@ -1,10 +1,10 @@
-# Wraps csrc/hough.h.
+# Wraps csrc/hough/hough.h.
 
 from libc.stdint cimport int32_t
 from libc.stdlib cimport calloc, free
 
 
-cdef extern from "hough.h" nogil:
+cdef extern from "hough/hough.h" nogil:
     enum:
         EMG_HOUGH_OFFSETS
         EMG_HOUGH_MAX_PEAKS
@@ -31,7 +31,6 @@ cdef extern from "hough.h" nogil:
     int emg_hough_advance(emg_hough *search, emg_hough_spike *spikes, int budget)
     int emg_hough_row(const emg_hough *search, const emg_hough_spike *spikes, int count,
                       float start, float duration, float interval, float *row)
-    float emg_hough_weight(const float *members, int count, float interval, float time)
 
 
 cdef class HoughWindow:
@@ -77,13 +76,3 @@ cdef class HoughWindow:
         cdef float row[EMG_HOUGH_OFFSETS]
         emg_hough_row(&self.state, self.spikes, self.count, 0, duration, interval, row)
         return row
-
-
-def hough_weights(const float[::1] members not None, float interval,
-                  const float[::1] times not None):
-    if not (members.shape[0] and interval > 0):
-        raise ValueError("a train needs members and an interval")
-    return [
-        emg_hough_weight(&members[0], members.shape[0], interval, times[i])
-        for i in range(times.shape[0])
-    ]

@@ -13,7 +13,3 @@ class HoughWindow:
 
     def row(self, duration: float, interval: float) -> list[float]:
         """The accumulator at one interval, normalised and filtered, by offset."""
-
-def hough_weights(
-    members: NDArray[np.float32], interval: float, times: NDArray[np.float32]
-) -> list[float]: ...

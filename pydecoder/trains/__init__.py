@@ -8,7 +8,6 @@ from pydecoder.trains.search import (
     accumulator,
     checked_times,
     find_trains,
-    timing_weights,
 )
 
 __all__ = [
@@ -19,5 +18,4 @@ __all__ = [
     "accumulator",
     "checked_times",
     "find_trains",
-    "timing_weights",
 ]

@@ -14,7 +14,7 @@ SHORTEST_S = 0.01
 LONGEST_S = 0.4
 MAX_SPIKES_PER_S = 1000
 MAX_TIME_S = 1e10
-STRETCH_INTERVALS = 10  # as in csrc/hough.c
+STRETCH_INTERVALS = 10  # as in csrc/hough/hough.c
 
 # Poisson times reach this evidence in up to 3% of windows.
 _LEAST_EVIDENCE = 11.0
@@ -87,15 +87,6 @@ def find_trains(
     trains = [track.joined(order) for track in tracks if track.pieces]
     trains = [t for t in trains if t.evidence >= least and len(t.members) >= _LEAST_MEMBERS]
     return sorted(trains, key=lambda train: -train.evidence)
-
-
-def timing_weights(member_times_s: ArrayLike, interval_s: float, times_s: ArrayLike) -> Times:
-    """How well each of `times_s` suits a train, from 0 to 1: the factor for a shape score."""
-    members, times = np.sort(checked_times(member_times_s)), checked_times(times_s)
-    if not len(members) or not interval_s > 0:
-        raise InputError("a train needs at least one member and an interval above zero")
-    narrow_members, narrow_times = ((t - members[0]).astype(np.float32) for t in (members, times))
-    return np.array(core.hough_weights(narrow_members, interval_s, narrow_times))
 
 
 def accumulator(times: Times, start_s: float, intervals_s: Times) -> NDArray[np.float64]:

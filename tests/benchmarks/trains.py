@@ -35,15 +35,6 @@ def main():
         counts = rng.poisson(per_s * duration_s, trials)
         share = np.mean([bool(find_trains(rng.uniform(0, duration_s, n))) for n in counts])
         print(f"  {per_s} a second for {duration_s} s: a train in {share:.1%} of {trials} trials")
-    print("Classification by shape alone -> weighted by expected firing time")
-    for variation, independent in ((0.05, False), (0.125, True)):
-        for threshold in (0.0, 0.3):
-            plain, weighted = experiments.classification(TRIALS, variation, independent, threshold)
-            print(
-                f"  variation {variation}, threshold {threshold}: "
-                f"correct {plain[0]:.0%} -> {weighted[0]:.0%}, "
-                f"false positives {plain[1]:.0%} -> {weighted[1]:.0%}"
-            )
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@
 #include <math.h>
 #include <string.h>
 
-#include "condition.h"
+#include "front/condition.h"
 #include "random.h"
 
 #define MUSCLE_MAX_WAVE 401 /* 8 ms at the highest rate */

@@ -1,6 +1,6 @@
 /* The interval law in seconds, for ctypes. */
-#include "fastmath.h"
-#include "intervals.h"
+#include "base/maths.h"
+#include "hmm/intervals.h"
 
 #define RATE_HZ 10000.0f
 

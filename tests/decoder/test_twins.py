@@ -21,7 +21,7 @@ CSRC = HERE.parents[1] / "csrc"
 @pytest.fixture(scope="module")
 def interval_law(tmp_path_factory):
     library = tmp_path_factory.mktemp("c") / "interval_law.so"
-    sources = [HERE / "interval_law.c", CSRC / "intervals.c"]
+    sources = [HERE / "interval_law.c", CSRC / "hmm" / "intervals.c"]
     subprocess.run(["cc", "-shared", "-fPIC", f"-I{CSRC}", *sources, "-o", library], check=True)
     law = ctypes.CDLL(str(library))
     law.hazard.argtypes, law.hazard.restype = [ctypes.c_float] * 4, ctypes.c_float

@@ -5,7 +5,6 @@ from hypothesis import strategies as st
 
 from pydecoder import InputError, find_trains
 from pydecoder._native import core
-from pydecoder.trains import timing_weights
 from tests.simulations import spike_train
 from tests.trains import experiments
 
@@ -48,16 +47,6 @@ def test_a_long_wandering_train_is_one_train_without_ghosts():
     assert train.variation == pytest.approx(0.15, abs=0.03)
     assert len(train.members) > 0.97 * len(times)
     assert np.all(np.diff(times[train.members]) > 0)
-
-
-def test_weights_peak_where_a_discharge_is_due():
-    weights = timing_weights([0.0, 0.1, 0.3], 0.1, [0.1, 0.15, 0.2, 0.4])
-    assert weights[1] < 0.2 and np.all(weights[[0, 2, 3]] > 0.99)
-
-
-def test_temporal_weighting_cuts_false_positives():
-    plain, weighted = experiments.classification(20, 0.05, False, 0.3)
-    assert weighted[1] < plain[1] / 2 and weighted[0] > plain[0] - 0.05
 
 
 @given(st.lists(st.floats(-5, 5), max_size=80))

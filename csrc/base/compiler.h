@@ -1,0 +1,48 @@
+/* All that the library asks of a compiler beyond C11, each with a plain fallback. */
+#ifndef EMG_COMPILER_H
+#define EMG_COMPILER_H
+
+#include <stdint.h>
+
+#if defined(__GNUC__) && !defined(EMG_NO_BUILTINS)
+#define EMG_HAS_BUILTINS 1
+#define EMG_MAY_BE_UNUSED __attribute__((unused))
+#define EMG_ALWAYS_INLINE __attribute__((always_inline)) inline
+#define EMG_NEVER_INLINE __attribute__((noinline))
+#define EMG_UNROLLED _Pragma("GCC unroll 16")
+#define emg_absf __builtin_fabsf
+#define emg_sqrtf __builtin_sqrtf
+#define emg_fmaf __builtin_fmaf
+#define emg_lowest_bit __builtin_ctz
+#define emg_count_bits __builtin_popcount
+#else
+#include <math.h>
+#define EMG_MAY_BE_UNUSED
+#define EMG_ALWAYS_INLINE inline
+#define EMG_NEVER_INLINE
+#define EMG_UNROLLED
+#define emg_absf fabsf
+#define emg_sqrtf sqrtf
+#define emg_fmaf fmaf
+
+static inline int emg_count_bits(uint32_t bits) {
+    int count = 0;
+    for (; bits; bits &= bits - 1)
+        count++;
+    return count;
+}
+
+static inline int emg_lowest_bit(uint32_t bits) {
+    return emg_count_bits(~bits & (bits - 1));
+}
+#endif
+
+/* Starts the declaration of a function that stages share. pydecoder.c makes them all static, except
+ * for the Python extension and the tests, which define EMG_SHARE_INTERNALS to call them. */
+#if defined(EMG_ONE_UNIT) && !defined(EMG_SHARE_INTERNALS)
+#define EMG_PRIVATE EMG_MAY_BE_UNUSED static
+#else
+#define EMG_PRIVATE
+#endif
+
+#endif

@@ -1,0 +1,179 @@
+/* The work that one step may do, and the price of each piece of it.
+ *
+ * A price is the most Cortex-M7 instructions that can run from its payment to the next payment.
+ * Every target pays the same prices, so that all make the same decisions. `make footprint`
+ * checks each of them, and names any that is too low. budget.h says how to pay. */
+#ifndef EMG_PRICES_H
+#define EMG_PRICES_H
+
+#include "../pydecoder.h"
+
+/* With the default slots and beam width, a step takes at most the sum of these two. The first
+ * covers what is not paid for piece by piece; see docs/footprint.md. */
+#define EMG_STEP_OVERHEAD 5000
+#ifndef EMG_STEP_BUDGET
+#define EMG_STEP_BUDGET 235000
+#endif
+
+/* What the beam must leave for the overlap stage, in a step where that has work. */
+#define EMG_REVIEW_RESERVE 40000
+/* What forks of small units must leave, in a step where a far larger unit matches. */
+#define EMG_LARGE_UNIT_RESERVE 80000
+/* What the overlap search must leave, so that its result can be used and polished. */
+#define EMG_CLOSING_RESERVE 20000
+
+/* The kernels, from their loops. */
+
+static inline int emg_price_copy(int floats) {
+    return 30 + 11 * floats / 32;
+}
+static inline int emg_price_bank(int taps, int units) {
+    return 220 + (units + 1) / 2 * (100 + taps / 4 * 111);
+}
+static inline int emg_price_subtract(int rows, int units) {
+    return 190 + rows * (11 + (units + 7) / 8 * 41);
+}
+static inline int emg_price_slot_scan(int rows) {
+    return 40 + 10 * rows;
+}
+static inline int emg_price_peaks(int rows, int units) {
+    return 100 + 2 * rows + (units + 7) / 8 * (12 + 13 * rows) +
+           units * (8 + emg_price_slot_scan(rows));
+}
+static inline int emg_price_place(int samples) {
+    return 45 + 7 * samples;
+}
+static inline int emg_price_cost(int samples) {
+    return 30 + 11 * samples;
+}
+
+/* Once in every step. */
+
+#define EMG_PRICE_WINDOW 4800
+#define EMG_PRICE_ENERGY 240
+#define EMG_PRICE_REVIEW 300
+#define EMG_PRICE_WATCH 1000 /* for unexplained spikes */
+#define EMG_PRICE_MONITOR 1600
+
+/* For each discharge. */
+
+#define EMG_PRICE_VERDICT 350
+#define EMG_PRICE_EVENT 950
+#define EMG_PRICE_REPORT (EMG_PRICE_VERDICT + EMG_PRICE_EVENT)
+#define EMG_PRICE_LESSON 6200
+#define EMG_PRICE_RENEWAL 9000
+#define EMG_PRICE_HAZARD 280
+
+/* The matched filters. */
+
+static inline int emg_price_history(int floats) {
+    return 60 + emg_price_copy(floats);
+}
+static inline int emg_price_table_slice(int taps, int units) {
+    return 500 + emg_price_bank(taps, units);
+}
+
+/* The beam. `rows` are those left in the step. */
+
+static inline int emg_price_rest(int rows, int units) {
+    return 190 + emg_price_peaks(rows, units);
+}
+static inline int emg_price_wake(int span) {
+    return 40 + 2 * emg_price_copy(span) + emg_price_cost(span);
+}
+static inline int emg_price_beam(int paths) {
+    return 400 + 50 * paths;
+}
+static inline int emg_price_load_path(int rows, int units, int stride, int spikes) {
+    return 480 + emg_price_copy((rows + 2) * stride) + emg_price_peaks(rows, units) +
+           spikes * emg_price_subtract(rows + 2, units);
+}
+/* Finding the next fork, settling the samples before it, and sorting the paths. */
+static inline int emg_price_round(int rows, int paths) {
+    return 140 + paths * (80 + 10 * rows + 6 * paths);
+}
+static inline int emg_price_proposal(int spikes, int paths) {
+    return 170 + 12 * spikes + 10 * paths;
+}
+static inline int emg_price_trial(int samples) {
+    return 440 + EMG_PRICE_HAZARD + 19 * samples;
+}
+static inline int emg_price_spawn(int samples, int rows, int units, int path_bytes, int paths) {
+    return 150 + 20 * paths + emg_price_copy(path_bytes / 4) + emg_price_place(samples) +
+           emg_price_cost(samples) + emg_price_subtract(rows + 2, units) +
+           emg_price_peaks(rows, units);
+}
+/* Adding a discharge to the pending ones, or removing it. */
+static inline int emg_price_pending(int samples, int pending) {
+    return 120 + emg_price_place(samples) + 30 * pending;
+}
+static inline int emg_price_decisions(int spikes, int samples, int pending, int paths) {
+    return 100 + 100 * paths +
+           spikes * (emg_price_pending(samples, pending + spikes) + 170 * paths);
+}
+
+/* The overlap stage. */
+
+#define EMG_PRICE_GATHER 350
+
+static inline int emg_price_misfit(int pending) {
+    return 300 + 10 * pending;
+}
+static inline int emg_price_opening(int rows, int stride) {
+    return 400 + 25 * stride + emg_price_copy(rows * stride);
+}
+static inline int emg_price_start(int stride) {
+    return 190 + 7 * stride;
+}
+static inline int emg_price_sweep(int spikes) {
+    return 60 + spikes * (110 + 136 * spikes);
+}
+static inline int emg_price_lookup(int explanations) {
+    return 220 + 11 * explanations;
+}
+/* `explanations` are those still to be looked at. */
+static inline int emg_price_comparison(int spikes, int explanations) {
+    return emg_price_lookup(explanations) + spikes * (20 + 10 * spikes);
+}
+/* Beyond placing the spikes; `priors` are the units whose hazard is not yet known. */
+static inline int emg_price_score(int span, int spikes, int priors) {
+    return 400 + emg_price_cost(span) + 30 * spikes + EMG_PRICE_HAZARD * priors;
+}
+static inline int emg_price_envelope(int span, int explanations) {
+    return 200 + 32 * span + 14 * explanations;
+}
+static inline int emg_price_proposals(int rows, int units, int stride, int spikes) {
+    return 250 + 14 * rows + 2 * rows * units + emg_price_copy((rows + 2) * stride) +
+           emg_price_peaks(rows, units) + spikes * emg_price_subtract(rows + 2, units);
+}
+static inline int emg_price_candidates(int rows, int candidates, int kept) {
+    return 220 + 8 * rows + 100 * candidates + 100 * kept;
+}
+static inline int emg_price_scan(int explanations) {
+    return 150 + 18 * explanations;
+}
+static inline int emg_price_closing(int length, int pending, int removed, int added,
+                                    int explanations) {
+    return 200 + pending * (30 + 14 * removed) +
+           (removed + added) * emg_price_pending(length, pending + added) +
+           added * explanations * (60 + 14 * added);
+}
+static inline int emg_price_polish(int samples, int pending) {
+    return 200 + 21 * samples + 2 * emg_price_pending(samples, pending);
+}
+
+/* New units. No slice is started once a step has spent its share. */
+
+#define EMG_DISCOVERY_SHARE 16000
+#define EMG_TIMING_SLICE 3000 /* in the Hough search's own units */
+#define EMG_PRICE_TIMING 10000
+#define EMG_PRICE_ALIGN 4500
+#define EMG_PRICE_FILING 7500
+#define EMG_PRICE_NOVELTY 9000
+#define EMG_PRICE_SEATING 20000
+
+static inline int emg_price_capture(int restored) {
+    return 1500 + restored * (100 + emg_price_place(EMG_MAX_TEMPLATE_LENGTH));
+}
+
+#endif

@@ -1,0 +1,91 @@
+/* The public calls that take samples and give events. */
+#include <string.h>
+
+#include "state.h"
+
+/* Feeding pauses here, which leaves room for all that a step or a flush can report. */
+#define QUEUE_PAUSE 24
+/* After this much lost signal nothing in the decoder moves but its clocks. */
+#define SETTLING_S 0.1f
+
+static size_t feed_step(emg_decoder *decoder, const float *samples, size_t count) {
+    emg_window *window = &decoder->window;
+    size_t taken = emg_conditioner_run(&decoder->conditioner, samples, count,
+                                       window->highpassed + EMG_MAX_WHITENING_TAPS, window->faults,
+                                       &window->filled, decoder->window.geometry.step);
+    decoder->events.input_count += taken;
+    if (window->filled == decoder->window.geometry.step)
+        emg_run_step(decoder);
+    return taken;
+}
+
+static void feed_missing(emg_decoder *decoder) {
+    const emg_float_bits not_a_number = {.bits = 0x7FC00000};
+    feed_step(decoder, &not_a_number.value, 1);
+}
+
+size_t emg_feed(emg_decoder *decoder, const float *samples, size_t count) {
+    size_t taken = 0;
+    while (taken < count && decoder->events.count < QUEUE_PAUSE)
+        taken += feed_step(decoder, samples + taken, count - taken);
+    if (taken)
+        decoder->lost_run = 0;
+    return taken;
+}
+
+/* Moves the clocks on by whole steps, as many as fit in `count` input samples. */
+static uint64_t leap(emg_decoder *decoder, uint64_t count) {
+    emg_resampler *resampler = &decoder->conditioner.resampler;
+    emg_window *window = &decoder->window;
+    const double ratio = (double)resampler->step / (double)EMG_ONE_SAMPLE;
+    const uint64_t steps =
+        (uint64_t)((double)count / ratio) / (uint32_t)decoder->window.geometry.step;
+    if (steps < 2)
+        return 0;
+    const uint64_t outputs = (steps - 1) * (uint32_t)decoder->window.geometry.step;
+    const uint64_t inputs = (uint64_t)((double)outputs * ratio);
+    window->origin += (int64_t)outputs;
+    window->last_blanked = window->last_loss = window->last_blanked + (int64_t)outputs;
+    window->blanked += outputs;
+    decoder->events.input_count += inputs;
+    return inputs;
+}
+
+uint64_t emg_skip(emg_decoder *decoder, uint64_t count) {
+    const int settling =
+        (int)(SETTLING_S * decoder->conditioner.rate_hz * decoder->events.input_per_sample);
+    const uint64_t longest_leap = (uint64_t)1 << 48;
+    uint64_t taken = 0;
+    for (; taken < count && decoder->events.count < QUEUE_PAUSE; taken++) {
+        if (decoder->lost_run < settling)
+            decoder->lost_run++;
+        else if (count - taken > (uint64_t)(10 * settling))
+            taken += leap(decoder, count - taken < longest_leap ? count - taken : longest_leap);
+        feed_missing(decoder);
+    }
+    return taken;
+}
+
+bool emg_flush(emg_decoder *decoder) {
+    if (decoder->events.count >= QUEUE_PAUSE)
+        return false;
+    const uint64_t input_count = decoder->events.input_count;
+    decoder->window.flushing = true;
+    for (uint32_t i = emg_delay_samples(decoder) + (uint32_t)decoder->conditioner.guard; i; i--)
+        feed_missing(decoder);
+    decoder->window.flushing = false;
+    decoder->events.input_count = input_count;
+    decoder->conditioner.hold = 0;
+    memset(decoder->window.faults, 0, sizeof decoder->window.faults);
+    return true;
+}
+
+bool emg_next_event(emg_decoder *decoder, emg_event *event) {
+    return emg_events_take(&decoder->events, event);
+}
+
+uint32_t emg_delay_samples(const emg_decoder *decoder) {
+    const int taps = decoder->conditioner.resampler.taps;
+    float waiting = (float)decoder->window.geometry.deadline * decoder->events.input_per_sample;
+    return (uint32_t)waiting + 1 + (uint32_t)(taps ? taps / 2 + 2 : 0);
+}

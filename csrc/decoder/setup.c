@@ -1,0 +1,147 @@
+/* Checks a configuration and a model, and lays the decoder out in the caller's memory. */
+#include <string.h>
+
+#include "state.h"
+
+#define KNOWN_FLAGS                                                                                \
+    (EMG_FIXED_TEMPLATES | EMG_NO_NEW_UNITS | EMG_NO_OVERLAP_STAGE | EMG_PLAIN_KERNELS)
+#define LONGEST_DELAY_S 0.0149f
+
+static bool is_valid_config(const emg_config *config) {
+    return config && config->max_units <= EMG_MAX_UNITS &&
+           config->beam_width <= EMG_MAX_BEAM_WIDTH && !(config->flags & ~(uint32_t)KNOWN_FLAGS);
+}
+
+static int slots_for(const emg_config *config) {
+    return config->max_units ? (int)config->max_units : EMG_DEFAULT_UNITS;
+}
+
+static int beam_width_for(const emg_config *config) {
+    return config->beam_width ? (int)config->beam_width : EMG_DEFAULT_BEAM_WIDTH;
+}
+
+/* The part of the geometry that sizes depend on. */
+static emg_geometry rows_for(const emg_config *config) {
+    return (emg_geometry){.slots = slots_for(config), .stride = (slots_for(config) + 7) / 8 * 8};
+}
+
+static struct emg_layout layout_for(const emg_config *config) {
+    const emg_geometry rows = rows_for(config);
+    struct emg_layout at = {.matcher = emg_aligned(sizeof(emg_decoder))};
+    at.trains = at.matcher + emg_aligned(emg_match_size(&rows));
+    at.beam = at.trains + emg_aligned(emg_trains_size(&rows));
+    at.search = at.beam + emg_aligned(emg_beam_size(&rows, beam_width_for(config)));
+    at.tracker = at.search + emg_aligned(emg_search_size(&rows));
+    at.total = at.tracker + emg_aligned(emg_tracker_size(&rows));
+    return at;
+}
+
+size_t emg_size(const emg_config *config) {
+    return is_valid_config(config) ? layout_for(config).total : 0;
+}
+
+static bool within(float value, float low, float high) {
+    return value >= low && value <= high;
+}
+
+static bool all_within(const float *values, uint32_t count, float limit) {
+    for (uint32_t i = 0; values && i < count; i++)
+        if (!within(values[i], -limit, limit))
+            return false;
+    return values != NULL;
+}
+
+static bool is_valid_unit(const emg_model *model, uint32_t index) {
+    const emg_unit_model *unit = &model->units[index];
+    for (uint32_t other = 0; other < index; other++)
+        if (model->units[other].id == unit->id)
+            return false;
+    return unit->id <= EMG_LAST_UNIT_ID && within(unit->refractory_s, 0.001f, 0.1f) &&
+           within(unit->t0_s, unit->refractory_s + 0.0009f, 10.0f) &&
+           within(unit->beta, 0.5f, 30.0f) && within(unit->amplitude_sd, 0.001f, 1.0f) &&
+           all_within(unit->waveform, model->template_length, 1.001e5f * model->noise_sd);
+}
+
+static bool is_valid_model(const emg_model *model, uint32_t max_units) {
+    if (!model || !within(model->working_rate_hz, 4000.0f, 10500.0f) ||
+        !within(model->highpass_hz, 20.0f, 1500.0f) || !within(model->noise_sd, 1e-20f, 1e20f) ||
+        model->whitening_taps < 1 || model->whitening_taps > EMG_MAX_WHITENING_TAPS ||
+        !all_within(model->whitening, model->whitening_taps, 1e3f) ||
+        model->unit_count > max_units || (model->unit_count && !model->units) ||
+        model->next_unit_id > EMG_LAST_UNIT_ID + 1)
+        return false;
+    float steps = emg_minf(model->working_rate_hz / 1000.0f, EMG_MAX_STEP);
+    if (model->template_length % 8 ||
+        !within((float)(model->template_length / 8), steps - 0.501f, steps + 0.501f))
+        return false;
+    for (uint32_t index = 0; index < model->unit_count; index++)
+        if (!is_valid_unit(model, index))
+            return false;
+    return true;
+}
+
+static emg_geometry geometry_for(const emg_config *config, const emg_model *model,
+                                 const emg_conditioner *conditioner) {
+    const int length = (int)model->template_length, step = length / 8;
+    /* Working samples lost in the resampler, whose taps are rounded up to whole vectors. */
+    const int resampling = conditioner->resampler.taps ? EMG_RESAMPLER_REACH + 6 : 0;
+    return (emg_geometry){
+        .step = step,
+        .length = length,
+        .anchor = 2 * length / 5,
+        .core = (EMG_MAX_CORE * step / EMG_MAX_STEP + 3) / 4 * 4,
+        .core_anchor = 2 * step,
+        .reach = EMG_MAX_REACH * step / EMG_MAX_STEP,
+        .lag = EMG_LAG_STEPS * step,
+        .deadline = emg_min((int)(EMG_DELAY_S * conditioner->rate_hz),
+                            (int)(LONGEST_DELAY_S * conditioner->rate_hz) - resampling),
+        .slots = slots_for(config),
+        .stride = rows_for(config).stride,
+        .rate_hz = conditioner->rate_hz,
+        .vector = conditioner->vector,
+    };
+}
+
+static void init_stages(emg_decoder *decoder, const emg_config *config, const emg_model *model) {
+    const emg_geometry geometry = geometry_for(config, model, &decoder->conditioner);
+    emg_tracker *tracker = emg_tracker_of(decoder);
+    /* A larger configuration than the default is meant for a larger computer. */
+    decoder->step_budget = EMG_STEP_BUDGET * emg_max(1, geometry.stride / 8 - 1) *
+                           ((beam_width_for(config) - 1) / EMG_DEFAULT_BEAM_WIDTH + 1);
+    decoder->monitor = (emg_monitor){.noise_sd = 1.0f, .fit_ok = true};
+    tracker->next_unit_id = model->next_unit_id ? model->next_unit_id : 1;
+    tracker->templates_change = !(config->flags & EMG_FIXED_TEMPLATES);
+    emg_window_init(&decoder->window, &geometry, model);
+    emg_match_init(emg_matcher_of(decoder), &geometry, tracker->templates_change);
+    emg_beam_init(emg_beam_of(decoder), &geometry, beam_width_for(config));
+    for (uint32_t slot = 0; slot < model->unit_count; slot++)
+        emg_seat_unit(decoder, (int)slot, &model->units[slot], 1.0f / model->noise_sd);
+    emg_match_finish_table(emg_matcher_of(decoder));
+    emg_admit_init(&decoder->discovery, tracker->next_unit_id);
+}
+
+int emg_init(emg_decoder *decoder, size_t bytes, const emg_config *config, const emg_model *model) {
+    if (!is_valid_config(config))
+        return EMG_BAD_CONFIG;
+    if (!is_valid_model(model, (uint32_t)slots_for(config)))
+        return EMG_BAD_MODEL;
+    const double working_rate_hz = (double)model->working_rate_hz;
+    const double rate_hz = config->rate_hz == 0.0 ? working_rate_hz : config->rate_hz;
+    const float gain = (config->scale == 0.0f ? 1.0f : config->scale) / model->noise_sd;
+    if (!(rate_hz >= 0.9899 * working_rate_hz && rate_hz <= 50000.0) ||
+        !within(emg_absf(gain), 1e-30f, 1e30f))
+        return EMG_BAD_CONFIG;
+    if (!decoder || (uintptr_t)decoder % 8 || bytes < emg_size(config))
+        return EMG_BAD_MEMORY;
+
+    memset(decoder, 0, emg_size(config));
+    decoder->layout = layout_for(config);
+    decoder->flags = config->flags;
+    decoder->noise_sd = model->noise_sd;
+    emg_conditioner_init(&decoder->conditioner, rate_hz, model, gain,
+                         !(config->flags & EMG_PLAIN_KERNELS) && emg_vector_kernels_usable());
+    decoder->events.input_per_sample =
+        (float)(int32_t)(decoder->conditioner.resampler.step >> 10) * (1.0f / (1 << 22));
+    init_stages(decoder, config, model);
+    return EMG_OK;
+}

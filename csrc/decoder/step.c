@@ -1,0 +1,105 @@
+/* The pipeline: emg_run_step, at the end, runs the stages in order. */
+#include "state.h"
+
+/* The level rises while more than one step in four is overloaded. */
+#define OVERLOAD_WEIGHT 3
+#define OVERLOAD_ALARM 256
+
+void emg_seat_unit(emg_decoder *decoder, int slot, const emg_unit_model *model, float scale) {
+    const emg_scene scene = emg_scene_of(decoder);
+    emg_beam_forget(emg_beam_of(decoder), slot);
+    emg_trains_set_unit(&scene, slot, model);
+    emg_unit_install(emg_tracker_of(decoder), emg_matcher_of(decoder), &scene, slot, model, scale);
+}
+
+static void pay_from_kept(emg_budget *budget, int price) {
+    budget->kept -= price;
+    emg_pay(budget, price);
+}
+
+/* Also opens the step's budget, and keeps from it all that the step cannot leave undone. */
+static void take_samples(emg_decoder *decoder, const emg_scene *scene) {
+    decoder->budget = (emg_budget){.left = decoder->step_budget};
+    emg_pay(scene->budget, EMG_PRICE_WINDOW);
+    decoder->events.lag = emg_conditioner_lag(&decoder->conditioner);
+    const int slid = emg_window_append(scene->window, decoder->monitor.noise_sd, &decoder->events);
+    if (slid) {
+        emg_trains_slide(scene->trains, slid);
+        emg_beam_slide(emg_beam_of(decoder), slid);
+    }
+    decoder->budget.kept = EMG_PRICE_REVIEW + EMG_PRICE_WATCH + EMG_PRICE_MONITOR +
+                           emg_due_count(scene) * EMG_PRICE_REPORT;
+}
+
+static void filter(emg_decoder *decoder, const emg_scene *scene) {
+    const bool may_peel = !(decoder->flags & EMG_NO_OVERLAP_STAGE) && scene->trains->pending_count;
+    const int reserve = may_peel ? EMG_REVIEW_RESERVE : 0;
+    decoder->budget.kept += reserve;
+    emg_beam_step(emg_beam_of(decoder), scene);
+    decoder->budget.kept -= reserve;
+}
+
+static void peel_off(emg_decoder *decoder, const emg_scene *scene) {
+    decoder->budget.kept -= EMG_PRICE_REVIEW;
+    emg_peel_step(emg_search_of(decoder), scene, emg_beam_leader(emg_beam_of(decoder)));
+}
+
+static void admit(emg_decoder *decoder, const emg_scene *scene) {
+    emg_seat seat;
+    seat.slot = -1;
+    /* An open search relies on the units staying as they are. */
+    emg_admit_step(&decoder->discovery, scene, emg_tracker_of(decoder), &decoder->events,
+                   emg_search_of(decoder)->open ? NULL : &seat);
+    if (seat.slot >= 0)
+        emg_seat_unit(decoder, seat.slot, &seat.unit, 1.0f);
+}
+
+static void report_and_learn(emg_decoder *decoder, const emg_scene *scene) {
+    emg_tracker *tracker = emg_tracker_of(decoder);
+    const int due = emg_due_count(scene);
+    for (int i = 0; i < due; i++) {
+        const emg_pending *discharge = &scene->trains->pending[i];
+        const emg_spike *spike = &discharge->spike;
+        pay_from_kept(scene->budget, EMG_PRICE_EVENT);
+        if (discharge->confidence < EMG_LEAST_CONFIDENCE)
+            continue;
+        emg_event *event = emg_report(&decoder->events, EMG_DISCHARGE,
+                                      emg_age(scene->window, spike->at, spike->shift));
+        event->unit = tracker->units[spike->slot].id;
+        event->amplitude = spike->gain;
+        event->confidence = discharge->confidence;
+        emg_unit_learn(tracker, emg_matcher_of(decoder), scene, discharge);
+    }
+    if (due)
+        emg_pending_release(scene->trains, due);
+}
+
+/* Every overload is counted. A few are harmless, so only a spell of them is announced. */
+static void count_overload(emg_decoder *decoder) {
+    const bool overloaded = decoder->budget.overloaded;
+    decoder->overloads += overloaded;
+    decoder->overload_level += overloaded ? OVERLOAD_WEIGHT : -1;
+    decoder->overload_level = emg_min(emg_max(decoder->overload_level, 0), OVERLOAD_ALARM);
+    if (decoder->overload_level == OVERLOAD_ALARM && !decoder->overload_announced)
+        emg_report(&decoder->events, EMG_OVERLOAD, 0.0f);
+    if (decoder->overload_level % OVERLOAD_ALARM == 0)
+        decoder->overload_announced = decoder->overload_level;
+}
+
+void emg_run_step(emg_decoder *decoder) {
+    const emg_scene scene = emg_scene_of(decoder);
+    take_samples(decoder, &scene);
+    emg_match_step(emg_matcher_of(decoder), scene.window, scene.budget);
+    filter(decoder, &scene);
+    if (!(decoder->flags & EMG_NO_OVERLAP_STAGE))
+        peel_off(decoder, &scene);
+    pay_from_kept(scene.budget, EMG_PRICE_WATCH + emg_due_count(&scene) * EMG_PRICE_VERDICT);
+    emg_monitor_judge(&decoder->monitor, &scene);
+    if (!(decoder->flags & EMG_NO_NEW_UNITS))
+        admit(decoder, &scene);
+    report_and_learn(decoder, &scene);
+    pay_from_kept(scene.budget, EMG_PRICE_MONITOR);
+    emg_monitor_step(&decoder->monitor, &scene, &decoder->events);
+    count_overload(decoder);
+    EMG_NOTE_PRICE(0);
+}

@@ -1,0 +1,230 @@
+#include "condition.h"
+
+#include <string.h>
+
+#include "../base/maths.h"
+
+#define RESAMPLER_CUTOFF 0.96f
+#define PHASES_PER_WORKING_SAMPLE 64
+#define CLIPPING_S 0.0002f
+#define FLAT_S 0.06f
+#define GUARD_S 0.001f
+#define LEAST_CLIPPED_SPAN 30.0f
+#define EXTREMES_MEMORY_S 20.0f
+/* Bounds that keep every later square finite, and the filter's state clear of denormals. */
+#define LARGEST_INPUT 1e30f
+#define LARGEST_DIFFERENCE 1e7f
+#define SMALLEST_OUTPUT 1e-12f
+
+static bool needs_resampling(double rate_hz, const emg_model *model) {
+    return rate_hz > 1.01 * (double)model->working_rate_hz;
+}
+
+static void resampler_init(emg_resampler *resampler, double ratio) {
+    const float step = (float)ratio;
+    resampler->step = (int64_t)(ratio * (double)EMG_ONE_SAMPLE + 0.5);
+    resampler->taps = 8 * (int)(2 * EMG_RESAMPLER_REACH * step / 8 + 0.999f);
+    resampler->phases = (int)(PHASES_PER_WORKING_SAMPLE / step);
+    resampler->wait = (resampler->taps / 2 + 1) * EMG_ONE_SAMPLE;
+    for (int phase = 0; phase <= resampler->phases; phase++) {
+        float centre = (float)(resampler->taps / 2 - 1) - (float)phase / (float)resampler->phases;
+        for (int k = 0; k < resampler->taps; k++)
+            resampler->table[phase * resampler->taps + k] =
+                emg_windowed_sinc(((float)k - centre) / step, RESAMPLER_CUTOFF,
+                                  EMG_RESAMPLER_REACH) /
+                step;
+    }
+}
+
+void emg_conditioner_init(emg_conditioner *conditioner, double rate_hz, const emg_model *model,
+                          float gain, bool vector) {
+    const float rate = (float)rate_hz;
+    memset(conditioner, 0, sizeof *conditioner);
+    conditioner->rate_hz = rate;
+    conditioner->resampler.step = EMG_ONE_SAMPLE;
+    if (needs_resampling(rate_hz, model)) {
+        conditioner->rate_hz = model->working_rate_hz;
+        resampler_init(&conditioner->resampler, rate_hz / (double)model->working_rate_hz);
+    }
+    /* A second-order Butterworth high-pass, by the bilinear transform. */
+    float corner = model->highpass_hz / rate, k = emg_sinpi(corner) / emg_sinpi(corner + 0.5f);
+    float norm = 1.0f / (1.0f + 1.41421356f * k + k * k);
+    conditioner->gain = gain * norm;
+    conditioner->highpass.feedback[0] = 2.0f * (1.0f - k * k) * norm;
+    conditioner->highpass.feedback[1] = -(1.0f - 1.41421356f * k + k * k) * norm;
+    conditioner->top = -LARGEST_INPUT;
+    conditioner->bottom = LARGEST_INPUT;
+    conditioner->least_span = LEAST_CLIPPED_SPAN / emg_absf(gain);
+    conditioner->clipping_repeats = emg_max(2, (int)(CLIPPING_S * rate + 0.5f));
+    conditioner->flat_repeats = (int)(FLAT_S * rate);
+    conditioner->guard = (int)(GUARD_S * rate) + conditioner->resampler.taps * 3 / 4;
+    conditioner->vector = vector;
+}
+
+static void raise_fault(emg_conditioner *conditioner, emg_event_kind fault, int hold) {
+    conditioner->fault = (uint8_t)fault;
+    conditioner->hold = hold;
+}
+
+static void note_repeat(emg_conditioner *conditioner, float sample) {
+    conditioner->repeats = emg_min(conditioner->repeats + 1, conditioner->flat_repeats);
+    float span = conditioner->top - conditioner->bottom, margin = 0.01f * span;
+    bool at_rail = sample >= conditioner->top - margin || sample <= conditioner->bottom + margin;
+    if (conditioner->repeats >= conditioner->clipping_repeats && at_rail &&
+        span > conditioner->least_span)
+        raise_fault(conditioner, EMG_CLIPPING, conditioner->guard);
+    else if (conditioner->repeats == conditioner->flat_repeats)
+        raise_fault(conditioner, EMG_FLAT, 1);
+}
+
+/* Filtering differences costs no precision under a large offset, and leaves no step at a gap. */
+static float next_difference(emg_conditioner *conditioner, float sample) {
+    if (!(emg_absf(sample) < LARGEST_INPUT)) {
+        raise_fault(conditioner, EMG_GAP, conditioner->guard);
+        conditioner->has_last_input = false;
+        return 0.0f;
+    }
+    float difference = conditioner->has_last_input ? sample - conditioner->last_input : 0.0f;
+    conditioner->top = emg_maxf(conditioner->top, sample);
+    conditioner->bottom = emg_minf(conditioner->bottom, sample);
+    if (difference == 0.0f)
+        note_repeat(conditioner, sample);
+    else
+        conditioner->repeats = 0;
+    conditioner->last_input = sample;
+    conditioner->has_last_input = true;
+    return difference * conditioner->gain;
+}
+
+static inline float highpass(emg_highpass *filter, float difference) {
+    difference = emg_clampf(difference, -LARGEST_DIFFERENCE, LARGEST_DIFFERENCE);
+    const float output = difference - filter->last_difference + SMALLEST_OUTPUT +
+                         filter->feedback[1] * filter->last[1] +
+                         filter->feedback[0] * filter->last[0];
+    filter->last_difference = difference;
+    filter->last[1] = filter->last[0];
+    return filter->last[0] = output;
+}
+
+/* Returns whether an output fell due, and then puts it in place of `sample`. */
+static bool resample(emg_resampler *resampler, bool vector, float *sample) {
+    resampler->history[resampler->head] = *sample;
+    resampler->history[resampler->head + resampler->taps] = *sample;
+    resampler->head = resampler->head + 1 == resampler->taps ? 0 : resampler->head + 1;
+    resampler->wait -= EMG_ONE_SAMPLE;
+    if (resampler->wait > 0)
+        return false;
+    int phase = (int)((-resampler->wait * resampler->phases + EMG_ONE_SAMPLE / 2) >> 32);
+    *sample =
+        emg_kernels_for(vector)->dot(resampler->history + resampler->head,
+                                     resampler->table + phase * resampler->taps, resampler->taps);
+    resampler->wait += resampler->step;
+    return true;
+}
+
+/* Without this, one huge sample would hide the rails for good. */
+static void relax_extremes(emg_conditioner *conditioner, int outputs) {
+    if (conditioner->top <= conditioner->bottom || conditioner->hold)
+        return;
+    float share = (float)outputs / (EXTREMES_MEMORY_S * conditioner->rate_hz);
+    float shrink = share * (conditioner->top - conditioner->bottom);
+    conditioner->top -= shrink;
+    conditioner->bottom += shrink;
+}
+
+/* The usual case, with the state in registers: healthy samples that need no resampling. It stops at
+ * the first one that needs more care, and must compute exactly what the general path does. */
+static int run_healthy(emg_conditioner *conditioner, const float *input, int count, float *output) {
+    const float gain = conditioner->gain, top = conditioner->top, bottom = conditioner->bottom;
+    emg_highpass filter = conditioner->highpass;
+    float last = conditioner->last_input;
+    int i = 0;
+    for (; i < count && input[i] <= top && input[i] >= bottom && input[i] != last; i++) {
+        output[i] = highpass(&filter, (input[i] - last) * gain);
+        last = input[i];
+    }
+    conditioner->highpass = filter;
+    conditioner->last_input = last;
+    conditioner->repeats = i ? 0 : conditioner->repeats;
+    return i;
+}
+
+size_t emg_conditioner_run(emg_conditioner *restrict conditioner, const float *restrict input,
+                           size_t count, float *restrict output, uint8_t *restrict faults,
+                           int32_t *restrict filled, int capacity) {
+    size_t taken = 0;
+    int made = *filled;
+    while (taken < count && made < capacity) {
+        if (!conditioner->resampler.taps && !conditioner->hold && conditioner->has_last_input) {
+            const int room =
+                count - taken < (size_t)(capacity - made) ? (int)(count - taken) : capacity - made;
+            const int healthy = run_healthy(conditioner, input + taken, room, output + made);
+            taken += (size_t)healthy;
+            made += healthy;
+            if (healthy == room)
+                break;
+        }
+        float sample =
+            highpass(&conditioner->highpass, next_difference(conditioner, input[taken++]));
+        uint8_t fault = 0;
+        if (conditioner->hold) {
+            conditioner->hold--;
+            fault = conditioner->fault;
+        }
+        if (conditioner->resampler.taps &&
+            !resample(&conditioner->resampler, conditioner->vector, &sample))
+            continue;
+        output[made] = sample;
+        faults[made++] = fault;
+    }
+    if (made == capacity)
+        relax_extremes(conditioner, capacity);
+    *filled = made;
+    return taken;
+}
+
+float emg_conditioner_lag(const emg_conditioner *conditioner) {
+    const emg_resampler *resampler = &conditioner->resampler;
+    if (!resampler->taps)
+        return 0.0f;
+    int32_t late = (int32_t)((resampler->step - resampler->wait) >> 12);
+    return (float)(resampler->taps / 2) + (float)late * (1.0f / (1 << 20));
+}
+
+size_t emg_conditioned_length(double rate_hz, const emg_model *model, size_t count) {
+    if (!needs_resampling(rate_hz, model))
+        return count;
+    return (size_t)((double)count * (double)model->working_rate_hz / rate_hz);
+}
+
+void emg_condition_signal(emg_conditioner *scratch, double rate_hz, const emg_model *model,
+                          const float *input, size_t count, float *output) {
+    enum { HISTORY = EMG_MAX_WHITENING_TAPS, BLOCK = 256 };
+    const size_t length = emg_conditioned_length(rate_hz, model, count);
+    const int tap_count = (int)model->whitening_taps;
+    float block[HISTORY + BLOCK] = {0}, whitened[BLOCK], taps[EMG_MAX_WHITENING_TAPS],
+                          peak = 1e-20f;
+    uint8_t faults[BLOCK];
+    for (int k = 0; k < tap_count; k++)
+        taps[k] = model->whitening[tap_count - 1 - k];
+    for (size_t i = 0; i < count; i++)
+        if (emg_absf(input[i]) < LARGEST_INPUT)
+            peak = emg_maxf(peak, emg_absf(input[i]));
+    /* The noise level is unknown here, so the peak sets the scale instead. */
+    const float gain = 0.1f * LARGEST_DIFFERENCE / peak;
+    emg_conditioner_init(scratch, rate_hz, model, gain, emg_vector_kernels_usable());
+    for (size_t taken = 0, made = 0; made < length;) {
+        int32_t filled = 0;
+        memset(faults, 0, sizeof faults);
+        taken += emg_conditioner_run(scratch, input + taken, count - taken, block + HISTORY, faults,
+                                     &filled, BLOCK);
+        while (filled < BLOCK)
+            emg_conditioner_run(scratch, input + count - 1, 1, block + HISTORY, faults, &filled,
+                                BLOCK);
+        emg_kernels_for(scratch->vector)
+            ->correlate(block + HISTORY + 1 - tap_count, taps, tap_count, whitened, BLOCK);
+        for (int i = 0; i < BLOCK && made < length; i++)
+            output[made++] = faults[i] == EMG_GAP ? 0.0f : whitened[i] / gain;
+        memcpy(block, block + BLOCK, HISTORY * sizeof(float));
+    }
+}

@@ -1,0 +1,59 @@
+/* From input samples to high-passed ones at the working rate, each with its health. */
+#ifndef EMG_CONDITION_H
+#define EMG_CONDITION_H
+
+#include "../base/kernels.h"
+
+/* Half the resampling filter's length, in working samples. */
+#define EMG_RESAMPLER_REACH 8
+#define EMG_RESAMPLER_MAX_TAPS 208
+#define EMG_RESAMPLER_TABLE 1536
+#define EMG_ONE_SAMPLE ((int64_t)1 << 32)
+
+typedef struct {
+    int32_t taps; /* 0 if the input is taken as it comes */
+    int32_t phases, head;
+    int64_t step; /* input samples per working sample, in EMG_ONE_SAMPLE */
+    int64_t wait; /* input still needed before the next output, likewise */
+    float history[2 * EMG_RESAMPLER_MAX_TAPS];
+    float table[EMG_RESAMPLER_TABLE];
+} emg_resampler;
+
+typedef struct {
+    float feedback[2], last_difference, last[2];
+} emg_highpass;
+
+typedef struct {
+    emg_highpass highpass;
+    float gain, last_input;
+    bool has_last_input;
+    float top, bottom; /* recent extremes: the only levels at which clipping is believed */
+    float least_span;
+    int32_t repeats, clipping_repeats, flat_repeats;
+    int32_t hold, guard; /* input samples for which `fault` still holds, and does at first */
+    uint8_t fault;
+    bool vector;
+    float rate_hz; /* of the output */
+    emg_resampler resampler;
+} emg_conditioner;
+
+/* The output is multiplied by `gain`, which should bring the noise to about 1. */
+EMG_PRIVATE void emg_conditioner_init(emg_conditioner *conditioner, double rate_hz,
+                                      const emg_model *model, float gain, bool vector);
+
+/* Takes input until it runs out or `*filled` reaches `capacity`, and returns how much it took.
+ * `faults` must start as zeros, and receives the emg_event_kind of each untrustworthy sample. */
+EMG_PRIVATE size_t emg_conditioner_run(emg_conditioner *conditioner, const float *input,
+                                       size_t count, float *output, uint8_t *faults,
+                                       int32_t *filled, int capacity);
+
+/* Input samples since the moment that the newest output stands for. */
+EMG_PRIVATE float emg_conditioner_lag(const emg_conditioner *conditioner);
+
+/* Conditions and whitens a whole signal; samples in gaps come out as zeros. */
+EMG_PRIVATE size_t emg_conditioned_length(double rate_hz, const emg_model *model, size_t count);
+EMG_PRIVATE void emg_condition_signal(emg_conditioner *scratch, double rate_hz,
+                                      const emg_model *model, const float *input, size_t count,
+                                      float *output);
+
+#endif

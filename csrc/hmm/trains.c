@@ -1,0 +1,97 @@
+#include <string.h>
+
+#include "trains.h"
+
+static void set_last_decided(emg_train *train, int64_t time) {
+    train->last_decided = time;
+    train->prior_time = INT32_MIN;
+}
+
+void emg_trains_set_unit(const emg_scene *scene, int slot, const emg_unit_model *model) {
+    emg_trains *trains = scene->trains;
+    emg_train *train = &trains->units[slot];
+    int kept = 0;
+    for (int i = 0; i < trains->pending_count; i++)
+        if (trains->pending[i].spike.slot != slot)
+            trains->pending[kept++] = trains->pending[i];
+    trains->pending_count = kept;
+    emg_intervals_init(&train->intervals, model, scene->geometry->rate_hz, emg_now(scene->window));
+    set_last_decided(train, train->intervals.last_discharge);
+}
+
+void emg_trains_slide(emg_trains *trains, int distance) {
+    for (int i = 0; i < trains->pending_count; i++)
+        trains->pending[i].spike.at -= (int16_t)distance;
+    for (int i = 0; i < EMG_RECENT_SPIKES; i++)
+        trains->reported[i].at = (int16_t)emg_max(0, trains->reported[i].at - distance);
+}
+
+float emg_prior_cost(const emg_scene *scene, const emg_spike *spike) {
+    emg_train *train = &scene->trains->units[spike->slot];
+    const int64_t time = scene->window->origin + spike->at;
+    /* The hazard hardly changes within a few steps. */
+    if (time - train->prior_time > 2 * scene->geometry->step) {
+        train->prior_time = time;
+        train->prior_cost =
+            emg_intervals_cost(&train->intervals, emg_sojourn(train->last_decided, time));
+    } else {
+        emg_pay(scene->budget, -EMG_PRICE_HAZARD);
+    }
+    return train->prior_cost + emg_gain_cost(&scene->matcher->templates[spike->slot], spike->gain);
+}
+
+static void place_in_window(const emg_scene *scene, const emg_spike *spike, float sign) {
+    const int start = spike->at - scene->geometry->anchor;
+    scene->kernels->place(&scene->matcher->templates[spike->slot].shape, spike->shift, spike->gain,
+                          sign, scene->window->residual + start, scene->window->variance + start);
+}
+
+static bool clashes(const emg_scene *scene, const emg_spike *spike) {
+    const emg_intervals *law = &scene->trains->units[spike->slot].intervals;
+    for (int i = 0; i < scene->trains->pending_count; i++)
+        if (emg_holds_spike(&scene->trains->pending[i].spike, 1, spike, law->refractory))
+            return true;
+    return emg_sojourn(law->last_discharge, scene->window->origin + spike->at) <= law->refractory;
+}
+
+void emg_pending_add(const emg_scene *scene, emg_pending discharge) {
+    const emg_spike *spike = &discharge.spike;
+    emg_train *unit = &scene->trains->units[spike->slot];
+    if (scene->trains->pending_count == EMG_MAX_PENDING) {
+        scene->budget->overloaded = true;
+        return;
+    }
+    /* The beam and the overlap stage decide apart, so each may have used the unit. */
+    if (clashes(scene, spike))
+        return;
+    int index = scene->trains->pending_count++;
+    for (; index > 0 && emg_spike_distance(spike, &scene->trains->pending[index - 1].spike) < 0;
+         index--)
+        scene->trains->pending[index] = scene->trains->pending[index - 1];
+    scene->trains->pending[index] = discharge;
+    if (unit->last_decided < scene->window->origin + spike->at)
+        set_last_decided(unit, scene->window->origin + spike->at);
+    place_in_window(scene, spike, 1.0f);
+}
+
+void emg_pending_remove(const emg_scene *scene, int index) {
+    emg_pending *discharge = &scene->trains->pending[index];
+    emg_train *unit = &scene->trains->units[discharge->spike.slot];
+    place_in_window(scene, &discharge->spike, -1.0f);
+    if (unit->last_decided == scene->window->origin + discharge->spike.at)
+        set_last_decided(unit, unit->intervals.last_discharge);
+    scene->trains->pending_count--;
+    memmove(discharge, discharge + 1,
+            (size_t)(scene->trains->pending_count - index) * sizeof *discharge);
+}
+
+void emg_pending_release(emg_trains *trains, int count) {
+    for (int i = 0; i < count; i++) {
+        memmove(trains->reported + 1, trains->reported,
+                sizeof trains->reported - sizeof(emg_spike));
+        trains->reported[0] = trains->pending[i].spike;
+    }
+    trains->pending_count -= count;
+    memmove(trains->pending, trains->pending + count,
+            (size_t)trains->pending_count * sizeof(emg_pending));
+}

@@ -1,0 +1,75 @@
+/* What has been decided so far: each unit's train, and the discharges that are not yet reported.
+ * Those are kept in time order, and in step with the window's residual. */
+#ifndef EMG_TRAINS_H
+#define EMG_TRAINS_H
+
+#include "../match/match.h"
+#include "intervals.h"
+
+#define EMG_MAX_PENDING 24
+#define EMG_RECENT_SPIKES 4
+
+/* A discharge that the beam has decided and the overlap stage may still change. */
+typedef struct {
+    emg_spike spike;
+    float confidence;
+    float misfit; /* emg_misfit, set in the step that reports it */
+    bool reviewed;
+} emg_pending;
+
+typedef struct {
+    emg_intervals intervals;
+    int64_t last_decided; /* includes pending discharges, unlike `intervals` */
+    int64_t prior_time;   /* the step for which `prior_cost` holds */
+    float prior_cost;
+} emg_train;
+
+typedef struct {
+    emg_pending pending[EMG_MAX_PENDING];
+    int32_t pending_count;
+    emg_spike reported[EMG_RECENT_SPIKES]; /* newest first: their tails reach pending ones */
+    emg_train units[];
+} emg_trains;
+
+/* What the filter and every later stage work on, beside their own state. The decoder's memory holds
+ * no pointers, so this is made afresh for each step. */
+typedef struct {
+    const emg_geometry *geometry;
+    const emg_kernels *kernels;
+    const emg_matcher *matcher;
+    emg_window *window;
+    emg_trains *trains;
+    emg_budget *budget;
+} emg_scene;
+
+static inline size_t emg_trains_size(const emg_geometry *geometry) {
+    return sizeof(emg_trains) + (size_t)geometry->slots * sizeof(emg_train);
+}
+
+/* Starts a slot's train afresh, and drops its pending discharges. */
+EMG_PRIVATE void emg_trains_set_unit(const emg_scene *scene, int slot, const emg_unit_model *model);
+EMG_PRIVATE void emg_trains_slide(emg_trains *trains, int distance);
+
+/* Minus the logarithm of a spike's prior probability, once EMG_PRICE_HAZARD has been paid. */
+EMG_PRIVATE float emg_prior_cost(const emg_scene *scene, const emg_spike *spike);
+
+EMG_PRIVATE void emg_pending_add(const emg_scene *scene, emg_pending discharge);
+EMG_PRIVATE void emg_pending_remove(const emg_scene *scene, int index);
+/* Lets go of the oldest `count`, which stay subtracted from the residual. */
+EMG_PRIVATE void emg_pending_release(emg_trains *trains, int count);
+
+/* How many of the pending discharges this step reports. */
+static inline int emg_due_count(const emg_scene *scene) {
+    int due = 0;
+    while (due < scene->trains->pending_count &&
+           scene->trains->pending[due].spike.at < emg_horizon(scene->window))
+        due++;
+    return due;
+}
+
+static inline bool emg_is_refractory(const emg_scene *scene, int slot, int at) {
+    const emg_train *train = &scene->trains->units[slot];
+    return scene->window->origin + at - train->last_decided <= (int32_t)train->intervals.refractory;
+}
+
+#endif

@@ -1,0 +1,75 @@
+/* One bank of matched filters serves every hypothesis: a table of each template's own response
+ * corrects the bank's output for the spikes that a hypothesis holds. */
+#ifndef EMG_MATCH_H
+#define EMG_MATCH_H
+
+#include "../base/budget.h"
+#include "../front/window.h"
+
+#define EMG_MATCH_HISTORY 12 /* steps of matched-filter output kept */
+
+typedef struct {
+    emg_shape shape;
+    float amplitude_sd;
+    float energy; /* of the core; this and the rest follow from the above */
+    float gate, sag, gain_per_match;
+    uint32_t padding[3];
+} emg_template;
+
+/* The filters' taps, the table and the history of the output follow the templates in memory. */
+typedef struct {
+    float gates[EMG_MAX_UNITS];
+    float least_energy[EMG_MAX_UNITS / 8]; /* of each group of 8 units */
+    emg_geometry geometry;
+    int32_t count;         /* of units, which fill the first slots */
+    int32_t end, front;    /* one past the newest row of the history, and that row's `at` */
+    int32_t table_slice;   /* the next one to recompute */
+    int32_t urgent_slices; /* left before newly installed units can be matched */
+    int32_t idle_steps;
+    uint32_t taps_offset, table_offset, history_offset;
+    bool templates_change;
+    uint32_t padding[6];
+    emg_template templates[];
+} emg_matcher;
+_Static_assert(sizeof(emg_matcher) % 32 == 0 && sizeof(emg_template) % 32 == 0,
+               "arrays are aligned");
+
+EMG_PRIVATE size_t emg_match_size(const emg_geometry *geometry);
+EMG_PRIVATE void emg_match_init(emg_matcher *matcher, const emg_geometry *geometry,
+                                bool templates_change);
+EMG_PRIVATE void emg_match_step(emg_matcher *matcher, const emg_window *window, emg_budget *budget);
+
+/* Call after changing a template. A new unit is matched once the table has caught up, which takes 8
+ * steps for each unit, or one call of emg_match_finish_table. */
+EMG_PRIVATE void emg_match_set_unit(emg_matcher *matcher, int slot, bool is_new);
+EMG_PRIVATE void emg_match_finish_table(emg_matcher *matcher);
+
+/* The newest row is the one at emg_front: the beam needs it to tell whether the one before peaks.
+ */
+EMG_PRIVATE const float *emg_match_rows(const emg_matcher *matcher, int at);
+
+/* Takes a spike's response out of the rows that start at `first_at`. */
+EMG_PRIVATE void emg_match_subtract(const emg_matcher *matcher, const emg_spike *spike, float *rows,
+                                    int first_at, int row_count);
+/* The same for one unit's filter alone, at the three samples centred on another spike. */
+EMG_PRIVATE void emg_match_subtract_three(const emg_matcher *matcher, const emg_spike *spike,
+                                          const emg_spike *around, float match[3]);
+/* The spike at the top of a parabola through a filter's output at `at - 1`, `at` and `at + 1`. */
+EMG_PRIVATE emg_spike emg_match_spike(const emg_matcher *matcher, const float *match, int stride,
+                                      int slot, int at, float furthest);
+
+/* The kernel, once emg_price_peaks has been paid: most slots need no scan. */
+static inline void emg_find_peaks(const emg_matcher *matcher, emg_budget *budget, const float *rows,
+                                  const float *gates, uint32_t *masks, int count) {
+    const int scanned =
+        emg_kernels_for(matcher->geometry.vector)
+            ->find_peaks(rows, gates, masks, count, matcher->count, matcher->geometry.stride);
+    emg_pay(budget, (scanned - matcher->count) * emg_price_slot_scan(count));
+}
+
+static inline float emg_gain_cost(const emg_template *unit, float gain) {
+    float deviation = (gain - 1.0f) / unit->amplitude_sd;
+    return EMG_DISCHARGE_COST + 0.5f * deviation * deviation;
+}
+
+#endif

@@ -1,0 +1,186 @@
+#include "peel.h"
+
+#include "../base/blocks.h"
+
+/* One Gauss-Newton step in shift and gain, on the samples themselves. */
+static void polish(const emg_scene *scene, int index) {
+    emg_pending discharge = scene->trains->pending[index];
+    emg_spike *spike = &discharge.spike;
+    const emg_template *unit = &scene->matcher->templates[spike->slot];
+    const int start = spike->at - scene->geometry->anchor;
+    const float prior = 1.0f / (unit->amplitude_sd * unit->amplitude_sd);
+    const float reach = emg_minf(4.0f * unit->amplitude_sd, 0.7f);
+    emg_projection p;
+    scene->kernels->project(&unit->shape, spike->shift, scene->window->residual + start,
+                            scene->window->variance + start, &p);
+    p.hh += prior;
+    p.hr += prior * (1.0f - spike->gain);
+    p.dd += 1.0f;
+    const float inverse = 1.0f / (p.hh * p.dd - p.hd * p.hd);
+    spike->shift += emg_clampf((p.hh * p.dr - p.hd * p.hr) * inverse / spike->gain, -0.5f, 0.5f);
+    spike->gain += (p.dd * p.hr - p.hd * p.dr) * inverse;
+    spike->gain = emg_clampf(spike->gain, 1.0f - reach, 1.0f + reach);
+    emg_spike_recentre(spike, emg_horizon(scene->window) - scene->geometry->step,
+                       emg_horizon(scene->window));
+    emg_pending_remove(scene, index);
+    emg_pending_add(scene, discharge);
+}
+
+/* Subtracts a spike from the search's copy of the stretch that starts at `first`, or restores it.
+ */
+static bool place_in_stretch(emg_search *search, const emg_scene *scene, const emg_spike *spike,
+                             int first, float sign) {
+    const emg_shape *shape = &scene->matcher->templates[spike->slot].shape;
+    const int offset = spike->at - first;
+    if (!emg_afford(scene->budget, EMG_PRICE_GATHER + emg_price_place(shape->count)))
+        return false;
+    scene->kernels->place(shape, spike->shift, spike->gain, sign, search->residual + offset,
+                          search->variance + offset);
+    return true;
+}
+
+static bool keep_fixed(emg_search *search, const emg_scene *scene, const emg_spike *spike,
+                       int first) {
+    const int offset = spike->at - first, reach = scene->geometry->reach;
+    const int rows = emg_min(search->count + 2, offset + reach + 2) - emg_max(0, offset - reach);
+    if (!emg_afford(scene->budget,
+                    EMG_PRICE_GATHER + emg_price_subtract(emg_max(0, rows), scene->matcher->count)))
+        return false;
+    emg_match_subtract(scene->matcher, spike, emg_search_rows(search), first - 1,
+                       search->count + 2);
+    search->eligible &= ~(1u << spike->slot);
+    return true;
+}
+
+/* Sorts the spikes around the stretch into the incumbent explanation and fixed surroundings.
+ * Returns false if the budget ran out. */
+static bool gather_spikes(emg_search *search, const emg_scene *scene, const emg_path *leader,
+                          int first) {
+    emg_explanation *incumbent = &search->found[0];
+    bool paid = true;
+    *incumbent = (emg_explanation){0};
+    for (int i = 0; i < EMG_RECENT_SPIKES; i++)
+        if (scene->trains->reported[i].at > first - scene->geometry->reach)
+            paid = paid && keep_fixed(search, scene, &scene->trains->reported[i], first);
+    for (int i = 0; i < scene->trains->pending_count; i++) {
+        emg_spike spike = scene->trains->pending[i].spike;
+        if (spike.at < first || spike.at >= first + search->count ||
+            incumbent->count == EMG_MAX_OVERLAP || incumbent->slots >> spike.slot & 1) {
+            paid = paid && keep_fixed(search, scene, &spike, first);
+            continue;
+        }
+        paid = paid && place_in_stretch(search, scene, &spike, first, -1.0f);
+        spike.at -= (int16_t)first;
+        incumbent->slots |= 1u << spike.slot;
+        incumbent->spikes[incumbent->count++] = spike;
+    }
+    /* The beam's undecided spikes would otherwise look like unexplained signal. */
+    for (int i = 0; i < leader->spike_count; i++)
+        if (leader->spikes[i].at - first < EMG_SURROUNDINGS)
+            paid = paid && keep_fixed(search, scene, &leader->spikes[i], first) &&
+                   place_in_stretch(search, scene, &leader->spikes[i], first, 1.0f);
+    search->eligible |= incumbent->slots;
+    return paid;
+}
+
+static bool open_search(emg_search *search, const emg_scene *scene, const emg_path *leader,
+                        int focus) {
+    const int first = emg_max(focus - emg_steps(scene->geometry, EMG_STEPS_BEFORE),
+                              emg_horizon(scene->window) - scene->geometry->step);
+    const int start = first - scene->geometry->anchor;
+    search->start = scene->window->origin + first;
+    search->count = focus + emg_steps(scene->geometry, EMG_STEPS_AFTER) - first;
+    if (!emg_afford(scene->budget, emg_price_opening(search->count + 2, scene->geometry->stride)))
+        return false;
+    search->eligible = 0;
+    for (int slot = 0; slot < scene->matcher->count; slot++)
+        search->eligible |= (uint32_t)!emg_is_refractory(scene, slot, first) << slot;
+    const int span = EMG_SURROUNDINGS + EMG_MAX_TEMPLATE_LENGTH;
+    emg_copy(search->residual, scene->window->residual + start, span);
+    emg_copy(search->variance, scene->window->variance + start, span);
+    emg_copy(emg_search_rows(search), emg_match_rows(scene->matcher, first - 1),
+             (search->count + 2) * scene->geometry->stride);
+    return search->open =
+               gather_spikes(search, scene, leader, first) && emg_explain_start(search, scene);
+}
+
+/* Puts the best explanation in place of the incumbent, if the budget allows. */
+static bool close_search(emg_search *search, const emg_scene *scene, int first) {
+    const emg_explanation *incumbent = &search->found[0], *best = &search->found[search->best];
+    const int reports = best->count * EMG_PRICE_REPORT;
+    scene->budget->kept += reports;
+    if (!emg_afford(scene->budget,
+                    emg_price_closing(scene->geometry->length, scene->trains->pending_count,
+                                      incumbent->count, best->count, search->found_count))) {
+        scene->budget->kept -= reports;
+        return false;
+    }
+    for (int i = scene->trains->pending_count - 1; i >= 0; i--) {
+        emg_spike spike = scene->trains->pending[i].spike;
+        spike.at -= (int16_t)first;
+        if (emg_holds_spike(incumbent->spikes, incumbent->count, &spike, 0.0f))
+            emg_pending_remove(scene, i);
+    }
+    for (int i = 0; i < best->count; i++) {
+        emg_pending discharge = {.spike = best->spikes[i],
+                                 .confidence = emg_explain_support(search, scene, &best->spikes[i]),
+                                 /* One near the end has neighbours that were held fixed. */
+                                 .reviewed =
+                                     best->spikes[i].at < search->count - scene->geometry->step};
+        discharge.spike.at += (int16_t)first;
+        emg_pending_add(scene, discharge);
+    }
+    return true;
+}
+
+/* Opens a search at the oldest badly fitted discharge whose neighbours are decided. */
+static bool open_next(emg_search *search, const emg_scene *scene, const emg_path *leader) {
+    const int ready = emg_front(scene->window) - scene->geometry->lag -
+                      emg_steps(scene->geometry, EMG_STEPS_READY);
+    for (int i = 0; i < scene->trains->pending_count && scene->trains->pending[i].spike.at < ready;
+         i++) {
+        emg_pending *discharge = &scene->trains->pending[i];
+        if (discharge->reviewed)
+            continue;
+        if (!emg_afford(scene->budget, emg_price_misfit(scene->trains->pending_count)))
+            return false;
+        if (emg_misfit(scene->window, discharge->spike.at) > EMG_BAD_FIT)
+            return discharge->reviewed = open_search(search, scene, leader, discharge->spike.at);
+        discharge->reviewed = true;
+    }
+    return false;
+}
+
+void emg_peel_step(emg_search *search, const emg_scene *scene, const emg_path *leader) {
+    const int horizon = emg_horizon(scene->window);
+    emg_pay(scene->budget, EMG_PRICE_REVIEW);
+    const int polishing = emg_price_polish(scene->geometry->length, scene->trains->pending_count);
+    /* The polish that amplitudes rely on comes before searching. */
+    const int kept = emg_due_count(scene) * polishing;
+    scene->budget->kept += kept;
+    while (search->open || open_next(search, scene, leader)) {
+        const int first = (int)(search->start - scene->window->origin);
+        const bool can_wait = first >= horizon;
+        const int reserve = can_wait ? 0 : EMG_CLOSING_RESERVE;
+        scene->budget->kept += reserve;
+        const bool finished = emg_explain_resume(search, scene);
+        scene->budget->kept -= reserve;
+        const bool closed = (finished || !can_wait) && close_search(search, scene, first);
+        if (!closed && can_wait)
+            break;
+        search->open = false;
+        /* A search that pauses until the next step has lost nothing. */
+        scene->budget->overloaded |= !finished || !closed;
+    }
+    scene->budget->kept -= kept;
+    for (int i = 0;
+         i < scene->trains->pending_count && scene->trains->pending[i].spike.at < horizon; i++) {
+        const int samples =
+            scene->matcher->templates[scene->trains->pending[i].spike.slot].shape.count;
+        if (!emg_afford(scene->budget, emg_price_polish(samples, scene->trains->pending_count))) {
+            scene->budget->overloaded = true;
+            break;
+        }
+        polish(scene, i);
+    }
+}

@@ -1,0 +1,85 @@
+#include "monitor.h"
+
+#define MEDIAN_OF_NORMAL 0.6745f
+#define NOISE_LEARNING 0.03f
+#define LEAST_NOISE 0.25f
+#define MOST_NOISE 1000.0f
+/* The monitor looks at one template length at a time, and remembers about a second. */
+#define STEPS_PER_LOOK 8
+#define FORGETTING (1.0f / 110)
+/* A discharge with this misfit is as likely wrong as right. */
+#define EVEN_MISFIT 9.0f
+#define POOR_MISFIT 3.0f
+/* The fit has decayed past either limit, and is restored well under both. */
+#define MOST_POOR_SHARE 0.45f
+#define POOR_BY_CHANCE 4.0f
+#define MOST_UNEXPLAINED 0.6f
+#define MOST_RESIDUAL_POWER 6.0f
+#define RESTORED 0.7f
+/* A knock that is too small to blank at once must not pass for a decayed fit. */
+#define LOUDEST_LOOK 8.0f
+
+void emg_monitor_judge(emg_monitor *monitor, const emg_scene *scene) {
+    for (int i = 0, due = emg_due_count(scene); i < due; i++) {
+        emg_pending *discharge = &scene->trains->pending[i];
+        discharge->misfit = emg_misfit(scene->window, discharge->spike.at);
+        const float excess = emg_minf(discharge->misfit / EVEN_MISFIT, 1e3f);
+        discharge->confidence /= 1.0f + excess * excess * excess;
+        monitor->recent_discharges += 1.0f;
+        monitor->recent_poor += (float)(discharge->misfit > POOR_MISFIT);
+    }
+}
+
+static void judge_fit(emg_monitor *monitor, emg_events *events) {
+    const float slack = monitor->fit_ok ? 1.0f : RESTORED;
+    const bool fits_poorly =
+        monitor->recent_poor >
+        slack * (MOST_POOR_SHARE * monitor->recent_discharges + POOR_BY_CHANCE);
+    const bool explains_little =
+        monitor->recent_residual > slack * MOST_UNEXPLAINED * monitor->recent_signal &&
+        monitor->recent_residual > slack * MOST_RESIDUAL_POWER;
+    if (monitor->fit_ok == (fits_poorly || explains_little)) {
+        monitor->fit_ok = !monitor->fit_ok;
+        emg_report(events, monitor->fit_ok ? EMG_FIT_RESTORED : EMG_FIT_DECAYED, 0.0f);
+    }
+}
+
+/* Nudges the estimate towards the median magnitude, which no single potential can move far. */
+static void track_noise(emg_monitor *monitor, const float *residual, int count) {
+    const float median = MEDIAN_OF_NORMAL * monitor->noise_sd;
+    int above = 0;
+    for (int i = 0; i < count; i += 2)
+        above += emg_absf(residual[i]) > median;
+    monitor->noise_sd *= 1.0f + NOISE_LEARNING * (2.0f * (float)above / (float)count - 0.5f);
+    monitor->noise_sd = emg_clampf(monitor->noise_sd, LEAST_NOISE, MOST_NOISE);
+}
+
+static void forget(float *recent, float newest) {
+    /* The small constant keeps a long rest from ending in denormals. */
+    *recent += FORGETTING * (newest + 1e-9f - *recent);
+}
+
+void emg_monitor_step(emg_monitor *monitor, const emg_scene *scene, emg_events *events) {
+    const emg_window *window = scene->window;
+    const int count = scene->geometry->length;
+    /* No later decision reaches back to these samples. */
+    const int first = emg_horizon(scene->window) - scene->geometry->anchor - count;
+    if (++monitor->steps < STEPS_PER_LOOK)
+        return;
+    monitor->steps = 0;
+    if (window->last_blanked >= window->origin + first)
+        return;
+    const float signal = scene->kernels->dot(window->signal + first, window->signal + first, count);
+    const float residual =
+        scene->kernels->dot(window->residual + first, window->residual + first, count);
+    track_noise(monitor, window->residual + first, count);
+    monitor->total_signal += (double)signal;
+    monitor->total_residual += (double)residual;
+    const float loudest = LOUDEST_LOOK * emg_maxf(monitor->recent_signal, MOST_RESIDUAL_POWER);
+    const float weight = loudest / emg_maxf(residual, loudest * (float)count);
+    forget(&monitor->recent_signal, weight * signal);
+    forget(&monitor->recent_residual, weight * residual);
+    forget(&monitor->recent_discharges, 0.0f);
+    forget(&monitor->recent_poor, 0.0f);
+    judge_fit(monitor, events);
+}

@@ -1,0 +1,20 @@
+/* Watches what the discharges leave: the noise level, and whether the model still fits. */
+#ifndef EMG_MONITOR_H
+#define EMG_MONITOR_H
+
+#include "../hmm/trains.h"
+
+typedef struct {
+    float noise_sd;
+    float recent_signal, recent_residual; /* mean squares */
+    float recent_discharges, recent_poor; /* counts */
+    double total_signal, total_residual;  /* a float would stop growing within a day */
+    int32_t steps;
+    bool fit_ok;
+} emg_monitor;
+
+/* Lowers the confidence of the discharges about to be reported by how badly they fit. */
+EMG_PRIVATE void emg_monitor_judge(emg_monitor *monitor, const emg_scene *scene);
+EMG_PRIVATE void emg_monitor_step(emg_monitor *monitor, const emg_scene *scene, emg_events *events);
+
+#endif
