@@ -19,6 +19,7 @@ class BuildWithCSources(build_py):
             shutil.copytree("csrc", target, ignore=ignore, dirs_exist_ok=True)
 
 
+maths = ["-fno-fast-math", "-fno-math-errno"]
 python_only = sorted(glob("csrc/offline/*.c") + glob("csrc/resolve/*.c"))
 
 # No -march flag: wider instruction sets are chosen at run time, so a wheel runs on any CPU.
@@ -28,7 +29,7 @@ core = Extension(
     depends=sorted(glob("csrc/**/*.[ch]", recursive=True)),
     include_dirs=["csrc"],
     define_macros=[("EMG_SHARE_INTERNALS", None)],
-    extra_compile_args=["-std=c11", "-O3", "-g0", "-fno-math-errno", "-fvisibility=hidden"],
+    extra_compile_args=["-std=c11", "-O3", "-g0", "-fvisibility=hidden", *maths],
 )
 
 setup(

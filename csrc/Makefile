@@ -7,9 +7,11 @@ ifeq ($(origin AR),default)
 AR := $(shell $(CC) -print-prog-name=ar)
 endif
 
-# Without errno, a square root is one instruction and needs no maths library.
-CORE_FLAGS := -std=c11 -Wall -Wextra -fno-math-errno -ffunction-sections -fdata-sections
-COMPILE := $(CC) $(CORE_FLAGS) $(CPPFLAGS) $(CFLAGS)
+CORE_FLAGS := -std=c11 -Wall -Wextra -ffunction-sections -fdata-sections
+# Last, to overrule a project's -ffast-math: NaN marks a gap. Without errno, a square root is one
+# instruction and needs no maths library.
+MATHS_FLAGS := -fno-fast-math -fno-math-errno
+COMPILE := $(CC) $(CORE_FLAGS) $(CPPFLAGS) $(CFLAGS) $(MATHS_FLAGS)
 OBJECTS := $(patsubst %.c,$(OUT)/%.o,$(wildcard *.c))
 
 .PHONY: clean always

@@ -15,6 +15,10 @@
 extern "C" {
 #endif
 
+/* The minor number rises when something is added. Nothing is taken away or changed. */
+#define EMG_VERSION_MAJOR 1
+#define EMG_VERSION_MINOR 1
+
 #define EMG_MAX_UNITS 32
 #define EMG_MAX_BEAM_WIDTH 64
 #define EMG_MAX_TEMPLATE_LENGTH 80
@@ -108,11 +112,17 @@ size_t emg_size(const emg_config *config);
  * what it needs from `config` and `model`. Returns EMG_OK, or an error that leaves no decoder. */
 int emg_init(emg_decoder *decoder, size_t bytes, const emg_config *config, const emg_model *model);
 
+/* Reports each discharge within `delay_ms`, from 8 to 15; a shorter wait costs accuracy. Call it
+ * before the first sample. Returns EMG_OK, or EMG_BAD_CONFIG with nothing changed, also if
+ * resampling leaves too little of the delay. */
+int emg_set_delay_ms(emg_decoder *decoder, float delay_ms);
+
 /* Takes samples and returns how many it took. That is fewer than `count` only when events are
  * piling up: read them with emg_next_event and feed the rest. NaN marks a missing sample. */
 size_t emg_feed(emg_decoder *decoder, const float *samples, size_t count);
 
-/* Accounts for `count` lost samples, in bounded time. Returns how many it took, like emg_feed. */
+/* Accounts for `count` lost samples, in bounded time. Returns how many it took, like emg_feed.
+ * Skipping does not move the clock past 2^62 samples. */
 uint64_t emg_skip(emg_decoder *decoder, uint64_t count);
 
 /* Decides what is still undecided. Returns false, having done nothing, if events must be read

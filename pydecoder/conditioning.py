@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 from pydecoder._native import core
 from pydecoder.errors import InputError
 from pydecoder.events import Discharges
-from pydecoder.model import Model
+from pydecoder.model import Model, check_rate
 
 Samples = NDArray[np.float32]
 
@@ -23,6 +23,17 @@ def as_samples(signal: ArrayLike) -> Samples:
     return np.ascontiguousarray(array, np.float32).reshape(-1)
 
 
+def check_input_rate(model: Model, rate_hz: float) -> None:
+    """Refuse a signal that cannot be brought to `model`'s working rate."""
+    check_rate(rate_hz)
+    if rate_hz < 0.99 * model.working_rate_hz:
+        raise InputError(
+            f"the signal is at {rate_hz:g} Hz but the model was made at "
+            f"{model.rate_hz:g} Hz and needs detail that the signal lacks; correct --rate, "
+            "or calibrate on this signal"
+        )
+
+
 def condition(
     signal: ArrayLike, rate_hz: float, highpass_hz: float, whitening: ArrayLike = (1.0,)
 ) -> Samples:
@@ -36,6 +47,7 @@ def condition(
 
 def condition_for(model: Model, signal: ArrayLike, rate_hz: float | None = None) -> Samples:
     """The signal as `model`'s templates describe it, at `conditioned_rate(model, rate_hz)`."""
+    check_input_rate(model, rate_hz or model.rate_hz)
     conditioned = core.condition(model, as_samples(signal), rate_hz or model.rate_hz)
     return np.frombuffer(conditioned, np.float32)
 

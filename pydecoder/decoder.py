@@ -7,12 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pydecoder._native import core
-from pydecoder.conditioning import as_samples
+from pydecoder.conditioning import as_samples, check_input_rate
 from pydecoder.errors import InputError
 from pydecoder.events import DISCHARGE, Discharges
-from pydecoder.model import MAX_UNITS, Model, Unit, check_rate
+from pydecoder.model import MAX_UNITS, Model, Unit
 
 DEFAULT_UNITS = 16
+SHORTEST_DELAY_MS, LONGEST_DELAY_MS = 8, 15
+_MOST_SKIPPED = 2**62
 # The notices that start a blanked stretch.
 BLANKING = ("gap", "flat", "clipping", "artefact")
 
@@ -66,6 +68,13 @@ class Status:
     overloads: int
 
 
+def check_delay(delay_ms: float | None) -> None:
+    if delay_ms is not None and not SHORTEST_DELAY_MS <= delay_ms <= LONGEST_DELAY_MS:
+        raise InputError(
+            f"the delay must be from {SHORTEST_DELAY_MS} to {LONGEST_DELAY_MS} ms, not {delay_ms:g}"
+        )
+
+
 class Decoder:
     """Decodes one channel. The output does not depend on how the input is cut into blocks.
 
@@ -73,6 +82,7 @@ class Decoder:
     the model's units. `channel` only labels the output. `frozen` turns off template tracking and
     new units; `admit_units=False` turns off the latter alone. `max_units` is the number of slots:
     16 by default, more if the model needs them. `plain_kernels` forgoes vector instructions.
+    `delay_ms`, from 8 to 15, bounds the wait for each discharge; a short one costs accuracy.
     """
 
     def __init__(
@@ -88,17 +98,14 @@ class Decoder:
         max_units: int | None = None,
         beam_width: int | None = None,
         plain_kernels: bool = False,
+        delay_ms: float | None = None,
     ) -> None:
         self.model = model
         self.rate_hz = float(model.rate_hz if rate is None else rate)
         self._channel = channel
-        check_rate(self.rate_hz)
-        if self.rate_hz < 0.99 * model.working_rate_hz:
-            raise InputError(
-                f"the signal is at {self.rate_hz:g} Hz but the model was made at "
-                f"{model.rate_hz:g} Hz and needs detail that the signal lacks; correct --rate, "
-                "or calibrate on this signal"
-            )
+        check_input_rate(model, self.rate_hz)
+        if not -(2**31) <= channel < 2**31:
+            raise InputError(f"channel must fit in 32 bits, and {channel} does not")
         if not math.isfinite(scale) or not 1e-30 < abs(scale) / model.noise_sd < 1e30:
             raise InputError(f"the scale must be a finite number other than 0, not {scale:g}")
         if max_units is None:
@@ -110,6 +117,7 @@ class Decoder:
             )
         if beam_width is not None and not 1 <= beam_width <= core.MAX_BEAM_WIDTH:
             raise InputError(f"beam_width must be 1 to {core.MAX_BEAM_WIDTH}, not {beam_width}")
+        check_delay(delay_ms)
         self._native = core.Decoder(
             model,
             rate_hz=self.rate_hz,
@@ -121,6 +129,11 @@ class Decoder:
             resolve_overlaps=resolve_overlaps,
             plain_kernels=plain_kernels,
         )
+        if delay_ms is not None and not self._native.set_delay_ms(delay_ms):
+            raise InputError(
+                f"a delay of {delay_ms:g} ms leaves no time to resample {self.rate_hz:g} Hz to "
+                f"the model's {model.working_rate_hz:g} Hz; ask for a longer one"
+            )
 
     def process(self, block: ArrayLike) -> Discharges:
         """Take any number of samples and return the discharges decided meanwhile, by time.
@@ -131,7 +144,7 @@ class Decoder:
 
     def skip(self, samples: int) -> Discharges:
         """Account for lost samples as that many NaNs would, but in bounded time."""
-        if samples < 0:
+        if not 0 <= samples <= _MOST_SKIPPED:
             raise InputError(f"cannot skip {samples} samples")
         return self._discharges(self._native.skip(samples, self._channel))
 

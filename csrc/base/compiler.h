@@ -4,6 +4,11 @@
 
 #include <stdint.h>
 
+/* A compiler that may assume there is no NaN would take a gap in the signal for samples. */
+#if defined(__FAST_MATH__) || __FINITE_MATH_ONLY__ + 0 || defined(_M_FP_FAST)
+#error "pydecoder needs NaN: end the flags for its sources with -fno-fast-math -fno-math-errno"
+#endif
+
 #if defined(__GNUC__) && !defined(EMG_NO_BUILTINS)
 #define EMG_HAS_BUILTINS 1
 #define EMG_MAY_BE_UNUSED __attribute__((unused))

@@ -3,6 +3,8 @@
 #ifndef EMG_MATHS_H
 #define EMG_MATHS_H
 
+#include <stdbool.h>
+
 #include "compiler.h"
 
 #define EMG_PI 3.14159265f
@@ -29,6 +31,17 @@ static inline float emg_maxf(float a, float b) {
 /* NaN gives `low`. */
 static inline float emg_clampf(float x, float low, float high) {
     return emg_minf(emg_maxf(x, low), high);
+}
+
+static inline bool emg_within(float value, float low, float high) {
+    return value >= low && value <= high;
+}
+
+static inline bool emg_all_within(const float *values, uint32_t count, float limit) {
+    for (uint32_t i = 0; values && i < count; i++)
+        if (!emg_within(values[i], -limit, limit))
+            return false;
+    return values;
 }
 
 /* For positive x; absolute error under 1e-5. */

@@ -7,6 +7,8 @@
 #define QUEUE_PAUSE 24
 /* After this much lost signal nothing in the decoder moves but its clocks. */
 #define SETTLING_S 0.1f
+/* Leaps stop here, so that no difference of two times can overflow. */
+#define LAST_SAMPLE ((uint64_t)1 << 62)
 
 static size_t feed_step(emg_decoder *decoder, const float *samples, size_t count) {
     emg_window *window = &decoder->window;
@@ -42,6 +44,8 @@ static uint64_t leap(emg_decoder *decoder, uint64_t count) {
         (uint64_t)((double)count / ratio) / (uint32_t)decoder->window.geometry.step;
     if (steps < 2)
         return 0;
+    if (decoder->events.input_count + count > LAST_SAMPLE)
+        return count - 1;
     const uint64_t outputs = (steps - 1) * (uint32_t)decoder->window.geometry.step;
     const uint64_t inputs = (uint64_t)((double)outputs * ratio);
     window->origin += (int64_t)outputs;
@@ -85,7 +89,6 @@ bool emg_next_event(emg_decoder *decoder, emg_event *event) {
 }
 
 uint32_t emg_delay_samples(const emg_decoder *decoder) {
-    const int taps = decoder->conditioner.resampler.taps;
     float waiting = (float)decoder->window.geometry.deadline * decoder->events.input_per_sample;
-    return (uint32_t)waiting + 1 + (uint32_t)(taps ? taps / 2 + 2 : 0);
+    return (uint32_t)waiting + (uint32_t)emg_delay_beyond_deadline(decoder);
 }

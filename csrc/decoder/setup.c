@@ -5,6 +5,8 @@
 
 #define KNOWN_FLAGS                                                                                \
     (EMG_FIXED_TEMPLATES | EMG_NO_NEW_UNITS | EMG_NO_OVERLAP_STAGE | EMG_PLAIN_KERNELS)
+#define SHORTEST_DELAY_MS 8.0f
+#define LONGEST_DELAY_MS 15.0f
 #define LONGEST_DELAY_S 0.0149f
 
 static bool is_valid_config(const emg_config *config) {
@@ -40,39 +42,25 @@ size_t emg_size(const emg_config *config) {
     return is_valid_config(config) ? layout_for(config).total : 0;
 }
 
-static bool within(float value, float low, float high) {
-    return value >= low && value <= high;
-}
-
-static bool all_within(const float *values, uint32_t count, float limit) {
-    for (uint32_t i = 0; values && i < count; i++)
-        if (!within(values[i], -limit, limit))
-            return false;
-    return values != NULL;
-}
-
 static bool is_valid_unit(const emg_model *model, uint32_t index) {
     const emg_unit_model *unit = &model->units[index];
     for (uint32_t other = 0; other < index; other++)
         if (model->units[other].id == unit->id)
             return false;
-    return unit->id <= EMG_LAST_UNIT_ID && within(unit->refractory_s, 0.001f, 0.1f) &&
-           within(unit->t0_s, unit->refractory_s + 0.0009f, 10.0f) &&
-           within(unit->beta, 0.5f, 30.0f) && within(unit->amplitude_sd, 0.001f, 1.0f) &&
-           all_within(unit->waveform, model->template_length, 1.001e5f * model->noise_sd);
+    return unit->id <= EMG_LAST_UNIT_ID && emg_within(unit->refractory_s, 0.001f, 0.1f) &&
+           emg_within(unit->t0_s, unit->refractory_s + 0.0009f, 10.0f) &&
+           emg_within(unit->beta, 0.5f, 30.0f) && emg_within(unit->amplitude_sd, 0.001f, 1.0f) &&
+           emg_all_within(unit->waveform, model->template_length, 1.001e5f * model->noise_sd);
 }
 
 static bool is_valid_model(const emg_model *model, uint32_t max_units) {
-    if (!model || !within(model->working_rate_hz, 4000.0f, 10500.0f) ||
-        !within(model->highpass_hz, 20.0f, 1500.0f) || !within(model->noise_sd, 1e-20f, 1e20f) ||
-        model->whitening_taps < 1 || model->whitening_taps > EMG_MAX_WHITENING_TAPS ||
-        !all_within(model->whitening, model->whitening_taps, 1e3f) ||
-        model->unit_count > max_units || (model->unit_count && !model->units) ||
-        model->next_unit_id > EMG_LAST_UNIT_ID + 1)
+    if (!model || !emg_conditioner_takes_model(model) ||
+        !emg_within(model->noise_sd, 1e-20f, 1e20f) || model->unit_count > max_units ||
+        (model->unit_count && !model->units) || model->next_unit_id > EMG_LAST_UNIT_ID + 1)
         return false;
     float steps = emg_minf(model->working_rate_hz / 1000.0f, EMG_MAX_STEP);
     if (model->template_length % 8 ||
-        !within((float)(model->template_length / 8), steps - 0.501f, steps + 0.501f))
+        !emg_within((float)(model->template_length / 8), steps - 0.501f, steps + 0.501f))
         return false;
     for (uint32_t index = 0; index < model->unit_count; index++)
         if (!is_valid_unit(model, index))
@@ -125,11 +113,10 @@ int emg_init(emg_decoder *decoder, size_t bytes, const emg_config *config, const
         return EMG_BAD_CONFIG;
     if (!is_valid_model(model, (uint32_t)slots_for(config)))
         return EMG_BAD_MODEL;
-    const double working_rate_hz = (double)model->working_rate_hz;
-    const double rate_hz = config->rate_hz == 0.0 ? working_rate_hz : config->rate_hz;
+    const double rate_hz =
+        config->rate_hz == 0.0 ? (double)model->working_rate_hz : config->rate_hz;
     const float gain = (config->scale == 0.0f ? 1.0f : config->scale) / model->noise_sd;
-    if (!(rate_hz >= 0.9899 * working_rate_hz && rate_hz <= 50000.0) ||
-        !within(emg_absf(gain), 1e-30f, 1e30f))
+    if (!emg_conditioner_takes_rate(rate_hz, model) || !emg_within(emg_absf(gain), 1e-30f, 1e30f))
         return EMG_BAD_CONFIG;
     if (!decoder || (uintptr_t)decoder % 8 || bytes < emg_size(config))
         return EMG_BAD_MEMORY;
@@ -143,5 +130,22 @@ int emg_init(emg_decoder *decoder, size_t bytes, const emg_config *config, const
     decoder->events.input_per_sample =
         (float)(int32_t)(decoder->conditioner.resampler.step >> 10) * (1.0f / (1 << 22));
     init_stages(decoder, config, model);
+    return EMG_OK;
+}
+
+int emg_set_delay_ms(emg_decoder *decoder, float delay_ms) {
+    emg_geometry *geometry = &decoder->window.geometry;
+    if (decoder->events.input_count || emg_now(&decoder->window) ||
+        !emg_within(delay_ms, SHORTEST_DELAY_MS, LONGEST_DELAY_MS))
+        return EMG_BAD_CONFIG;
+    const float ratio = decoder->events.input_per_sample;
+    const int inputs = (int)(0.001f * delay_ms * geometry->rate_hz * ratio + 0.001f);
+    const int deadline = (int)((float)(inputs - emg_delay_beyond_deadline(decoder)) / ratio);
+    /* The beam must have decided a discharge by the step that reports it. */
+    const int room = deadline - geometry->step - (geometry->length - geometry->anchor - 1);
+    if (room < geometry->step)
+        return EMG_BAD_CONFIG;
+    geometry->deadline = deadline;
+    geometry->lag = emg_min(EMG_LAG_STEPS * geometry->step, room);
     return EMG_OK;
 }

@@ -56,6 +56,12 @@ static inline emg_scene emg_scene_of(emg_decoder *decoder) {
                        &decoder->budget};
 }
 
+/* Input samples that rounding and the resampler add to the deadline. */
+static inline int emg_delay_beyond_deadline(const emg_decoder *decoder) {
+    const int taps = decoder->conditioner.resampler.taps;
+    return 1 + (taps ? taps / 2 + 2 : 0);
+}
+
 /* Runs every stage once, on the step of samples that the conditioner has just completed. */
 EMG_PRIVATE void emg_run_step(emg_decoder *decoder);
 

@@ -16,6 +16,17 @@
 #define LARGEST_DIFFERENCE 1e7f
 #define SMALLEST_OUTPUT 1e-12f
 
+bool emg_conditioner_takes_rate(double rate_hz, const emg_model *model) {
+    return rate_hz >= 0.9899 * (double)model->working_rate_hz && rate_hz <= 50000.0;
+}
+
+bool emg_conditioner_takes_model(const emg_model *model) {
+    return emg_within(model->working_rate_hz, 4000.0f, 10500.0f) &&
+           emg_within(model->highpass_hz, 20.0f, 1500.0f) && model->whitening_taps >= 1 &&
+           model->whitening_taps <= EMG_MAX_WHITENING_TAPS &&
+           emg_all_within(model->whitening, model->whitening_taps, 1e3f);
+}
+
 static bool needs_resampling(double rate_hz, const emg_model *model) {
     return rate_hz > 1.01 * (double)model->working_rate_hz;
 }
@@ -192,6 +203,8 @@ float emg_conditioner_lag(const emg_conditioner *conditioner) {
 }
 
 size_t emg_conditioned_length(double rate_hz, const emg_model *model, size_t count) {
+    if (!emg_conditioner_takes_model(model) || !emg_conditioner_takes_rate(rate_hz, model))
+        return 0;
     if (!needs_resampling(rate_hz, model))
         return count;
     return (size_t)((double)count * (double)model->working_rate_hz / rate_hz);
@@ -201,6 +214,8 @@ void emg_condition_signal(emg_conditioner *scratch, double rate_hz, const emg_mo
                           const float *input, size_t count, float *output) {
     enum { HISTORY = EMG_MAX_WHITENING_TAPS, BLOCK = 256 };
     const size_t length = emg_conditioned_length(rate_hz, model, count);
+    if (!length)
+        return;
     const int tap_count = (int)model->whitening_taps;
     float block[HISTORY + BLOCK] = {0}, whitened[BLOCK], taps[EMG_MAX_WHITENING_TAPS],
                           peak = 1e-20f;

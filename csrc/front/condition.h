@@ -37,6 +37,10 @@ typedef struct {
     emg_resampler resampler;
 } emg_conditioner;
 
+/* Whether input at this rate, and the model's filters, are within the limits of pydecoder.h. */
+EMG_PRIVATE bool emg_conditioner_takes_rate(double rate_hz, const emg_model *model);
+EMG_PRIVATE bool emg_conditioner_takes_model(const emg_model *model);
+
 /* The output is multiplied by `gain`, which should bring the noise to about 1. */
 EMG_PRIVATE void emg_conditioner_init(emg_conditioner *conditioner, double rate_hz,
                                       const emg_model *model, float gain, bool vector);
@@ -50,7 +54,8 @@ EMG_PRIVATE size_t emg_conditioner_run(emg_conditioner *conditioner, const float
 /* Input samples since the moment that the newest output stands for. */
 EMG_PRIVATE float emg_conditioner_lag(const emg_conditioner *conditioner);
 
-/* Conditions and whitens a whole signal; samples in gaps come out as zeros. */
+/* Conditions and whitens a whole signal; samples in gaps come out as zeros. The length is 0 if the
+ * rate or the model is not taken. */
 EMG_PRIVATE size_t emg_conditioned_length(double rate_hz, const emg_model *model, size_t count);
 EMG_PRIVATE void emg_condition_signal(emg_conditioner *scratch, double rate_hz,
                                       const emg_model *model, const float *input, size_t count,

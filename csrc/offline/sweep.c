@@ -116,6 +116,9 @@ static void visit(emg_stretch *stretch, split_list *list, emg_offline_task task,
     }
 }
 
+#define MOST_SAMPLES (1 << 28)
+#define MOST_EFFORT (1 << 24)
+
 static bool within(int first, int end, int limit) {
     return 0 <= first && first < end && end <= limit;
 }
@@ -126,14 +129,17 @@ static int position_limit(const emg_offline_problem *problem) {
 
 static bool is_valid(const emg_offline_problem *problem, const emg_offline_potential *potentials,
                      int count) {
-    if (!within(0, problem->unit_count, EMG_MAX_UNITS) || !within(0, problem->length, 1 << 28))
+    if (!within(0, problem->unit_count, EMG_MAX_UNITS) || !within(0, problem->length, MOST_SAMPLES))
         return false;
     for (int u = 0; u < problem->unit_count; u++) {
         const emg_offline_unit *unit = &problem->units[u];
         if (!within(unit->first, unit->end, EMG_MAX_TEMPLATE_LENGTH) ||
             !within(unit->core_first, unit->core_end, EMG_MAX_TEMPLATE_LENGTH) ||
-            !(unit->knot_step > 0.0f) || unit->refractory < 1)
+            !(unit->knot_step > 0.0f) || !within(0, unit->refractory, MOST_SAMPLES))
             return false;
+        for (int other = 0; other < problem->unit_count; other++)
+            if (unit->lags[other] < -MOST_SAMPLES || unit->lags[other] > MOST_SAMPLES)
+                return false;
     }
     for (int i = 0; i < count; i++)
         if (potentials[i].position < (i ? potentials[i - 1].position : 0) ||
@@ -162,11 +168,13 @@ int emg_offline_subtract(const emg_offline_problem *problem,
 int emg_offline_sweep(const emg_offline_problem *problem, emg_offline_task task,
                       const emg_offline_range *ranges, int range_count,
                       emg_offline_potential *potentials, int count, int capacity, uint64_t seed) {
-    if (count > capacity || !is_valid(problem, potentials, count))
+    if (count > capacity || (unsigned)task > EMG_OFFLINE_JUDGE ||
+        !is_valid(problem, potentials, count))
         return EMG_OFFLINE_BAD_ARGUMENT;
     for (int i = 0; i < range_count; i++)
         if (!within(ranges[i].first, ranges[i].end, position_limit(problem)) ||
-            ranges[i].end - ranges[i].first > EMG_OFFLINE_MAX_WIDTH * EMG_OFFLINE_PHASES)
+            ranges[i].end - ranges[i].first > EMG_OFFLINE_MAX_WIDTH * EMG_OFFLINE_PHASES ||
+            (uint32_t)ranges[i].effort > MOST_EFFORT)
             return EMG_OFFLINE_BAD_ARGUMENT;
     emg_stretch *stretch = calloc(1, sizeof *stretch);
     if (!stretch)

@@ -135,8 +135,9 @@ static bool close_search(emg_search *search, const emg_scene *scene, int first) 
 
 /* Opens a search at the oldest badly fitted discharge whose neighbours are decided. */
 static bool open_next(emg_search *search, const emg_scene *scene, const emg_path *leader) {
-    const int ready = emg_front(scene->window) - scene->geometry->lag -
-                      emg_steps(scene->geometry, EMG_STEPS_READY);
+    const int decided = emg_front(scene->window) - scene->geometry->lag;
+    const int ready =
+        emg_max(decided - emg_steps(scene->geometry, EMG_STEPS_READY), emg_horizon(scene->window));
     for (int i = 0; i < scene->trains->pending_count && scene->trains->pending[i].spike.at < ready;
          i++) {
         emg_pending *discharge = &scene->trains->pending[i];

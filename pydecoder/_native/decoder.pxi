@@ -36,6 +36,7 @@ cdef extern from "pydecoder.h" nogil:
         uint32_t next_unit_id
     size_t emg_size(const emg_config *)
     int emg_init(emg_decoder *, size_t, const emg_config *, const emg_model *)
+    int emg_set_delay_ms(emg_decoder *, float)
     size_t emg_feed(emg_decoder *, const float *, size_t)
     uint64_t emg_skip(emg_decoder *, uint64_t)
     bint emg_flush(emg_decoder *)
@@ -51,6 +52,8 @@ cdef extern from "pydecoder.h" nogil:
 cdef extern from "front/condition.h" nogil:
     ctypedef struct emg_conditioner:
         pass
+    bint emg_conditioner_takes_rate(double, const emg_model *)
+    bint emg_conditioner_takes_model(const emg_model *)
     size_t emg_conditioned_length(double, const emg_model *, size_t)
     void emg_condition_signal(
         emg_conditioner *, double, const emg_model *, const float *, size_t, float *
@@ -72,17 +75,19 @@ _EVENT_KINDS = (
 _INIT_ERRORS = {-1: "invalid configuration", -2: "invalid model", -3: "unusable memory"}
 
 
-cdef const float *_model_floats(const float[::1] values) except NULL:
+cdef const float *_model_floats(const float[::1] values, Py_ssize_t count) except NULL:
+    if not 0 < count == values.shape[0]:
+        raise ValueError("invalid model")
     return &values[0]
 
 
 cdef int _describe_model(model, emg_model *described, emg_unit_model *units) except -1:
-    """The result points into `model`'s arrays, whose lengths Model has checked."""
+    """The result points into `model`'s arrays."""
     cdef Py_ssize_t i
     described.working_rate_hz = model.working_rate_hz
     described.highpass_hz = model.highpass_hz
     described.noise_sd = model.noise_sd
-    described.whitening = _model_floats(model.whitening)
+    described.whitening = _model_floats(model.whitening, len(model.whitening))
     described.whitening_taps = len(model.whitening)
     described.template_length = model.template_length
     described.units = units
@@ -90,8 +95,8 @@ cdef int _describe_model(model, emg_model *described, emg_unit_model *units) exc
     described.next_unit_id = model.next_unit_id
     for i, unit in enumerate(model.units[:EMG_MAX_UNITS]):
         units[i] = emg_unit_model(
-            unit.id, _model_floats(unit.template), unit.t0_s, unit.beta, unit.refractory_s,
-            unit.amplitude_sd,
+            unit.id, _model_floats(unit.template, model.template_length), unit.t0_s, unit.beta,
+            unit.refractory_s, unit.amplitude_sd,
         )
     return 0
 
@@ -101,6 +106,9 @@ def condition(model, const float[::1] signal not None, double rate_hz):
     cdef emg_unit_model units[EMG_MAX_UNITS]
     cdef emg_conditioner scratch
     _describe_model(model, &described, units)
+    if not (emg_conditioner_takes_model(&described)
+            and emg_conditioner_takes_rate(rate_hz, &described)):
+        raise ValueError("the rate or the model's filters are out of range")
     cdef size_t count = signal.shape[0]
     result = bytearray(emg_conditioned_length(rate_hz, &described, count) * sizeof(float))
     cdef char *output = result
@@ -227,6 +235,10 @@ cdef class Decoder:
         with self.lock:
             emg_get_status(self.state, &status)
         return status
+
+    def set_delay_ms(self, float delay_ms):
+        with self.lock:
+            return emg_set_delay_ms(self.state, delay_ms) == 0
 
     def delay_samples(self):
         return emg_delay_samples(self.state)

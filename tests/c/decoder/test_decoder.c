@@ -245,13 +245,15 @@ static void test_flushing_decides_the_rest_and_keeps_time(void) {
     CHECK(accuracy(&one, cut + 100, LENGTH - 200, 0) > 0.9);
 }
 
-static void test_discharges_are_right_in_order_and_in_time(double rate_hz, emg_config config) {
+static void test_discharges_are_right_in_order_and_in_time(double rate_hz, emg_config config,
+                                                           float delay_ms) {
     const int length = (int)rate_hz;
     double last = 0.0;
     record(rate_hz, UNITS, length);
     start(&one, config);
+    CHECK(!delay_ms || emg_set_delay_ms(one.decoder, delay_ms) == EMG_OK);
     const uint32_t delay = emg_delay_samples(one.decoder);
-    CHECK(delay <= 0.015 * rate_hz + 1);
+    CHECK(delay <= (delay_ms ? 0.001001 * delay_ms * rate_hz : 0.015 * rate_hz + 1));
     for (int at = 0, seen = 0; at < length; at++)
         for (feed(&one, at, at + 1, 1); seen < one.count; seen++) {
             const emg_event *event = &one.events[seen];
@@ -262,6 +264,25 @@ static void test_discharges_are_right_in_order_and_in_time(double rate_hz, emg_c
             last = time;
         }
     CHECK(accuracy(&one, 0, length - (int)delay, 0) > 0.85);
+}
+
+static void test_a_delay_is_refused_out_of_range_or_too_late(void) {
+    record(10000, UNITS, 1);
+    start(&one, (emg_config){0});
+    const uint32_t delay = emg_delay_samples(one.decoder);
+    for (int i = 0; i < 3; i++)
+        CHECK(emg_set_delay_ms(one.decoder, (float[]){7.9f, 15.1f, NAN}[i]) == EMG_BAD_CONFIG);
+    feed(&one, 0, 1, 1);
+    CHECK(emg_set_delay_ms(one.decoder, 10) == EMG_BAD_CONFIG);
+    CHECK(emg_delay_samples(one.decoder) == delay);
+}
+
+static void test_the_longest_skip_overflows_no_clock(void) {
+    record(4000, UNITS, 4000);
+    start(&one, (emg_config){0});
+    skip(&one, UINT64_MAX);
+    feed(&one, 0, 4000, 100);
+    CHECK(one.count > 20 && one.events[one.count - 1].sample >> 61 <= 2);
 }
 
 static void test_every_number_of_slots(void) {
@@ -303,9 +324,13 @@ int main(void) {
     test_a_gap_is_announced_and_stops_the_rates();
     test_flushing_decides_the_rest_and_keeps_time();
     for (size_t i = 0; i < sizeof rates_hz / sizeof *rates_hz; i++)
-        test_discharges_are_right_in_order_and_in_time(rates_hz[i], (emg_config){0});
+        for (int j = 0; j < 4; j++)
+            test_discharges_are_right_in_order_and_in_time(rates_hz[i], (emg_config){0},
+                                                           (float[]){0, 9, 10, 15}[j]);
     for (uint32_t flag = 1; flag <= EMG_PLAIN_KERNELS; flag *= 2)
-        test_discharges_are_right_in_order_and_in_time(10000, (emg_config){.flags = flag});
+        test_discharges_are_right_in_order_and_in_time(10000, (emg_config){.flags = flag}, 0);
+    test_a_delay_is_refused_out_of_range_or_too_late();
+    test_the_longest_skip_overflows_no_clock();
     test_every_number_of_slots();
     for (int bits = 31; bits <= 33; bits++)
         test_time_passes((uint64_t)1 << bits, 10000);
