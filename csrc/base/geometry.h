@@ -1,8 +1,8 @@
 /* The decoder's fixed dimensions, and a spike's place in time.
  *
  * The decoder advances in steps of about 1 ms. Amplitudes are in units of the model's noise
- * deviation. A time called `at` is an index into the window of samples. Each unit has a slot, which
- * indexes its part of every stage's state. */
+ * deviation. A time called `at` is an index into the window of samples. Each template has a slot,
+ * which indexes its part of every stage's state. */
 #ifndef EMG_GEOMETRY_H
 #define EMG_GEOMETRY_H
 
@@ -55,11 +55,11 @@ static inline void emg_spike_recentre(emg_spike *spike, int first, int end) {
     spike->shift = emg_clampf(spike->shift - (float)move, -0.5f, 0.5f);
 }
 
-/* Whether one of `spikes` is of the same unit as `spike`, and within `tolerance` samples of it. */
-static inline bool emg_holds_spike(const emg_spike *spikes, int count, const emg_spike *spike,
-                                   float tolerance) {
+/* Whether one of `spikes` is in one of the `slots`, and within `tolerance` samples of `spike`. */
+static inline bool emg_holds_spike(const emg_spike *spikes, int count, uint32_t slots,
+                                   const emg_spike *spike, float tolerance) {
     for (int i = 0; i < count; i++)
-        if (spikes[i].slot == spike->slot &&
+        if (slots >> spikes[i].slot & 1 &&
             emg_absf(emg_spike_distance(&spikes[i], spike)) <= tolerance)
             return true;
     return false;

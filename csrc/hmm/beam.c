@@ -126,7 +126,7 @@ static void load_step(emg_beam *beam, const emg_scene *scene) {
 static bool is_refractory(const emg_scene *scene, const emg_path *path, int slot, int at) {
     const emg_train *unit = &scene->trains->units[slot];
     for (int i = 0; i < path->spike_count; i++)
-        if (path->spikes[i].slot == slot &&
+        if (unit->forms >> path->spikes[i].slot & 1 &&
             (float)(at - path->spikes[i].at) <= unit->intervals.refractory)
             return true;
     return emg_is_refractory(scene, slot, at);
@@ -236,8 +236,8 @@ static float support_for(const emg_beam *beam, const emg_scene *scene, const emg
         const emg_path *path = path_of(beam, rank);
         float weight = emg_expf(-path->score / EMG_TEMPERATURE);
         all += weight;
-        agreeing += emg_holds_spike(path->spikes, path->spike_count, spike,
-                                    0.5f * (float)scene->geometry->step)
+        agreeing += emg_holds_spike(path->spikes, path->spike_count, emg_forms(scene, spike->slot),
+                                    spike, 0.5f * (float)scene->geometry->step)
                         ? weight
                         : 0.0f;
     }

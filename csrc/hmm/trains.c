@@ -2,9 +2,12 @@
 
 #include "trains.h"
 
-static void set_last_decided(emg_train *train, int64_t time) {
-    train->last_decided = time;
-    train->prior_time = INT32_MIN;
+static void set_last_decided(emg_trains *trains, int slot, int64_t time) {
+    for (uint32_t forms = trains->units[slot].forms; forms; forms &= forms - 1) {
+        emg_train *train = &trains->units[emg_lowest_bit(forms)];
+        train->last_decided = time;
+        train->prior_time = INT32_MIN;
+    }
 }
 
 void emg_trains_set_unit(const emg_scene *scene, int slot, const emg_unit_model *model) {
@@ -15,8 +18,9 @@ void emg_trains_set_unit(const emg_scene *scene, int slot, const emg_unit_model 
         if (trains->pending[i].spike.slot != slot)
             trains->pending[kept++] = trains->pending[i];
     trains->pending_count = kept;
+    *train = (emg_train){.forms = 1u << slot};
     emg_intervals_init(&train->intervals, model, scene->geometry->rate_hz, emg_now(scene->window));
-    set_last_decided(train, train->intervals.last_discharge);
+    set_last_decided(trains, slot, train->intervals.last_discharge);
 }
 
 void emg_trains_slide(emg_trains *trains, int distance) {
@@ -37,7 +41,16 @@ float emg_prior_cost(const emg_scene *scene, const emg_spike *spike) {
     } else {
         emg_pay(scene->budget, -EMG_PRICE_HAZARD);
     }
-    return train->prior_cost + emg_gain_cost(&scene->matcher->templates[spike->slot], spike->gain);
+    return train->prior_cost + emg_lateness_cost(scene, spike->slot, time) +
+           emg_gain_cost(&scene->matcher->templates[spike->slot], spike->gain);
+}
+
+void emg_trains_observe(const emg_scene *scene, const emg_spike *spike) {
+    emg_intervals *law = &scene->trains->units[spike->slot].intervals;
+    emg_intervals_observe(law, scene->window->origin + spike->at, scene->window->last_loss);
+    for (uint32_t others = emg_forms(scene, spike->slot) & ~(1u << spike->slot); others;
+         others &= others - 1)
+        scene->trains->units[emg_lowest_bit(others)].intervals = *law;
 }
 
 static void place_in_window(const emg_scene *scene, const emg_spike *spike, float sign) {
@@ -49,7 +62,8 @@ static void place_in_window(const emg_scene *scene, const emg_spike *spike, floa
 static bool clashes(const emg_scene *scene, const emg_spike *spike) {
     const emg_intervals *law = &scene->trains->units[spike->slot].intervals;
     for (int i = 0; i < scene->trains->pending_count; i++)
-        if (emg_holds_spike(&scene->trains->pending[i].spike, 1, spike, law->refractory))
+        if (emg_holds_spike(&scene->trains->pending[i].spike, 1, emg_forms(scene, spike->slot),
+                            spike, law->refractory))
             return true;
     return emg_sojourn(law->last_discharge, scene->window->origin + spike->at) <= law->refractory;
 }
@@ -70,7 +84,7 @@ void emg_pending_add(const emg_scene *scene, emg_pending discharge) {
         scene->trains->pending[index] = scene->trains->pending[index - 1];
     scene->trains->pending[index] = discharge;
     if (unit->last_decided < scene->window->origin + spike->at)
-        set_last_decided(unit, scene->window->origin + spike->at);
+        set_last_decided(scene->trains, spike->slot, scene->window->origin + spike->at);
     place_in_window(scene, spike, 1.0f);
 }
 
@@ -79,7 +93,7 @@ void emg_pending_remove(const emg_scene *scene, int index) {
     emg_train *unit = &scene->trains->units[discharge->spike.slot];
     place_in_window(scene, &discharge->spike, -1.0f);
     if (unit->last_decided == scene->window->origin + discharge->spike.at)
-        set_last_decided(unit, unit->intervals.last_discharge);
+        set_last_decided(scene->trains, discharge->spike.slot, unit->intervals.last_discharge);
     scene->trains->pending_count--;
     memmove(discharge, discharge + 1,
             (size_t)(scene->trains->pending_count - index) * sizeof *discharge);

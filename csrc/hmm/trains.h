@@ -8,6 +8,10 @@
 
 #define EMG_MAX_PENDING 24
 #define EMG_RECENT_SPIKES 4
+/* A part this late comes after the beam has decided on its unit, and may jitter this much. */
+#define EMG_LATE_STEPS 5
+#define EMG_JITTER_STEPS 1
+#define EMG_RULED_OUT 1000.0f
 
 /* A discharge that the beam has decided and the overlap stage may still change. */
 typedef struct {
@@ -17,11 +21,17 @@ typedef struct {
     bool reviewed;
 } emg_pending;
 
+/* One unit may fill several slots. Those that hold forms of its potential have equal trains. One
+ * that holds an outlying part has a train of its own, and if the part is late it must follow the
+ * unit. */
 typedef struct {
     emg_intervals intervals;
     int64_t last_decided; /* includes pending discharges, unlike `intervals` */
     int64_t prior_time;   /* the step for which `prior_cost` holds */
     float prior_cost;
+    uint32_t forms; /* the slots with this train */
+    int16_t owner;  /* of a part: a slot of its unit, or -1 if that has gone */
+    int16_t lag;    /* of a part behind its unit, in samples */
 } emg_train;
 
 typedef struct {
@@ -53,6 +63,9 @@ EMG_PRIVATE void emg_trains_slide(emg_trains *trains, int distance);
 /* Minus the logarithm of a spike's prior probability, once EMG_PRICE_HAZARD has been paid. */
 EMG_PRIVATE float emg_prior_cost(const emg_scene *scene, const emg_spike *spike);
 
+/* Notes a reported discharge in the interval law of all its forms. */
+EMG_PRIVATE void emg_trains_observe(const emg_scene *scene, const emg_spike *spike);
+
 EMG_PRIVATE void emg_pending_add(const emg_scene *scene, emg_pending discharge);
 EMG_PRIVATE void emg_pending_remove(const emg_scene *scene, int index);
 /* Lets go of the oldest `count`, which stay subtracted from the residual. */
@@ -65,6 +78,22 @@ static inline int emg_due_count(const emg_scene *scene) {
            scene->trains->pending[due].spike.at < emg_horizon(scene->window))
         due++;
     return due;
+}
+
+static inline uint32_t emg_forms(const emg_scene *scene, int slot) {
+    return scene->trains->units[slot].forms;
+}
+
+/* What a late part pays beyond its hazard for a spike at `time`. */
+static inline float emg_lateness_cost(const emg_scene *scene, int slot, int64_t time) {
+    const emg_train *part = &scene->trains->units[slot];
+    if (part->lag < EMG_LATE_STEPS * scene->geometry->step)
+        return 0.0f;
+    if (part->owner < 0)
+        return EMG_RULED_OUT;
+    const int64_t error = time - scene->trains->units[part->owner].last_decided - part->lag;
+    const int jitter = EMG_JITTER_STEPS * scene->geometry->step;
+    return error < -jitter || error > jitter ? EMG_RULED_OUT : -EMG_DISCHARGE_COST;
 }
 
 static inline bool emg_is_refractory(const emg_scene *scene, int slot, int at) {

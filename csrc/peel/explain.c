@@ -55,7 +55,8 @@ static int index_of(emg_search *search, const emg_scene *scene, const emg_explan
             return NO_EXPLANATION;
         int same = 0;
         while (same < set->count &&
-               emg_holds_spike(other->spikes, other->count, &set->spikes[same], SAME_TIME))
+               emg_holds_spike(other->spikes, other->count, 1u << set->spikes[same].slot,
+                               &set->spikes[same], SAME_TIME))
             same++;
         if (same == set->count)
             return known;
@@ -105,7 +106,8 @@ static float cost_of(emg_search *search, const emg_scene *scene, const emg_expla
         float *prior = &search->prior_costs[spike->slot];
         if (*prior == 0.0f)
             *prior = emg_intervals_cost(law, emg_sojourn(law->last_discharge, search->start));
-        total += *prior + emg_gain_cost(unit, spike->gain);
+        total += *prior + emg_lateness_cost(scene, spike->slot, search->start + spike->at) +
+                 emg_gain_cost(unit, spike->gain);
         kernels->place(&unit->shape, spike->shift, spike->gain, 1.0f, residual + spike->at,
                        variance + spike->at);
     }
@@ -160,9 +162,12 @@ static int propose(emg_search *search, const emg_scene *scene, const emg_explana
     for (int i = 0; i < set->count; i++)
         emg_match_subtract(scene->matcher, &set->spikes[i], rows, -1, row_count);
     emg_find_peaks(scene->matcher, scene->budget, rows, search->gates, peaks, search->count);
+    uint32_t unused = search->eligible;
+    for (int i = 0; i < set->count; i++)
+        unused &= ~emg_forms(scene, set->spikes[i].slot);
     int candidates = 0;
     for (int at = 0; at < search->count; at++)
-        for (uint32_t mask = peaks[at] &= search->eligible & ~set->slots; mask; mask &= mask - 1)
+        for (uint32_t mask = peaks[at] &= unused; mask; mask &= mask - 1)
             candidates++;
     if (!emg_afford(scene->budget, emg_price_candidates(search->count, candidates, limit)))
         return -1;
@@ -325,7 +330,10 @@ float emg_explain_support(const emg_search *search, const emg_scene *scene,
             continue;
         const float weight = emg_expf(-excess);
         all += weight;
-        agreeing += emg_holds_spike(set->spikes, set->count, spike, tolerance) ? weight : 0.0f;
+        agreeing += emg_holds_spike(set->spikes, set->count, emg_forms(scene, spike->slot), spike,
+                                    tolerance)
+                        ? weight
+                        : 0.0f;
     }
     return agreeing / all;
 }

@@ -48,7 +48,7 @@ static bool keep_fixed(emg_search *search, const emg_scene *scene, const emg_spi
         return false;
     emg_match_subtract(scene->matcher, spike, emg_search_rows(search), first - 1,
                        search->count + 2);
-    search->eligible &= ~(1u << spike->slot);
+    search->eligible &= ~emg_forms(scene, spike->slot);
     return true;
 }
 
@@ -79,7 +79,8 @@ static bool gather_spikes(emg_search *search, const emg_scene *scene, const emg_
         if (leader->spikes[i].at - first < EMG_SURROUNDINGS)
             paid = paid && keep_fixed(search, scene, &leader->spikes[i], first) &&
                    place_in_stretch(search, scene, &leader->spikes[i], first, 1.0f);
-    search->eligible |= incumbent->slots;
+    for (int i = 0; i < incumbent->count; i++)
+        search->eligible |= emg_forms(scene, incumbent->spikes[i].slot);
     return paid;
 }
 
@@ -118,7 +119,7 @@ static bool close_search(emg_search *search, const emg_scene *scene, int first) 
     for (int i = scene->trains->pending_count - 1; i >= 0; i--) {
         emg_spike spike = scene->trains->pending[i].spike;
         spike.at -= (int16_t)first;
-        if (emg_holds_spike(incumbent->spikes, incumbent->count, &spike, 0.0f))
+        if (emg_holds_spike(incumbent->spikes, incumbent->count, 1u << spike.slot, &spike, 0.0f))
             emg_pending_remove(scene, i);
     }
     for (int i = 0; i < best->count; i++) {

@@ -121,7 +121,7 @@ void emg_unit_learn(emg_tracker *tracker, emg_matcher *matcher, const emg_scene 
         unit->suspicion = SUSPECT_DISCHARGES;
     else if (unit->suspicion)
         unit->suspicion--;
-    emg_intervals_observe(law, time, window->last_loss);
+    emg_trains_observe(scene, spike);
     if (!tracker->templates_change || unit->suspicion || discharge->confidence < LEAST_CONFIDENCE ||
         window->last_blanked >= time - scene->geometry->length ||
         !emg_afford(scene->budget, EMG_PRICE_LESSON))
