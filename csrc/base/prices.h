@@ -58,7 +58,7 @@ static inline int emg_price_cost(int samples) {
 /* For each discharge. */
 
 #define EMG_PRICE_VERDICT 350
-#define EMG_PRICE_EVENT 950
+#define EMG_PRICE_EVENT 1200
 #define EMG_PRICE_REPORT (EMG_PRICE_VERDICT + EMG_PRICE_EVENT)
 #define EMG_PRICE_LESSON 6200
 #define EMG_PRICE_RENEWAL 9000

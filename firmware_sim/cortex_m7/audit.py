@@ -1,15 +1,12 @@
-"""Checks each price in csrc/budget.h against the instructions that it pays for."""
+"""Checks each price in csrc/base/prices.h against the instructions that it pays for."""
 
 from collections import defaultdict
-from collections.abc import Iterable
 from dataclasses import dataclass, field
-from pathlib import Path
-from tempfile import NamedTemporaryFile
 
 import numpy as np
 
 from firmware_sim.cortex_m7.image import TICKS_PER_INSTRUCTION, Run
-from firmware_sim.cortex_m7.targets import CORTEX_M7, call
+from firmware_sim.cortex_m7.profile import source_lines
 
 
 @dataclass
@@ -24,9 +21,10 @@ class Account:
 
 @dataclass
 class Audit:
-    """`most_unpaid` is the most that any block spent outside the budget."""
+    """The most that any block paid, and spent outside the budget."""
 
     accounts: dict[str, Account] = field(default_factory=lambda: defaultdict(Account))
+    most_paid: int = 0
     most_unpaid: int = 0
 
     @property
@@ -46,25 +44,15 @@ class Audit:
         is_paid = prices[starts] > 0
         covered = np.bincount(blocks[starts][is_paid], spent[is_paid], len(run.blocks))
         self.most_unpaid = max(self.most_unpaid, int(np.max(run.blocks - covered)))
+        # Running totals count too, since a refund may follow a payment that passed the budget.
+        paid = np.cumsum(prices)
+        opening = np.searchsorted(blocks, blocks)
+        self.most_paid = max(self.most_paid, int(np.max(paid - (paid - prices)[opening])))
         addresses = np.where(is_paid, notes[starts, 0], 0)
-        for address, site in _sites(run.image, np.unique(addresses[is_paid]).tolist()).items():
-            account, here = self.accounts[site], addresses == address
+        # A note holds the address after its own two bytes.
+        for address, site in source_lines(run.image, np.unique(addresses[is_paid]) - 2).items():
+            account, here = self.accounts[site], addresses == address + 2
             account.count += int(here.sum())
             account.paid += int(net[here].sum())
             account.spent += int(spent[here].sum())
             account.worst = max(account.worst, int(np.max(spent[here] - net[here])))
-
-
-def _sites(image: bytes, addresses: Iterable[int]) -> dict[int, str]:
-    """The line that made each payment, outside the inlined helpers of work.h."""
-    with NamedTemporaryFile() as file:
-        file.write(image)
-        file.flush()
-        command = [f"{CORTEX_M7.prefix}addr2line", "--addresses", "--inlines", "-e", file.name]
-        listing = call([*command, *(hex(address - 2) for address in addresses)]).decode()
-    sites = {}
-    for entry in ("\n" + listing).split("\n0x")[1:]:
-        address, *lines = entry.splitlines()
-        names = [Path(line.split()[0]).name for line in lines]
-        sites[int(address, 16) + 2] = next((n for n in names if ".h:" not in n), names[0])
-    return sites

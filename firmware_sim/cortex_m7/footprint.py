@@ -3,8 +3,9 @@
 import argparse
 import re
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from tempfile import NamedTemporaryFile
 
 import numpy as np
@@ -20,16 +21,26 @@ from firmware_sim.cortex_m7.targets import (
     LINUX_ARM,
     ROOT,
     TARGETS,
+    Target,
     call,
     library,
 )
 from pydecoder.errors import RunError
+from pydecoder.events import Discharges
 from pydecoder.scoring import score
 
-MOST_RAM = 256 * 1024
-MOST_CODE = 64 * 1024
-MOST_INSTRUCTIONS = 240_000
-LEAST_AGREEMENT = 0.995
+
+@dataclass(frozen=True)
+class Limits:
+    """In bytes, and instructions in a block."""
+
+    state: int = 224 * 1024
+    ram: int = 256 * 1024
+    code: int = 64 * 1024
+    stack: int = 16 * 1024
+    instructions: int = 240_000
+    agreement: float = 0.995
+
 
 # Memory moves, the compiler's arithmetic and stack guard, and asking which vectors the CPU has.
 _ALLOWED_SYMBOL = re.compile(
@@ -48,118 +59,123 @@ def _table(title: str, header: Sequence[str], rows: Sequence[Sequence[object]]) 
         print(" ", first.ljust(widths[0]), *map(str.rjust, rest, widths[1:]), sep="  ")
 
 
-def _budget_setting(name: str) -> int:
-    header = (ROOT / "csrc" / "budget.h").read_text()
+def budget_setting(name: str) -> int:
+    header = (ROOT / "csrc" / "base" / "prices.h").read_text()
     return int(re.findall(rf"#define EMG_{name} (\d+)", header)[0])
 
 
-def check_libraries() -> Failures:
-    for target in TARGETS:
-        found = sizes.sizes(target)
-        # The state holds no pointers, and check_memory shows that it is as large on the Cortex-M7.
-        state = sizes.state_bytes(HOST if target == CORTEX_M7 else target)
-        rows = [
-            (stage, size.code, size.constants, state.get(stage, 0), size.stack)
-            for stage, size in found.items()
-        ]
-        sums = [sum(int(row[column]) for row in rows) for column in (1, 2, 3)]
-        total = ("all", *sums, max(size.stack for size in found.values()))
-        header = ("stage", "code", "static data", "state", "stack")
-        _table(f"{target.name}: bytes", header, [*rows, total])
-        symbols = sorted(sizes.outside_symbols(target))
-        print("    needs:", *symbols)
-        for symbol in symbols:
+def declared_functions() -> set[str]:
+    header = (ROOT / "csrc" / "pydecoder.h").read_text()
+    return set(re.findall(r"^\w[\w *]*?\b(emg_\w+)\(", header, re.MULTILINE))
+
+
+def _check_table(title: str, rows: Sequence[tuple[str, int, int]]) -> Failures:
+    _table(title, ("", "measured", "limit"), rows)
+    return (
+        f"{name}: {measured:,}, over {most:,}" for name, measured, most in rows if measured > most
+    )
+
+
+def check_libraries(found: Mapping[str, sizes.Library], limits: Limits) -> Failures:
+    rows = [(name, each.code, each.constants, each.stack) for name, each in found.items()]
+    _table("The library: bytes", ("target", "code", "constants", "deepest stack"), rows)
+    for name, each in found.items():
+        for symbol in sorted(each.needed):
             if not _ALLOWED_SYMBOL.fullmatch(symbol):
-                yield f"the core refers to {symbol} on {target.name}"
-        if any(size.writable for size in found.values()):
-            yield f"the core has writable globals on {target.name}"
+                yield f"the core refers to {symbol} on {name}"
+        for symbol in sorted(each.exported ^ declared_functions()):
+            yield f"{symbol} is in only one of pydecoder.h and the library on {name}"
+        if each.writable:
+            yield f"the core has writable globals on {name}"
+        if name == CORTEX_M7.name and each.stack > limits.stack:
+            yield f"the deepest chain of calls takes {each.stack:,} bytes of stack"
 
 
-def check_memory(runs: Sequence[Run]) -> Failures:
+def check_memory(runs: Sequence[Run], host_state: int, limits: Limits) -> Failures:
     with NamedTemporaryFile() as image:
         image.write(runs[0].image)
         image.flush()
         listing = call([f"{CORTEX_M7.prefix}size", "-A", image.name]).decode()
     sections = {name: int(size) for name, size in re.findall(r"\.(\w+) +(\d+)", listing)}
     flash = sections["text"] + sections["rodata"] + sections["data"]
-    static, state = sections["data"] + sections["bss"], runs[0].state_bytes
-    ram = static + state + sections["stack"]
+    state = runs[0].state_bytes
+    ram = sections["data"] + sections["bss"] + state + sections["stack"]
     rows = [
-        ("code and constants, model included", flash, MOST_CODE),
-        ("decoder's state", state, ""),
-        ("static data", static, ""),
-        ("stack used", max(run.stack_bytes for run in runs), sections["stack"]),
-        ("RAM, with the whole stack", ram, MOST_RAM),
+        ("code and constants, model included", flash, limits.code),
+        ("decoder's state", state, limits.state),
+        ("stack used", max(run.stack_bytes for run in runs), limits.stack),
+        ("RAM, with the whole stack", ram, limits.ram),
     ]
-    _table("Cortex-M7 firmware: bytes", ("", "measured", "limit"), rows)
-    for name, measured, limit in rows:
-        if isinstance(limit, int) and measured > limit:
-            yield f"{name}: {measured} bytes"
-    if state != sizes.state_bytes(HOST)["total"]:
+    yield from _check_table("Cortex-M7 firmware: bytes", rows)
+    if state != host_state:
         yield "the state's size differs between targets"
 
 
-def check_deadline(cases: Sequence[inputs.Input], runs: Sequence[Run]) -> Failures:
-    rows = [
-        (case.name, round(run.blocks.mean()), int(run.blocks.max()))
-        for case, run in zip(cases, runs, strict=True)
-    ]
+def check_deadline(runs: Mapping[str, Run], limits: Limits) -> Failures:
+    rows = [(name, round(run.blocks.mean()), int(run.blocks.max())) for name, run in runs.items()]
     _table("Cortex-M7: instructions per 1 ms block", ("input", "mean", "worst"), rows)
-    stages = [(name, round(n.mean()), int(n.max())) for name, n in runs[0].stages.items()]
-    _table(f"By stage, on {cases[0].name}", ("stage", "mean", "worst"), stages)
     for name, _, worst in rows:
-        if worst > MOST_INSTRUCTIONS:
-            yield f"a block of '{name}' took {worst} instructions"
+        if worst > limits.instructions:
+            yield f"a block of '{name}' took {worst:,} instructions"
 
 
-def check_prices(runs: Sequence[Run]) -> Failures:
-    audit, budget, overhead = Audit(), *map(_budget_setting, ("STEP_BUDGET", "STEP_OVERHEAD"))
+def check_prices(runs: Sequence[Run], budget: int, overhead: int, limits: Limits) -> Failures:
+    audit = Audit()
     for run in runs:
         audit.add(run)
-    most_paid = max(int(run.paid.max()) for run in runs)
-    rows = [("paid for", most_paid, budget), ("unpaid", audit.most_unpaid, overhead)]
+    rows = [
+        ("paid for", audit.most_paid, budget),
+        ("unpaid", audit.most_unpaid, overhead),
+        ("the bound: both limits together", budget + overhead, limits.instructions),
+    ]
     payments = sum(account.count for account in audit.accounts.values())
     title = f"Audit of {payments:,} payments at {len(audit.accounts)} places: most in a block"
-    _table(title, ("", "measured", "limit"), rows)
+    yield from _check_table(title, rows)
     for site, excess in audit.overruns.items():
         yield f"the work at {site} took {excess} instructions more than its price"
-    if most_paid > budget or audit.most_unpaid > overhead or budget + overhead > MOST_INSTRUCTIONS:
-        yield "the budget in csrc/budget.h does not bound a block"
 
 
-def check_agreement(run: Run) -> Failures:
-    case, reference = inputs.annotated()
-    events = {CORTEX_M7: run.events} | {
-        target: run_hosted(target, case.model, case.wire) for target in (*LINUX_ARM, HOST)
-    }
-    found = {target: discharges_of(each, inputs.RATE_HZ) for target, each in events.items()}
+def check_agreement(
+    found: Mapping[str, Discharges], reference: Discharges, limits: Limits
+) -> Failures:
     rows = []
-    for target, discharges in found.items():
-        agreement = score(discharges, found[HOST]).accuracy
+    for name, discharges in found.items():
+        agreement = score(discharges, found[HOST.name]).accuracy
         accuracy = score(discharges, reference).accuracy
-        rows.append((target.name, len(discharges), f"{agreement:.4f}", f"{accuracy:.4f}"))
-        if not agreement >= LEAST_AGREEMENT:
-            yield f"{target.name} agrees with the host to only {agreement:.4f}"
-    _table(case.name, ("target", "discharges", "against the host", "accuracy"), rows)
+        rows.append((name, len(discharges), f"{agreement:.4f}", f"{accuracy:.4f}"))
+        if not agreement >= limits.agreement:
+            yield f"{name} agrees with the host to only {agreement:.4f}"
+    _table("Agreement", ("target", "discharges", "against the host", "accuracy"), rows)
 
 
-def check_all() -> Failures:
-    yield from check_libraries()
-    cases = [inputs.annotated()[0], *inputs.hard_inputs()]
+def check_all(limits: Limits) -> Failures:
+    libraries = {target.name: sizes.inspect(target, library(target)) for target in TARGETS}
+    yield from check_libraries(libraries, limits)
+    state = sizes.state_bytes(HOST)
+    _table("Default state", ("stage", "bytes"), list(state.items()))
+    first, reference = inputs.annotated()
+    cases = [first, *inputs.hard_inputs()]
 
-    def run_all(audited: bool) -> list[Run]:
-        target = AUDITED if audited else CORTEX_M7
+    def run_all(target: Target) -> list[Run]:
         return [run_cortex_m7(case.model, case.wire, target=target) for case in cases]
 
     # One short run builds what the two threads share.
     library(AUDITED)
     run_cortex_m7(cases[1].model, cases[1].wire)
     with ThreadPoolExecutor() as pool:
-        plain, audited = pool.map(run_all, (False, True))
-    yield from check_memory(plain)
-    yield from check_deadline(cases, plain)
-    yield from check_prices(audited)
-    yield from check_agreement(plain[0])
+        plain, audited = pool.map(run_all, (CORTEX_M7, AUDITED))
+    yield from check_memory(plain, state["total"], limits)
+    yield from check_deadline(
+        {case.name: run for case, run in zip(cases, plain, strict=True)}, limits
+    )
+    yield from check_prices(
+        audited, budget_setting("STEP_BUDGET"), budget_setting("STEP_OVERHEAD"), limits
+    )
+    events = {CORTEX_M7: plain[0].events} | {
+        target: run_hosted(target, first.model, first.wire) for target in (*LINUX_ARM, HOST)
+    }
+    found = {target.name: discharges_of(each, inputs.RATE_HZ) for target, each in events.items()}
+    yield from check_agreement(found, reference, limits)
 
 
 def print_profile() -> None:
@@ -178,7 +194,7 @@ def main() -> int:
         if parser.parse_args().profile:
             print_profile()
             return 0
-        failures = list(check_all())
+        failures = list(check_all(Limits()))
     except RunError as error:
         failures = [str(error)]
     print("\nInstruction counts under emulation are not cycles on a board.")

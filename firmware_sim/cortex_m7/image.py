@@ -1,6 +1,5 @@
 """Builds the firmware around a model, and runs it on a stream of `framed` bytes."""
 
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -16,8 +15,6 @@ from pydecoder.c_model import c_header
 from pydecoder.errors import RunError
 from pydecoder.events import Discharges, make_discharges
 from pydecoder.model import Model
-
-STAGES = re.findall(r"X\((emg_\w+)\)", (HERE / "meter.h").read_text())
 
 # An instruction takes 2^7 ns and the timer ticks every 40, so that each instruction is resolved.
 _ICOUNT_SHIFT = 7
@@ -47,14 +44,11 @@ Counts = NDArray[np.int64]
 class Run:
     """What the Cortex-M7 did. Counts are instructions per block, after the one that initialises.
 
-    `paid` is what the decoder took from its step budget.
     `samples[i]` was taken in block `sample_blocks[i]`; meter.h says what they hold.
     """
 
     events: NDArray[np.void]
     blocks: Counts
-    stages: dict[str, Counts]
-    paid: Counts
     init_instructions: int
     state_bytes: int
     stack_bytes: int
@@ -95,7 +89,6 @@ def run_cortex_m7(
         f"-DSAMPLE_TICKS={round(sample_every * TICKS_PER_INSTRUCTION)}",
         "-nostartfiles",
         f"-T{HERE / 'mps2.ld'}",
-        *(f"-Wl,--wrap={stage}" for stage in STAGES),
     ]
     with _built(target, model, arguments) as program:
         folder = program.parent
@@ -104,14 +97,12 @@ def run_cortex_m7(
         ruler, state_bytes, stack_bytes = np.fromfile(folder / "summary.bin", "<u4").tolist()
         if abs(ruler / TICKS_PER_INSTRUCTION - _RULER_INSTRUCTIONS) > 5:
             raise RunError(f"QEMU's clock does not count instructions: it gave {ruler} ticks")
-        records = np.fromfile(folder / "blocks.bin", "<u4").reshape(-1, len(STAGES) + 3)
-        counts = np.rint(records[:, :-2] / TICKS_PER_INSTRUCTION).astype(np.int64)
+        records = np.fromfile(folder / "blocks.bin", "<u4").reshape(-1, 2)
+        counts = np.rint(records[:, 0] / TICKS_PER_INSTRUCTION).astype(np.int64)
         return Run(
             events=np.fromfile(folder / "events.bin", _EVENT),
-            blocks=counts[1:, 0],
-            stages=dict(zip(STAGES, counts[1:, 1:].T, strict=True)),
-            paid=records[1:, -2].astype(np.int64),
-            init_instructions=int(counts[0, 0]),
+            blocks=counts[1:],
+            init_instructions=int(counts[0]),
             state_bytes=state_bytes,
             stack_bytes=stack_bytes,
             image=program.read_bytes(),

@@ -1,7 +1,7 @@
 /* Under `-icount`, QEMU's timers advance by the same amount for every instruction. */
 #include "meter.h"
 
-#include "state.h"
+#include <stdbool.h>
 
 #define TIMER ((volatile uint32_t *)0x40000000)
 #define SYSTICK ((volatile uint32_t *)0xE000E010)
@@ -70,18 +70,3 @@ __attribute__((used)) static void note_price(const uint32_t *stacked) {
 __attribute__((naked)) void meter_price_handler(void) {
     __asm__ volatile("mov r0, sp\n b note_price");
 }
-
-static uint32_t paid_so_far(const emg_decoder *decoder) {
-    return (uint32_t)(decoder->step_budget - emg_max(0, decoder->work_left));
-}
-
-#define WRAP(name)                                                                                 \
-    void __real_##name(emg_decoder *decoder);                                                      \
-    void __wrap_##name(emg_decoder *decoder) {                                                     \
-        const uint32_t start = now();                                                              \
-        __real_##name(decoder);                                                                    \
-        block.stages[STAGE_##name] += now() - start;                                               \
-        if (STAGE_##name == STAGE_COUNT - 1)                                                       \
-            block.paid += paid_so_far(decoder);                                                    \
-    }
-METER_STAGES(WRAP)

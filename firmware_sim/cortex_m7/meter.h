@@ -1,24 +1,11 @@
-/* Counts the instructions of each block and stage on QEMU's mps2-an500. */
+/* Counts the instructions of each block on QEMU's mps2-an500. */
 #ifndef METER_H
 #define METER_H
 
 #include <stdint.h>
 
-/* The functions that run_step calls in other files. The linker sends each call through meter.c. */
-#define METER_STAGES(X)                                                                            \
-    X(emg_window_append)                                                                           \
-    X(emg_match_step)                                                                              \
-    X(emg_beam_step)                                                                               \
-    X(emg_review_step)                                                                             \
-    X(emg_discovery_step)                                                                          \
-    X(emg_monitor_step)
-
-#define METER_INDEX(name) STAGE_##name,
-enum { METER_STAGES(METER_INDEX) STAGE_COUNT };
-
 typedef struct {
-    uint32_t total, stages[STAGE_COUNT]; /* in ticks of the timer */
-    uint32_t paid;                       /* out of the step budget, in its own units */
+    uint32_t total; /* in ticks of the timer */
     uint32_t sample_count;
 } meter_block;
 

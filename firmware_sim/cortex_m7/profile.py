@@ -1,6 +1,7 @@
 """Which functions the Cortex-M7's instructions go to, from samples of its program counter."""
 
 from collections import Counter
+from pathlib import Path
 from tempfile import NamedTemporaryFile
 
 import numpy as np
@@ -13,15 +14,26 @@ from firmware_sim.cortex_m7.targets import CORTEX_M7, call
 SAMPLE_EVERY = 499
 
 
+def source_lines(image: bytes, addresses: NDArray[np.integer]) -> dict[int, str]:
+    """The `file:line function` of each address, outside the inlined helpers of headers."""
+    with NamedTemporaryFile() as file:
+        file.write(image)
+        file.flush()
+        command = [f"{CORTEX_M7.prefix}addr2line", "-afi", "-e", file.name]
+        listing = call(command, stdin="\n".join(map(hex, addresses.tolist())).encode()).decode()
+    found = {}
+    for entry in ("\n" + listing).split("\n0x")[1:]:
+        address, *lines = entry.splitlines()
+        frames = zip(lines[::2], lines[1::2], strict=True)
+        names = [f"{Path(place.split()[0]).name} {function}" for function, place in frames]
+        found[int(address, 16)] = next((name for name in names if ".h:" not in name), names[0])
+    return found
+
+
 def instructions_by_function(run: Run, chosen: NDArray[np.bool_]) -> dict[str, float]:
     """Each function's own instructions in an average one of the `chosen` blocks, most first."""
-    with NamedTemporaryFile() as image:
-        image.write(run.image)
-        image.flush()
-        listing = call([f"{CORTEX_M7.prefix}nm", "--numeric-sort", image.name]).decode()
-    symbols = [line.split() for line in listing.splitlines() if line.split()[1] in "tTW"]
-    starts = [int(address, 16) for address, _, _ in symbols]
     addresses = run.samples[np.isin(run.sample_blocks, np.flatnonzero(chosen))]
-    hits = Counter(symbols[i][2] for i in np.searchsorted(starts, addresses, "right") - 1)
+    lines = source_lines(run.image, np.unique(addresses))
+    hits = Counter(lines[address].split()[-1] for address in addresses.tolist())
     each = run.blocks[chosen].mean() / len(addresses)
     return {name: count * each for name, count in hits.most_common()}

@@ -2,9 +2,10 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "state.h"
+#include "decoder/state.h"
 
 int main(void) {
+    const emg_config config = {0};
     const float one = 1.0f;
     const emg_model model = {.working_rate_hz = 10000.0f,
                              .highpass_hz = 500.0f,
@@ -12,18 +13,17 @@ int main(void) {
                              .whitening = &one,
                              .whitening_taps = 1,
                              .template_length = EMG_MAX_TEMPLATE_LENGTH};
-    const emg_config config = {0};
     const size_t total = emg_size(&config);
     emg_decoder *d = malloc(total);
     if (emg_init(d, total, &config, &model) != EMG_OK)
         return 1;
-    printf("condition %zu\n", sizeof d->conditioner + sizeof d->window);
-    printf("match %zu\n", sizeof d->matcher + d->search_offset - d->taps_offset);
-    printf("beam %zu\n", sizeof d->beam + total - d->paths_offset);
-    printf("overlaps %zu\n", sizeof d->pending + d->paths_offset - d->search_offset);
-    printf("track %zu\n", sizeof d->monitor + d->taps_offset - d->units_offset);
-    printf("hough %zu\n", sizeof d->discovery.trial);
-    printf("admit %zu\n", sizeof d->discovery - sizeof d->discovery.trial);
+    const struct emg_layout at = d->layout;
+    printf("front %zu\n", sizeof d->conditioner + sizeof d->window);
+    printf("match %u\n", at.trains - at.matcher);
+    printf("hmm %u\n", at.search - at.trains);
+    printf("peel %u\n", at.tracker - at.search);
+    printf("track %zu\n", sizeof d->monitor + at.total - at.tracker);
+    printf("hough %zu\n", sizeof d->discovery);
     printf("total %zu\n", total);
     free(d);
     return 0;

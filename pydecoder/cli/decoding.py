@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from pydecoder.cli.delay_option import add_delay_option
 from pydecoder.cli.modelling import add_calibration_options, calibrate_recording
 from pydecoder.cli.progress import progress
 from pydecoder.decoder import Decoder
@@ -36,6 +37,7 @@ def add_decoding_options(parser: argparse.ArgumentParser) -> None:
         help="multiply the signal by this to bring it to the units of --model",
     )
     group.add_argument("--frozen", action="store_true", help="no template tracking or new units")
+    add_delay_option(group)
     group.add_argument(
         "--method",
         choices=("hmm", "tabu", "mcmc"),
@@ -59,6 +61,8 @@ def check_decoding_options(args: argparse.Namespace) -> None:
         raise InputError("--scale converts the signal to a model's units, so it needs --model")
     if args.frozen and args.method != "hmm":
         raise InputError(f"--frozen is for the hmm method; {args.method} always refits templates")
+    if args.delay_ms is not None and args.method != "hmm":
+        raise InputError(f"--delay-ms is for the hmm method; {args.method} reads the whole signal")
     if not 0 <= args.seed < 2**63:
         raise InputError(f"--seed must be from 0 to 2^63 - 1, not {args.seed}")
 
@@ -84,6 +88,7 @@ def _decode_live(
         scale=start.scale,
         channel=recording.channel,
         frozen=args.frozen,
+        delay_ms=args.delay_ms,
     )
 
     def keep(discharges: Discharges) -> None:
