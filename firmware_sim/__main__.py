@@ -76,7 +76,7 @@ def play(args: argparse.Namespace) -> None:
                 channels=firmware.channels,
                 gain=firmware.gain,
                 packet_frames=firmware.packet_frames,
-                **parts.details,
+                **({"environment": parts.environment} if parts.environment else {}),
             )
             player.run()
         tell(

@@ -26,13 +26,13 @@ OnTruth = Callable[[Discharges], None]
 
 @dataclass(frozen=True)
 class Amplifier:
-    """`details` are what a reader must know besides the connector's name."""
+    """`environment` holds the variables that a reader needs."""
 
     firmware: Firmware
     cable: Cable
     connector: Connector
     faults: ByteFaults
-    details: dict[str, str]
+    environment: dict[str, str]
 
 
 def assemble(args: argparse.Namespace, tell: Callable[..., None], on_truth: OnTruth) -> Amplifier:
@@ -142,4 +142,4 @@ def _lab_amplifier(
         faults=faults,
     )
     device = kind(setup)
-    return Amplifier(firmware, cable, device, faults, device.details)
+    return Amplifier(firmware, cable, device, faults, device.environment)

@@ -20,7 +20,7 @@ _PARTING_S = 3.0
 
 
 class SoundCard(Device):
-    """A reader needs `details["ALSA_CONFIG_PATH"]` in its environment.
+    """A reader finds it through ALSA_CONFIG_PATH.
 
     The device cannot flag an overflow, and it garbles a read that the pipe fills only in part, so
     the reader's block must divide the packet. It never ends either: once the pipe is closed it
@@ -54,7 +54,7 @@ class SoundCard(Device):
                 )
         except OSError as error:
             raise InputError(f"cannot write {self._configuration}: {error.strerror}") from error
-        self.details["ALSA_CONFIG_PATH"] = f"{_SYSTEM_CONFIGURATION}:{self._configuration}"
+        self.environment["ALSA_CONFIG_PATH"] = f"{_SYSTEM_CONFIGURATION}:{self._configuration}"
 
     @staticmethod
     def packet_s(rate_hz: float) -> float:

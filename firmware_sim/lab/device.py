@@ -67,8 +67,8 @@ class Device:
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
-        # What a program needs to know, besides the name, in order to read it.
-        self.details: dict[str, str] = {}
+        # The variables that a reader needs.
+        self.environment: dict[str, str] = {}
         self._latest = -1
 
     @staticmethod

@@ -67,15 +67,15 @@ class OpenEphys(Device):
             self._replies.send(self._answer(self._replies.recv()))
 
     def emit(self, first: int, counts: Counts) -> None:
-        rows = (counts.T * _MICROVOLTS).astype("<f4")
+        rows = (self._on_inputs(counts, self.setup.inputs.stop).T * _MICROVOLTS).astype("<f4")
         if self.setup.board == "0.2.0":
-            wide = np.full((self.setup.inputs.stop, len(counts) + _SPARE_SAMPLES), 999, "<f4")
-            wide[:, : len(counts)] = self._on_inputs(counts, len(wide)).T * _MICROVOLTS
+            wide = np.full((len(rows), len(counts) + _SPARE_SAMPLES), 999, "<f4")
+            wide[:, : len(counts)] = rows
             content = {"n_channels": len(wide), "n_samples": wide.shape[1], "timestamp": first}
             content |= {"n_real_samples": len(counts), "sample_rate": round(self.setup.rate_hz)}
             self._publish("message_no", content, wide.tobytes())
             return
-        for channel, row in zip(self.setup.inputs, rows, strict=True):
+        for channel, row in enumerate(rows):
             fields = {"stream": "demo", "channel_num": channel, "num_samples": len(row)}
             fields |= {"sample_num": first, "sample_rate": float(self.setup.rate_hz)}
             if self.setup.board == "0.3.0":

@@ -6,7 +6,7 @@ from firmware_sim.lab.device import Counts, Device, Setup
 from firmware_sim.tcp import HOST, Server, free_ports
 
 _COMMAND_BYTES = 40
-_KEEP_ONE_IN = (20, 5, 2, 1)
+_RATES_HZ = (512, 2048, 5120, 10_240)
 _WIDTHS = (120, 216, 312, 408)
 _ACCESSORIES = 8
 _FREE_BYTES = 22_000
@@ -25,7 +25,7 @@ def crc_holds(command: bytes) -> bool:
 class Quattrocento(Device):
     """If a reader leaves without a stop, the next one gets a stream that starts in mid-frame."""
 
-    RATES_HZ = (10_240.0,)
+    RATES_HZ = _RATES_HZ
     USUAL_RATE_HZ = 10_240.0
     COUNTS_PER_MV = 65_536 * 150 / 5000
     OPTIONS = ("listen", "lose", "corrupt", "extra")
@@ -85,7 +85,7 @@ class Quattrocento(Device):
             return
         if command[0] & 0x20:
             self.setup.tell("danger", text="the trigger output went high")
-        self._keep_one_in = _KEEP_ONE_IN[command[0] >> 3 & 3]
+        self._keep_one_in = max(1, round(self.setup.rate_hz / _RATES_HZ[command[0] >> 3 & 3]))
         self._width = _WIDTHS[command[0] >> 1 & 3]
         self._acquiring = bool(command[0] & 1)
         if not self._acquiring:

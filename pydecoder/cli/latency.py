@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import os
 from contextlib import ExitStack
 
 from pydecoder.cli import latency_report
@@ -12,6 +13,7 @@ from pydecoder.live.latency import DEADLINE_MS, Measurement, Stopwatch, Wire
 from pydecoder.live.settings import RunSettings
 from pydecoder.live.simulator import Simulator
 from pydecoder.live.sinks.view import Log
+from pydecoder.live.sources import is_serial
 from pydecoder.model import Model
 
 CALIBRATION_S = 3.0
@@ -20,6 +22,7 @@ _SIMULATOR_OPTIONS = ("protocol", "baud", "rate", "channels", "board", "packet_m
 EXAMPLES = """examples:
   pydecoder latency --plot latency.png
   pydecoder latency --protocol spikerbox --baud 230400 --usb-ms 16
+  pydecoder latency --protocol quattrocento --channels 408
   pydecoder latency /dev/ttyACM0 --protocol framed --model model.json --json"""
 
 
@@ -82,8 +85,15 @@ def _measure(args: argparse.Namespace) -> Measurement:
 def _start_simulator(args: argparse.Namespace) -> Simulator:
     """Also points `args` at it."""
     args.protocol = args.protocol or "framed"
-    given = [name for name in _SIMULATOR_OPTIONS if getattr(args, name) is not None]
-    words = [f"--{name.replace('_', '-')}={getattr(args, name)}" for name in given]
+    options = {name: getattr(args, name) for name in _SIMULATOR_OPTIONS}
+    if not is_serial(args.protocol):
+        # A lab amplifier has a muscle on the chosen inputs alone.
+        chosen = args.channel or range(1 if args.protocol == "quattrocento" else args.channels or 1)
+        options |= {"input": min(chosen), "channels": max(chosen) - min(chosen) + 1}
+    words = [
+        f"--{key.replace('_', '-')}={each}" for key, each in options.items() if each is not None
+    ]
     simulator = Simulator(*words, *(["--loop", "--", args.recording] if args.recording else []))
     args.port, args.rate = simulator.port, simulator.ready["rate_hz"]
+    os.environ.update(simulator.ready.get("environment", {}))
     return simulator

@@ -28,7 +28,8 @@ def add_link_options(parser: argparse.ArgumentParser, protocol_required: bool) -
         "--channels",
         type=int,
         metavar="N",
-        help="channels on the wire: needed for raw (default 1), and sets a SpikerShield's",
+        help="channels on the wire: needed for raw (default 1); sets those of a SpikerShield, "
+        "a Quattrocento or a sound card",
     )
     group.add_argument(
         "--channel", type=int, action="append", metavar="N", help="decode only this; repeatable"

@@ -1,4 +1,4 @@
-"""`pydecoder probe`: list serial ports, or identify what one is sending."""
+"""`pydecoder probe`: list amplifiers, or identify what one is sending."""
 
 import argparse
 import json
@@ -11,7 +11,7 @@ from pydecoder.errors import InputError
 from pydecoder.live.probing import Findings, examine_source
 from pydecoder.live.reporter import LOSS_WORDS, RATE_TOLERANCE
 from pydecoder.live.settings import check_baud
-from pydecoder.live.sources import KINDS, is_serial
+from pydecoder.live.sources import KINDS, is_serial, source_type
 from pydecoder.live.sources.serial.survey import COMMON_BAUDS, examine, find_ports
 from pydecoder.live.wire.pieces import MAX_CHANNELS, UNKNOWN
 from pydecoder.model import MAX_RATE_HZ, MIN_RATE_HZ
@@ -24,7 +24,9 @@ SpikerBox Pro models from before 2023 are HID devices, which pydecoder cannot re
 EXAMPLES = """examples:
   pydecoder probe
   pydecoder probe /dev/ttyACM0
-  pydecoder probe /dev/ttyUSB0 --baud 230400 --json"""
+  pydecoder probe /dev/ttyUSB0 --baud 230400 --json
+  pydecoder probe --protocol audio
+  pydecoder probe 127.0.0.1 --protocol rhx --channel 10"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -42,6 +44,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    if args.port is None and args.protocol and not is_serial(args.protocol):
+        _list(args.protocol, args.json)
+        return
     if args.port is None:
         ports = find_ports()
         lines = [
@@ -64,6 +69,14 @@ def run(args: argparse.Namespace) -> None:
         say(f"Listening to {args.port}")
         found = examine_source(settings, args.duration)
     print(json.dumps(_as_document(found)) if args.json else printable(_as_text(args, found)))
+
+
+def _list(protocol: str, as_json: bool) -> None:
+    names = source_type(protocol).find()
+    if names is None:
+        raise InputError(f"--protocol {protocol} has no default host; give HOST or HOST:PORT")
+    text = "\n".join(printable(name.replace("\n", " ")) for name in names) or "None was found."
+    print(json.dumps({"names": names}) if as_json else text)
 
 
 def _as_document(found: Findings) -> dict[str, object]:

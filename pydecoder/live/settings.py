@@ -47,6 +47,10 @@ class LinkSettings:
         if self.rate is not None:
             check_rate(self.rate)
         most = KINDS[self.protocol].most_channels
+        if self.channels is not None and not most:
+            raise InputError(
+                f"--protocol {self.protocol} knows its channels; choose with --channel"
+            )
         if self.channels is not None and not 1 <= self.channels <= most:
             raise InputError(f"--channels must be 1 to {most}, not {self.channels}")
         if self.board is not None and self.protocol != "spikerbox":

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Kind:
-    """`most_channels` limits `--channels`, the number on the wire."""
+    """`most_channels` limits `--channels`, the number on the wire. With 0 it does not apply."""
 
     module: str
     source: str
@@ -27,6 +27,11 @@ KINDS = {
     "framed": Kind("serial.source", "SerialSource"),
     "raw": Kind("serial.source", "SerialSource"),
     "ascii": Kind("serial.source", "SerialSource"),
+    "quattrocento": Kind("quattrocento", "Quattrocento", 408),
+    "openephys": Kind("openephys", "OpenEphys", 0),
+    "rhx": Kind("rhx", "Rhx", 0),
+    "audio": Kind("audio", "SoundCard", 128),
+    "lsl": Kind("lsl", "Inlet", 0),
 }
 
 
@@ -34,7 +39,11 @@ def is_serial(protocol: str) -> bool:
     return protocol in identify.PROTOCOLS
 
 
+def source_type(protocol: str) -> "type[Source]":
+    kind = KINDS[protocol]
+    found: type[Source] = getattr(import_module(f"{__name__}.{kind.module}"), kind.source)
+    return found
+
+
 def open_source(settings: "LinkSettings") -> "Source":
-    kind = KINDS[settings.protocol]
-    source: Source = getattr(import_module(f"{__name__}.{kind.module}"), kind.source)(settings)
-    return source
+    return source_type(settings.protocol)(settings)

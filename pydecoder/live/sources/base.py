@@ -1,10 +1,14 @@
 """What a kind of amplifier must provide. Everything else about a live run is shared."""
 
+import time
+
 from pydecoder.live.settings import LinkSettings
 from pydecoder.live.wire.pieces import Piece
 
 # How long a source may be silent, or send nonsense, before that is put into words.
 PATIENCE_S = 2.0
+# Waking for every 1 ms packet would cost processor time to save about a millisecond.
+READ_INTERVAL_S = 0.003
 
 
 class SourceLost(Exception):
@@ -26,6 +30,18 @@ class Source:
 
     def __init__(self, settings: LinkSettings) -> None:
         self.settings = settings
+        self._paced_at = 0.0
+
+    @staticmethod
+    def find() -> list[str] | None:
+        """The names of those that could be opened, if this kind can be searched for."""
+        return None
+
+    def pace(self, timeout_s: float) -> None:
+        """Call before a read, if data come in small packets."""
+        if timeout_s and (early_s := self._paced_at + READ_INTERVAL_S - time.monotonic()) > 0:
+            time.sleep(early_s)
+        self._paced_at = time.monotonic()
 
     def read(self, timeout_s: float) -> list[Piece]:
         """All that is waiting, or else the first that comes within `timeout_s`, which may be 0.

@@ -3,6 +3,7 @@
 import errno
 import grp
 import os
+import re
 import select
 import termios
 import time
@@ -12,13 +13,13 @@ from pathlib import Path
 import serial
 
 from pydecoder.errors import InputError
-from pydecoder.live.sources.base import SourceLost
+from pydecoder.live.sources.base import READ_INTERVAL_S, SourceLost
 
-# Waking for every 1 ms packet would cost processor time to save about a millisecond.
-READ_INTERVAL_S = 0.003
 MOST_BYTES = 1 << 16
 # A terminal hands over 4 kB at most, so a read of this size may have left more behind.
 _LARGE_READ = 2048
+_PSEUDO_TERMINAL = re.compile(r"/dev/(ttys|pts/)\d+")
+_STANDARD_BAUD = 115_200
 _FAILURES = (serial.SerialException, OSError, termios.error)
 
 
@@ -33,7 +34,7 @@ class Port:
             if name.startswith("socket://"):
                 # A new connection holds nothing old, and this would discard its first samples.
                 self._serial.reset_input_buffer = lambda: None  # type: ignore[method-assign]
-            self._serial.open()
+            _open(self._serial)
         except (*_FAILURES, ValueError, TypeError, KeyError, OverflowError) as error:
             raise InputError(_why_not_open(name, error)) from error
         self._poller = None
@@ -89,6 +90,17 @@ class Port:
     def close(self) -> None:
         with suppress(*_FAILURES):
             self._serial.close()
+
+
+def _open(port: serial.Serial) -> None:
+    """A pseudo-terminal ignores its baud rate, but on macOS it refuses the unusual ones."""
+    try:
+        port.open()
+    except (*_FAILURES, ValueError):
+        if not _PSEUDO_TERMINAL.fullmatch(os.path.realpath(port.port or "")):
+            raise
+        port.baudrate = _STANDARD_BAUD
+        port.open()
 
 
 def permission_remedy(path: str) -> str:

@@ -13,6 +13,8 @@ from pydecoder.live.wire.pieces import BoardMessage, Layout, Note, Parser, Piece
 
 _JUDGE_EVERY_S = 0.02
 _MOST_EARLY_BYTES = 1 << 20
+# A peer on a network can die without a word. This outlasts a board's start.
+_NETWORK_SILENCE_S = 3.0
 
 
 class SerialSource(Source):
@@ -27,6 +29,8 @@ class SerialSource(Source):
         self._early = b""
         self._judged_at = time.monotonic()
         self._nonsense_since: float | None = None
+        if settings.known:
+            self._expect_a_flow()
         self._handshake = None
         if settings.protocol == "spikerbox":
             self._handshake = Handshake(
@@ -67,6 +71,10 @@ class SerialSource(Source):
         if self._handshake is not None:
             self._handshake.part()
         self._port.close()
+
+    def _expect_a_flow(self) -> None:
+        if self.settings.port.lower().startswith(("socket://", "rfc2217://")):
+            self.silence_limit_s = _NETWORK_SILENCE_S
 
     def _is_nonsense(self) -> bool:
         """Only on the first connection, where it means that an option is wrong."""
@@ -123,6 +131,7 @@ class SerialSource(Source):
         if self._handshake is not None:
             board = self._handshake.name or "unidentified"
             seen = replace(seen, detail=f"{seen.bits} bits, board {board}")
+        self._expect_a_flow()
         early, self._early = self._early, b""
         return [seen, *self._heard(self._parser.feed(early))]
 

@@ -1,0 +1,108 @@
+"""A sound card's input, read by a process of its own."""
+
+import json
+import os
+import select
+import subprocess
+import time
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+from pydecoder.errors import InputError
+from pydecoder.live.processes import start_python
+from pydecoder.live.settings import LinkSettings
+from pydecoder.live.sources import KINDS, capture
+from pydecoder.live.sources.base import PATIENCE_S, Source, SourceLost
+from pydecoder.live.sources.choices import chosen_channels, nominal_rate_hz
+from pydecoder.live.sources.losses import Stamps
+from pydecoder.live.wire.pieces import Layout, Piece
+
+_RATES_HZ = (8000, 11_025, 16_000, 22_050, 32_000, 44_100, 48_000)
+_START_S, _RETRY_S = 30.0, 0.5
+# Without a flag from the card, a shorter delay is more likely this computer's own.
+_LEAST_GAP_S = 0.02
+
+
+class Capture:
+    """The other process, given the arguments of `capture.record`. `opened` is its first line."""
+
+    def __init__(self, **request: object) -> None:
+        if find_spec("sounddevice") is None:
+            raise InputError(
+                "--protocol audio needs the package sounddevice (the extra `audio`); install it "
+                "with: pip install sounddevice"
+            )
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+        self._process = start_python(capture.__name__, [json.dumps(request)], bufsize=0, **pipes)
+        assert self._process.stdout is not None
+        self._pipe = self._process.stdout
+        self._poller = select.poll()
+        self._poller.register(self._pipe, select.POLLIN)
+        try:
+            line = self._pipe.readline() if self._poller.poll(1000 * _START_S) else b""
+            failed = {"error": "the sound system crashed or hung; check ALSA's configuration"}
+            self.opened: dict[str, Any] = json.loads(line) if line else failed
+            if "error" in self.opened:
+                raise InputError(self.opened["error"])
+        except BaseException:
+            self.close()
+            raise
+
+    def receive(self, timeout_s: float) -> bytes:
+        if not self._poller.poll(1000 * timeout_s):
+            return b""
+        if not (data := os.read(self._pipe.fileno(), 1 << 16)):
+            raise SourceLost("the sound card stopped")
+        return data
+
+    def close(self) -> None:
+        with self._process:
+            self._process.kill()
+
+
+class SoundCard(Source):
+    silence_limit_s = PATIENCE_S
+
+    def __init__(self, settings: LinkSettings) -> None:
+        super().__init__(settings)
+        if not settings.port.strip():
+            raise InputError("name the sound card; `pydecoder probe --protocol audio` lists them")
+        needed = max(settings.only_channels, default=0) + 1
+        width = settings.channels or min(max(needed, 1), KINDS[settings.protocol].most_channels)
+        self._numbers = numbers = chosen_channels(settings, width)
+        rate_hz = settings.rate and (nominal_rate_hz(settings.rate, _RATES_HZ) or settings.rate)
+        if settings.known:
+            time.sleep(_RETRY_S)  # Each try starts a process.
+        self._capture = Capture(device=settings.port, rate_hz=rate_hz, channels=width)
+        opened = self._capture.opened
+        self._block = capture.block_type(opened["frames"], width)
+        self._stamps, self._held = Stamps(opened["rate_hz"], _LEAST_GAP_S), b""
+        detail = f"{opened['name']!r:.80}, which states a delay of {opened['delay_ms']:.0f} ms"
+        self._opening: list[Piece] = [
+            Layout(len(numbers), opened["rate_hz"], numbers=numbers, detail=detail)
+        ]
+
+    @staticmethod
+    def find() -> list[str]:
+        lister = Capture()
+        lister.close()
+        return list(lister.opened["names"])
+
+    def read(self, timeout_s: float) -> list[Piece]:
+        data = self._held + self._capture.receive(timeout_s)
+        blocks = np.frombuffer(data, self._block, len(data) // self._block.itemsize)
+        self._held = data[blocks.nbytes :]
+        if not len(blocks):
+            return []
+        pieces, self._opening = self._opening, []
+        chosen = blocks["samples"][:, :, self._numbers]
+        for block, stamp, flagged in zip(
+            chosen, blocks["stamp"], blocks["overflowed"], strict=True
+        ):
+            pieces += self._stamps.place(block, float(stamp), bool(flagged))
+        return pieces
+
+    def close(self) -> None:
+        self._capture.close()
