@@ -44,3 +44,19 @@ def between(discharges: Discharges, start_s: float, stop_s: float) -> Discharges
     """A copy of those from `start_s` up to `stop_s`. `discharges` must be sorted by time."""
     times = discharges["time_s"]
     return discharges[bisect_left(times, start_s) : bisect_left(times, stop_s)].copy()
+
+
+def by_channel(discharges: Discharges) -> dict[int, Discharges]:
+    """A copy of each channel's discharges. Unit ids mean nothing across channels."""
+    channels = discharges["channel"]
+    return {number: discharges[channels == number] for number in np.unique(channels).tolist()}
+
+
+def close_pairs(
+    first: NDArray[np.float64], second: NDArray[np.float64], reach: float
+) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Indices of every pair at most `reach` apart. `second` must be sorted."""
+    low = np.searchsorted(second, first - reach)
+    counts = np.searchsorted(second, first + reach, side="right") - low
+    within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    return np.repeat(np.arange(len(first)), counts), np.repeat(low, counts) + within

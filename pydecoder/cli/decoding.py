@@ -1,4 +1,4 @@
-"""Decoding a file by any method, for `decode` and `report`."""
+"""Decoding one channel of a file by any method, for `decode` and `report`."""
 
 import argparse
 from collections.abc import Callable
@@ -11,25 +11,35 @@ from pydecoder.decoder import Decoder
 from pydecoder.errors import InputError
 from pydecoder.events import Discharges
 from pydecoder.files import Recording
+from pydecoder.files.spool import Spool
 from pydecoder.model import Model
 from pydecoder.report.summary import Summary
 
-Sink = Callable[[Discharges], object]
 Advance = Callable[[float], None]
 
 
-@dataclass(frozen=True)
+@dataclass
 class Decoding:
-    """A model, the `scale` that brings the recording to its units, and what it has found."""
+    """A model, the `scale` that brings the recording to its units, and what it has `found`.
+
+    It is filled in as decoding goes, so it is of use after an interruption too. At the end,
+    `model` is the adapted one. With several channels it comes back from another process.
+    """
 
     model: Model
     scale: float
     summary: Summary
+    found: Spool
 
 
 def add_decoding_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("decoding")
-    group.add_argument("--model", metavar="MODEL", help="use this model instead of calibrating")
+    group.add_argument(
+        "--model",
+        action="append",
+        metavar="MODEL",
+        help="use this model instead of calibrating; repeat it for each channel",
+    )
     group.add_argument(
         "--scale",
         type=float,
@@ -67,34 +77,41 @@ def check_decoding_options(args: argparse.Namespace) -> None:
         raise InputError(f"--seed must be from 0 to 2^63 - 1, not {args.seed}")
 
 
-def decode_recording(args: argparse.Namespace, recording: Recording, sink: Sink) -> Decoding:
-    """Hand the discharges to `sink` as they are found. The model returned is the adapted one."""
-    model = calibrate_recording(args, recording) if args.model is None else Model.load(args.model)
+def start_decoding(
+    args: argparse.Namespace, recording: Recording, model: Model | None, spool: Spool
+) -> Decoding:
+    """Calibrate, unless a `model` is given."""
+    model = model or calibrate_recording(args, recording)
     scale = model.scale_from(recording.signal_units) if args.scale is None else args.scale
-    summary = Summary(model, recording.duration_s)
+    return Decoding(model, scale, Summary(model, recording.duration_s), spool)
 
+
+def run_decoding(args: argparse.Namespace, recording: Recording, decoding: Decoding) -> None:
     with progress(f"Decoding {recording.duration_s:.1f} s at {recording.rate_hz:g} Hz") as advance:
         decode = _decode_live if args.method == "hmm" else _decode_offline
-        adapted = decode(args, recording, Decoding(model, scale, summary), sink, advance)
-    return Decoding(adapted, scale, summary)
+        decode(args, recording, decoding, advance)
+    for batch in decoding.found.batches():
+        decoding.summary.add_discharges(batch)
 
 
 def _decode_live(
-    args: argparse.Namespace, recording: Recording, start: Decoding, sink: Sink, advance: Advance
-) -> Model:
+    args: argparse.Namespace, recording: Recording, decoding: Decoding, advance: Advance
+) -> None:
     decoder = Decoder(
-        start.model,
+        decoding.model,
         rate=recording.rate_hz,
-        scale=start.scale,
+        scale=decoding.scale,
         channel=recording.channel,
         frozen=args.frozen,
         delay_ms=args.delay_ms,
     )
 
     def keep(discharges: Discharges) -> None:
-        sink(discharges)
-        start.summary.add_discharges(discharges)
-        start.summary.add_notices(decoder.take_notices())
+        decoding.found.add(discharges)
+        decoding.summary.add_notices(decoder.take_notices())
+        # A unit that is later retired keeps the grade noted here.
+        decoding.model = decoder.adapted_model()
+        decoding.summary.note_units(decoding.model)
 
     done = 0
     for block in recording.blocks():
@@ -102,26 +119,23 @@ def _decode_live(
         done += len(block)
         advance(done / recording.length)
     keep(decoder.flush())
-    adapted = decoder.adapted_model()
-    start.summary.finish(adapted, decoder.status.unexplained)
-    return adapted
+    decoding.summary.finish(decoder.status.unexplained)
 
 
 def _decode_offline(
-    args: argparse.Namespace, recording: Recording, start: Decoding, sink: Sink, advance: Advance
-) -> Model:
+    args: argparse.Namespace, recording: Recording, decoding: Decoding, advance: Advance
+) -> None:
     from pydecoder.offline import decode_mcmc, decode_tabu
 
     result = (decode_tabu if args.method == "tabu" else decode_mcmc)(
         recording,
         recording.rate_hz,
-        start.model,
-        scale=start.scale,
+        decoding.model,
+        scale=decoding.scale,
         channel=recording.channel,
         seed=args.seed,
         progress=advance,
     )
-    sink(result.discharges)
-    start.summary.add_offline(result)
-    start.summary.finish(result.model, result.unexplained)
-    return result.model
+    decoding.found.add(result.discharges)
+    decoding.model = result.model
+    decoding.summary.add_offline(result)

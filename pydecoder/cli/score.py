@@ -5,12 +5,20 @@ import json
 import math
 from dataclasses import asdict
 
-from pydecoder.cli.signal_options import add_text_options, open_discharges, seconds
+from pydecoder.cli.progress import warn
+from pydecoder.cli.signal_options import (
+    add_offset_option,
+    add_text_options,
+    one_channel,
+    open_all_discharges,
+    seconds,
+)
 from pydecoder.cli.tables import format_table
 from pydecoder.errors import InputError
-from pydecoder.events import between
-from pydecoder.report.summary import SCORE_HEADINGS, score_lines, score_rows
-from pydecoder.scoring import score
+from pydecoder.events import between, by_channel
+from pydecoder.report.summary import score_lines
+from pydecoder.report.tables import score_table
+from pydecoder.scoring import offset_warning, score
 
 EXAMPLES = """examples:
   pydecoder score spikes.csv recording.eaf
@@ -18,7 +26,7 @@ EXAMPLES = """examples:
 
 Discharges match within 0.5 ms, after one offset of up to 5 ms is removed for each pair of units.
 A unit's accuracy is TP / (TP + FP + FN). The total is the mean over the reference's units, and
-a missed unit counts as 0."""
+a missed unit counts as 0. If both files have several channels, units pair within each."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,25 +39,31 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--stop", type=seconds, default=math.inf, metavar="S", help="score up to this second"
     )
-    parser.add_argument("--channel", type=int, metavar="N", help="channel, if a file has several")
+    parser.add_argument("--channel", type=int, metavar="N", help="score this channel alone")
     parser.add_argument("--rate", type=float, metavar="HZ", help="for times given in samples")
     parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
+    add_offset_option(parser)
     add_text_options(parser)
 
 
 def run(args: argparse.Namespace) -> None:
+    paths = args.spikes, args.reference
+    lists = [open_all_discharges(path, args, args.rate) for path in paths]
+    several = args.channel is None and all(len(by_channel(one)) > 1 for one in lists)
     found, reference = (
-        between(open_discharges(path, args, args.rate, args.channel), args.start, args.stop)
-        for path in (args.spikes, args.reference)
+        between(one if several else one_channel(path, one, args.channel), args.start, args.stop)
+        for path, one in zip(paths, lists, strict=True)
     )
     if not len(reference):
         limited = math.isfinite(args.start) or math.isfinite(args.stop)
         where = " between --start and --stop" if limited else ""
         raise InputError(f"the reference {args.reference} has no discharges{where}")
-    result = score(found, reference)
+    result = score(found, reference, max_offset_s=args.max_offset_ms / 1000)
+    if hint := offset_warning(found, reference, result, args.max_offset_ms / 1000):
+        warn(hint)
     if args.json:
         units = [{**asdict(unit), "accuracy": unit.accuracy} for unit in result.units]
         fields = {"accuracy": result.accuracy, "units": units, "extra_units": result.extra_units}
-        print(json.dumps(fields))
+        print(json.dumps({**fields, "extra_channels": result.extra_channels}))
     else:
-        print(format_table(SCORE_HEADINGS, score_rows(result)), *score_lines(result), sep="\n")
+        print(format_table(*score_table(result, several)), *score_lines(result, several), sep="\n")

@@ -2,13 +2,14 @@
 
 from pydecoder.files.discharges import read_discharges, read_times
 from pydecoder.files.exports import write_discharges
-from pydecoder.files.outputs import check_outputs
+from pydecoder.files.outputs import check_outputs, model_path
 from pydecoder.files.readers import read_recording
 from pydecoder.files.recording import Recording
 
 __all__ = [
     "Recording",
     "check_outputs",
+    "model_path",
     "read_discharges",
     "read_recording",
     "read_times",

@@ -29,6 +29,7 @@ _ROLES = {
     "sample": r"(spike|time)?samples?(index|number)?|spikeindex(es)?",
     "unit": r"(motor)?(units?|mu|cluster|neuron)(id|no|nr|number|index|label)?|label|id",
     "channel": r"chan(nel)?",
+    "channel_number": r"chan(nel)?(number|index)",
     "amplitude": r"amplitude",
     "confidence": r"confidence",
     "clear": r"clear",
@@ -106,7 +107,8 @@ def _read_table(table: Table, timing: _Timing, needs_units: bool) -> Discharges:
     wanted = [role for role in roles if role not in ("time_s", "sample", "event_type")]
     parts: dict[str, list[Values]] = {role: [] for role in (time_role, *wanted)}
     # A live session writes our CSV as it goes, so a power cut can end it in mid-row.
-    is_ours = ",".join(column.title for column in table.columns) == spikes_csv.HEADER.strip()
+    header = ",".join(column.title for column in table.columns) + "\n"
+    is_ours = header in (spikes_csv.HEADER, spikes_csv.GRADED_HEADER)
     for batch in table.batches(may_be_cut=is_ours):
         if "event_type" in roles and "unit" in roles:
             batch = _spikes_only(batch, roles["unit"])
@@ -133,6 +135,8 @@ def _find_roles(table: Table, needs_units: bool) -> dict[str, int]:
         for role, pattern in _ROLES.items():
             if re.fullmatch(pattern, name):
                 roles.setdefault(role, index)
+    if "channel_number" in roles:
+        roles["channel"] = roles.pop("channel_number")
     for index, column in enumerate(table.columns):
         if clock.seconds_per(column.unit) or clock.seconds_per(column.name):
             roles.setdefault("time_s", index)
@@ -230,18 +234,20 @@ def _read_npz(path: Path) -> Discharges:
         if file["num_segment"][0] != 1:
             raise InputError(f"{path} has several segments, which is unsupported")
         period_s = 1 / float(file["sampling_frequency"][0])
-        return make_discharges(file["spike_indexes_seg0"] * period_s, file["spike_labels_seg0"])
+        labels = file["spike_labels_seg0"]
+        known = dict(zip(file["unit_ids"], file.get("unit_channels", ()), strict=False))
+        channels = [known[label] for label in labels] if known else 0
+        return make_discharges(file["spike_indexes_seg0"] * period_s, labels, channels)
 
 
 def _read_openhdemg(table: Table, timing: _Timing) -> Discharges:
     period_s = timing.sample_period_s(table.path)
     pulses = [n for n, column in enumerate(table.columns) if "MUPULSES" in column.title]
-    times: list[float] = []
-    units: list[int] = []
+    parts = [make_discharges([], [])]
     for batch in table.batches():
         for position, column in enumerate(pulses, 1):
-            label = re.search(r"\((\d{1,9})\)", table.columns[column].title)
+            label = re.search(r"\((\d{1,9})\)(?: channel (\d{1,9}))?", table.columns[column].title)
+            unit, channel = map(int, label.groups("0")) if label else (position, 0)
             samples = table.numbers(batch, column)
-            times += (samples[np.isfinite(samples)] * period_s).tolist()
-            units += [int(label[1]) if label else position] * (len(times) - len(units))
-    return make_discharges(times, units)
+            parts.append(make_discharges(samples[np.isfinite(samples)] * period_s, unit, channel))
+    return np.sort(np.concatenate(parts), order="time_s")

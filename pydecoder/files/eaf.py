@@ -1,7 +1,7 @@
 """EMGLAB's annotation files (.eaf). EMGLAB's loader is not an XML parser, so this is plain text."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -55,20 +55,22 @@ def _section(path: Path, text: str, name: str) -> tuple[int, str]:
 
 
 def eaf_text(
-    discharges: Discharges,
-    recording: Recording | None,
-    templates: Mapping[int, NDArray[np.float64]],
+    discharges: Discharges, templates: Sequence[tuple[Recording, Mapping[int, NDArray[np.float64]]]]
 ) -> Iterator[str]:
-    """`templates` are by unit id, of one odd length, and in the recording's units and rate."""
+    """Each channel's `templates` are by unit id, of one odd length, and in its units and rate."""
     yield _OPENING
     for time_s, unit, channel, _, _ in discharges.tolist():
         yield f"{time_s:.6f} {unit} {channel + 1}\n"
     yield "</emglab_spike_events>\n"
-    if recording is not None and templates:
-        flat = np.zeros_like(next(iter(templates.values())))
-        yield f'<emglab_freeform>\n<template class="struct" size="1 {max(templates)}">\n'
-        for unit in range(1, max(templates) + 1):
-            yield _template(unit, templates.get(unit, flat), recording)
+    entries = [
+        (unit, shapes.get(unit, np.zeros_like(shapes[max(shapes)])), recording)
+        for recording, shapes in templates
+        for unit in range(1, max(shapes, default=0) + 1)
+    ]
+    if entries:
+        yield f'<emglab_freeform>\n<template class="struct" size="1 {len(entries)}">\n'
+        for position, entry in enumerate(entries, 1):
+            yield f"<I{position}>\n{_template(*entry)}\n</I{position}>\n"
         yield "</template>\n</emglab_freeform>\n"
     yield "</emglab_annotation_file>\n"
 
@@ -89,4 +91,4 @@ def _template(unit: int, waveform: NDArray[np.float64], recording: Recording) ->
         for name, values in numbers.items()
     ]
     fields.append(f'<units class="char" size="1 {len(units)}">{units}</units>')
-    return "\n".join([f"<I{unit}>", *fields, f"</I{unit}>\n"])
+    return "\n".join(fields)

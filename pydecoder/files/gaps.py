@@ -9,20 +9,24 @@ from numpy.typing import NDArray
 from pydecoder.errors import InputError
 from pydecoder.files.recording import Fetch
 
+# Pauses become missing samples, which cost time and, in `Recording.read`, memory.
 MAX_MISSING_SAMPLES = 1_000_000_000
+
+# The stored sample that comes after a gap, and the number of samples missing.
+Gap = tuple[int, int]
 
 
 def with_gaps(
-    path: Path, fetch: Fetch, length: int, gaps: Sequence[tuple[int, int]]
+    path: Path, fetch: Fetch, length: int, gaps: Sequence[Gap], rate_hz: float
 ) -> tuple[Fetch, int, list[str]]:
-    """A new fetch, length and warnings. A gap is (the stored sample after it, samples missing)."""
+    """A new fetch, length and warnings."""
     if not gaps:
         return fetch, length, []
     total = sum(missing for _, missing in gaps)
     if total > MAX_MISSING_SAMPLES:
         raise InputError(
-            f"the pauses in {path} span {total:.3g} samples, and the limit is "
-            f"{MAX_MISSING_SAMPLES:.0e}; save each stretch as a file of its own"
+            f"the pauses in {path} span {total / rate_hz:.0f} s or {total:.3g} samples, and "
+            f"the limit is {MAX_MISSING_SAMPLES:.0e}; save each stretch as a file of its own"
         )
     bounds = np.array([0, *(after for after, _ in gaps), length])
     shifts = np.cumsum([0, *(missing for _, missing in gaps)])

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from pathlib import Path
 
 from pydecoder.errors import InputError
 
@@ -33,3 +34,9 @@ def _same_file(first: Location, second: Location) -> bool:
     if os.path.exists(first) and os.path.exists(second):
         return os.path.isfile(first) and os.path.samefile(first, second)
     return os.path.realpath(first) == os.path.realpath(second)
+
+
+def model_path(path: Location, channel: int, channel_count: int) -> Path:
+    """With several channels, model.json becomes model.ch0.json, model.ch1.json and so on."""
+    given = Path(path)
+    return given if channel_count == 1 else given.parent / f"{given.stem}.ch{channel}{given.suffix}"

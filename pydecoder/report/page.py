@@ -14,10 +14,10 @@ from pydecoder.atomic import atomic_write
 from pydecoder.events import Discharges
 from pydecoder.files import Recording
 from pydecoder.model import GRADES, Model
-from pydecoder.report import summary as words
-from pydecoder.report import trains, waveforms
-from pydecoder.report.summary import Row, Summary
-from pydecoder.scoring import Score, score
+from pydecoder.report import tables, trains, waveforms
+from pydecoder.report.summary import UNIT_HEADINGS, Row, Summary, score_lines
+from pydecoder.scoring import Score
+from pydecoder.shared_units import SharedUnit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,6 +27,7 @@ _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #22262b; background: #fff;
        max-width: 1000px; margin: 0 auto; padding: 1.5em 1em; }
 h1 { font-size: 1.6em; margin: 0; overflow-wrap: anywhere; }
+section > h1 { margin-top: 1.6em; padding-top: .6em; border-top: 2px solid #e1e5e9; }
 h2 { font-size: 1.15em; margin: 1.8em 0 .3em; break-after: avoid; }
 p { margin: .3em 0; overflow-wrap: anywhere; }
 img { width: 100%; }
@@ -59,27 +60,59 @@ class Findings:
     scale: float = 1.0
     summary: Summary | None = None
     no_units_reason: str = ""
+    score: Score | None = None
+    score_warning: str | None = None
 
 
 def write_page(
-    path: str | os.PathLike[str], findings: Findings, reference: Discharges | None, settings: str
+    path: str | os.PathLike[str],
+    sections: Sequence[Findings],
+    shared: Sequence[SharedUnit],
+    settings: str,
 ) -> None:
-    result = None if reference is None else score(findings.discharges, reference)
+    """`sections` has one entry for each channel."""
     with atomic_write(path) as file:
-        for part in _page(findings, result, settings):
+        for part in _page(sections, shared, settings):
             file.write(part.encode(errors="replace") + b"\n")
 
 
-def _page(findings: Findings, result: Score | None, settings: str) -> Iterator[str]:
-    recording, summary = findings.recording, findings.summary
-    name = escape(recording.paths[0].name)
-    label = f" ({recording.channel_name})" if recording.channel_name else ""
+def _page(
+    sections: Sequence[Findings], shared: Sequence[SharedUnit], settings: str
+) -> Iterator[str]:
+    name = escape(sections[0].recording.paths[0].name)
     yield (
         '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
         f"<title>{name}: pydecoder report</title>\n<style>{_STYLE}</style>\n</head>\n<body>\n"
         f"<h1>{name}</h1>"
     )
+    if len(sections) == 1:
+        yield from _channel(sections[0], settings)
+    else:
+        yield from _all_channels(sections, shared)
+        for findings in sections:
+            yield f"<section><h1>Channel {findings.recording.channel}</h1>"
+            yield from _channel(findings, settings)
+            yield "</section>"
+    yield f"<footer>pydecoder {__version__}. For research; not a medical device.</footer>"
+    yield "</body>\n</html>"
+
+
+def _all_channels(sections: Sequence[Findings], shared: Sequence[SharedUnit]) -> Iterator[str]:
+    summaries = {one.recording.channel: one.summary for one in sections if one.summary}
+    yield f"<h2>Units of all channels</h2><p>{tables.distinct_units(summaries, shared)}.</p>"
+    if shared:
+        yield _warnings([pair.message for pair in shared])
+    yield _table(*tables.channels_table(summaries, shared), "units")
+
+
+def _warnings(texts: Sequence[str]) -> str:
+    return f'<ul class="warnings">{"".join(f"<li>{escape(text)}</li>" for text in texts)}</ul>'
+
+
+def _channel(findings: Findings, settings: str) -> Iterator[str]:
+    recording, summary, result = findings.recording, findings.summary, findings.score
+    label = f" ({recording.channel_name})" if recording.channel_name else ""
     yield _note(
         f"Channel {recording.channel}{label}, {recording.duration_s:.1f} s at "
         f"{recording.rate_hz:g} Hz, in {recording.signal_units}; {settings}."
@@ -88,24 +121,22 @@ def _page(findings: Findings, result: Score | None, settings: str) -> Iterator[s
     warnings = [
         *(summary.warnings() if summary else [findings.no_units_reason]),
         *recording.warnings,
+        *filter(None, [findings.score_warning]),
     ]
     yield "<h2>Gaps and warnings</h2>"
-    items = "".join(f"<li>{escape(warning)}</li>" for warning in warnings)
-    yield f'<ul class="warnings">{items}</ul>' if warnings else "<p>None.</p>"
+    yield _warnings(warnings) if warnings else "<p>None.</p>"
     if summary:
-        yield "<h2>Units</h2>" + _table(words.UNIT_HEADINGS, summary.unit_rows(), "units")
+        yield "<h2>Units</h2>" + _table(UNIT_HEADINGS, summary.unit_rows(), "units")
         yield _note("Rate and interval CV (standard deviation over mean) leave out pauses.")
         yield from map(_note, summary.remarks)
     if result is not None:
         yield "<h2>Score against the reference</h2>"
-        yield _table(words.SCORE_HEADINGS, words.score_rows(result), "score")
-        yield from (f"<p>{escape(line)}</p>" for line in words.score_lines(result))
+        yield _table(*tables.score_table(result), "score")
+        yield from (f"<p>{escape(line)}</p>" for line in score_lines(result))
         yield _note("Discharges match within 0.5 ms. Accuracy is TP / (TP + FP + FN).")
     yield from _signal_plots(findings)
     if findings.model and summary and len(findings.discharges):
         yield from _unit_plots(findings, findings.model, summary)
-    yield f"<footer>pydecoder {__version__}. For research; not a medical device.</footer>"
-    yield "</body>\n</html>"
 
 
 def _headline(findings: Findings, result: Score | None) -> str:

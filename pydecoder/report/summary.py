@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from pydecoder.offline import OfflineResult
 
 UNIT_HEADINGS = ("unit", "discharges", "rate (Hz)", "interval CV", "active (s)", "grade", "reason")
-SCORE_HEADINGS = ("reference", "found", "offset (ms)", "TP", "FP", "FN", "accuracy")
 
 # An interval this many times the unit's median is a pause, and no part of its rate.
 PAUSE_FACTOR = 2.5
@@ -97,8 +96,9 @@ class Summary:
 
     def add_offline(self, result: "OfflineResult") -> None:
         """An offline method works out each unit's rate and variation itself."""
-        self.add_discharges(result.discharges)
+        self.note_units(result.model)
         self.add_notices(result.notices)
+        self.finish(result.unexplained)
         self.remarks += result.notes
         for unit in result.units:
             self._estimates[unit.unit] = (
@@ -106,9 +106,11 @@ class Summary:
                 _estimate(unit.variation, unit.variation_interval, 2),
             )
 
-    def finish(self, adapted: Model, unexplained: float) -> None:
-        self._end_blank(self.duration_s)
+    def note_units(self, adapted: Model) -> None:
         self.units.update({unit.id: unit for unit in adapted.units})
+
+    def finish(self, unexplained: float) -> None:
+        self._end_blank(self.duration_s)
         self.unexplained = unexplained
 
     @property
@@ -197,25 +199,14 @@ def _describe(seen: _Occurrences) -> str:
     return f"{seen.total_s:.3f} s not decoded ({spans}{more}): {seen.first.message}"
 
 
-def score_rows(result: Score) -> list[Row]:
-    return [
-        (
-            str(unit.reference_unit),
-            "missed" if unit.found_unit is None else str(unit.found_unit),
-            "-" if unit.found_unit is None else f"{1000 * unit.offset_s:+.2f}",
-            str(unit.true_positives),
-            str(unit.false_positives),
-            str(unit.false_negatives),
-            f"{unit.accuracy:.3f}",
-        )
-        for unit in result.units
-    ]
-
-
-def score_lines(result: Score) -> list[str]:
+def score_lines(result: Score, with_channels: bool = False) -> list[str]:
     paired = sum(unit.found_unit is not None for unit in result.units)
-    extra = ", ".join(map(str, result.extra_units)) or "none"
+    extra = ", ".join(
+        f"ch{channel} unit {unit}" if with_channels else str(unit)
+        for channel, unit in zip(result.extra_channels, result.extra_units, strict=True)
+    )
     return [
-        f"Units paired: {paired} of {len(result.units)}. Extra units, not scored: {extra}",
+        f"Units paired: {paired} of {len(result.units)}. Extra units, not scored: "
+        + (extra or "none"),
         f"Accuracy: {result.accuracy:.3f}",
     ]

@@ -21,7 +21,9 @@ def signal(run):
 def test_decodes_with_no_model(run):
     table = run("decode recording.hea -o found.csv").out
     assert table.count(" good ") == 6 and "Unexplained" in table
-    assert Path("found.csv").read_text().startswith("time_s,unit,channel,amplitude,confidence\n")
+    header, *rows = Path("found.csv").read_text().splitlines()
+    assert header == "time_s,unit,channel,amplitude,confidence,grade"
+    assert {row.rpartition(",")[2] for row in rows} == {"good"}
     assert accuracy(run, "found.csv") > 0.97
 
 

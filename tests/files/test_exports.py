@@ -95,12 +95,12 @@ def test_bids_columns(tmp_path):
 def test_openhdemg_has_a_value_in_every_row(recording, tmp_path):
     write_discharges(tmp_path / "a.csv", DISCHARGES, format="openhdemg", recording=recording)
     header, *lines = (tmp_path / "a.csv").read_text().splitlines()
-    assert header == "RAW_SIGNAL (1),MUPULSES (1),MUPULSES (3)"
+    assert header == "RAW_SIGNAL (1),MUPULSES (1),MUPULSES (3),ACCURACY (1),ACCURACY (3)"
     assert (len(lines), lines[0], lines[100], lines[500]) == (
         600_000,
-        "0,500,550000",
-        "0,101800,",
-        "1.8,,",
+        "0,500,550000,0.750,0.750",
+        "0,101800,,,",
+        "1.8,,,,",
     )
 
 

@@ -6,6 +6,7 @@ The simulator runs with `--fifo 0`, so it waits for a slow reader and load costs
 import errno
 import json
 import os
+import re
 import resource
 import signal
 import subprocess
@@ -71,7 +72,11 @@ def test_every_ending_leaves_files_that_agree(ending, endless, model_file, tmp_p
         complaints = process.stderr.read()
     assert "Traceback" not in complaints
     assert process.returncode == {"SIGKILL": -9, "closed pipe": 1}.get(ending, 0)
-    live, later = csv.read_text(), decode_recording(tmp_path, model_file)
+    # A live row has the grade of its moment, and a file's row the closing grade.
+    live, later = (
+        re.sub(r",(?:grade|good|fair|doubtful|ungraded)\n", "\n", text)
+        for text in (csv.read_text(), decode_recording(tmp_path, model_file))
+    )
     assert live[:200] == later[:200] and live.endswith("\n")
     assert live == later or ending == "SIGKILL"
 

@@ -4,12 +4,13 @@ Each module here reads one format through its `read(request)`, and is imported o
 """
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from pathlib import Path
 
 from pydecoder.errors import InputError
-from pydecoder.files.recording import Recording, Request, file_size
+from pydecoder.files.contents import RecordingFile, Request
+from pydecoder.files.recording import Recording, file_size
 from pydecoder.files.text.encoding import looks_binary, open_text
 
 
@@ -57,14 +58,18 @@ def read_recording(
     ambiguous text file. With a `dtype` such as "int16", the file is read as raw binary:
     `channels` interleaved channels after `skip_bytes` bytes.
     """
-    path = Path(path)
-    if dtype is None:
-        path = _wfdb_header(path) or path
-        if channels != 1 or skip_bytes:
+    request = Request(Path(path), rate, decimal, dtype, channels, skip_bytes)
+    return open_file(request).recording(channel)
+
+
+def open_file(request: Request) -> RecordingFile:
+    if request.dtype is None:
+        request = replace(request, path=_wfdb_header(request.path) or request.path)
+        if request.channels != 1 or request.skip_bytes:
             raise InputError("--channels and --skip-bytes describe raw binary; give --dtype too")
-    file_size(path)
-    reader = import_module(f"{__name__}.{'raw' if dtype is not None else _reader_for(path)}")
-    return reader.read(Request(path, rate, channel, decimal, dtype, channels, skip_bytes))
+    file_size(request.path)
+    reader = "raw" if request.dtype is not None else _reader_for(request.path)
+    return RecordingFile(request, import_module(f"{__name__}.{reader}").read(request))
 
 
 def _wfdb_header(path: Path) -> Path | None:

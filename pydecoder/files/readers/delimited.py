@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from pydecoder.errors import InputError
 from pydecoder.files import clock
-from pydecoder.files.gaps import with_gaps
-from pydecoder.files.recording import Recording, Request, file_size
+from pydecoder.files.contents import Contents, Request, Signal
+from pydecoder.files.recording import file_size
 from pydecoder.files.text.cells import is_missing, tidy
 from pydecoder.files.text.table import Batch, Table
 
@@ -36,7 +36,7 @@ class _Spool:
         return np.frombuffer(self._file.read(8 * (stop - start)))
 
 
-def read(request: Request) -> Recording:
+def read(request: Request) -> Contents:
     path = request.path
     file_size(path, MAX_FILE_BYTES, " (text); save it as WFDB, WAV or NPY")
     table = Table(path, request.decimal)
@@ -47,11 +47,14 @@ def read(request: Request) -> Recording:
         raise InputError(f"{path} is a list of discharges, not a recording")
     timing, signals = _sort_columns(table, first)
     names = [table.columns[column].title for column in signals]
-    channel = request.choose(names)
+    return Contents(names, lambda n: _load(request, table, timing, signals[n]))
 
+
+def _load(request: Request, table: Table, timing: int | None, column: int) -> Signal:
+    path = request.path
     samples, stamps = _Spool(), _Spool()
     for batch in table.batches():
-        samples.append(table.numbers(batch, signals[channel]))
+        samples.append(table.numbers(batch, column))
         if timing is not None:
             stamps.append(table.numbers(batch, timing))
     rate_hz, gaps = None, []
@@ -68,9 +71,7 @@ def read(request: Request) -> Recording:
                     "evenly spaced"
                 ) from None
             warnings = [f"the time column {problem}, so it is ignored"]
-    fetch, length, jumps = with_gaps(path, samples.read, samples.length, gaps)
-    units = table.columns[signals[channel]].unit
-    return request.recording(names, channel, fetch, length, rate_hz, units, warnings + jumps)
+    return Signal(samples.read, samples.length, rate_hz, table.columns[column].unit, warnings, gaps)
 
 
 def _sort_columns(table: Table, first: Batch) -> tuple[int | None, list[int]]:

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from pydecoder.errors import InputError
 from pydecoder.extras import import_extra, parsing
-from pydecoder.files.gaps import with_gaps
-from pydecoder.files.recording import Recording, Request, file_size, truncated
+from pydecoder.files.contents import Contents, Request, Signal
+from pydecoder.files.recording import file_size, truncated
 
 BDF_MAGIC = b"\xffBIOSEMI"
 MAX_RECORD_BYTES = 256 << 20
@@ -66,16 +66,20 @@ class _Records:
         return np.array(onsets)
 
 
-def read(request: Request) -> Recording:
+def read(request: Request) -> Contents:
     path = request.path
     with parsing(path, _KIND):
         records = _Records(path)
         if records.count < 1:
             raise InputError(f"{path} holds no samples: it ends before its first data record does")
         signals = records.load(0, 1).signals
+        rates_hz = [signal.sampling_frequency for signal in signals]
         names = [signal.label for signal in signals]
-        channel = request.choose(names, [signal.sampling_frequency for signal in signals])
-        signal = signals[channel]
+    return Contents(names, lambda n: _load(path, records, signals[n], n), rates_hz)
+
+
+def _load(path: Path, records: _Records, signal: Any, channel: int) -> Signal:
+    with parsing(path, _KIND):
         per_record, rate_hz = signal.samples_per_data_record, signal.sampling_frequency
         calibrated = signal.physical_min != signal.physical_max
         calibrated &= signal.digital_min != signal.digital_max
@@ -97,9 +101,9 @@ def read(request: Request) -> Recording:
             ]
         return np.concatenate(pieces)[start - first * per_record :][: stop - start]
 
-    fetch, length, warnings = with_gaps(path, stored, records.count * per_record, gaps)
+    warnings = []
     if records.count < records.stated:
         warnings.append(truncated(path, records.count * per_record, records.stated * per_record))
     if not calibrated:
         warnings.append("the header gives no range, so amplitudes are uncalibrated")
-    return request.recording(names, channel, fetch, length, rate_hz, units, warnings)
+    return Signal(stored, records.count * per_record, rate_hz, units, warnings, gaps)

@@ -12,12 +12,10 @@ from numpy.typing import NDArray
 from pydecoder.errors import InputError
 from pydecoder.extras import import_extra, parsing
 from pydecoder.files import clock
-from pydecoder.files.gaps import with_gaps
+from pydecoder.files.contents import Contents, Request, Signal
 from pydecoder.files.recording import (
     MAX_CHANNELS,
     Fetch,
-    Recording,
-    Request,
     file_size,
     time_and_channels,
 )
@@ -34,7 +32,7 @@ _INTERVAL_NAME = re.compile(r"dt|isi|(?:samp(?:le|ling)_?)?interval")
 Variables = dict[str, Any]
 
 
-def read(request: Request) -> Recording:
+def read(request: Request) -> Contents:
     path = request.path
     with parsing(path, _KIND):
         variables = _hdf5_variables(path) if _is_hdf5(path) else _classic_variables(path)
@@ -44,9 +42,12 @@ def read(request: Request) -> Recording:
             for name, count in arrays.items()
             for column in range(count)
         ]
-        names = [label for _, _, label in choices]
-        channel = request.choose(names)
-        name, column, _ = choices[channel]
+    names = [label for _, _, label in choices]
+    return Contents(names, lambda n: _load(path, variables, *choices[n][:2]))
+
+
+def _load(path: Path, variables: Variables, name: str, column: int) -> Signal:
+    with parsing(path, _KIND):
         stored, length = _column(variables[name], column)
         beside = _neighbours(variables, name)
         rate_hz, gaps = _timing(beside, length)
@@ -60,8 +61,7 @@ def read(request: Request) -> Recording:
         with parsing(path, _KIND):
             return stored(start, stop) / gain
 
-    fetch, length, warnings = with_gaps(path, scaled, length, gaps)
-    return request.recording(names, channel, fetch, length, rate_hz, units, warnings)
+    return Signal(scaled, length, rate_hz, units, gaps=gaps)
 
 
 def _is_hdf5(path: Path) -> bool:

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pydecoder.extras import import_extra, parsing
-from pydecoder.files.gaps import with_gaps
-from pydecoder.files.recording import Recording, Request
+from pydecoder.files.contents import Contents, Request, Signal
 
 # Each system's name in neo, by extension.
 SYSTEMS = {
@@ -30,7 +29,7 @@ SYSTEMS = {
 }
 
 
-def read(request: Request) -> Recording:
+def read(request: Request) -> Contents:
     path = request.path
     system = SYSTEMS[path.suffix.lower()]
     rawio = import_extra("neo.rawio", "neo", f"reading {path.suffix} files")
@@ -41,7 +40,13 @@ def read(request: Request) -> Recording:
         reader = _open(getattr(rawio, f"{system}RawIO"), system, path)
         channels = reader.header["signal_channels"]
         names = [str(name) for name in channels["name"]]
-        channel = request.choose(names, channels["sampling_rate"].tolist())
+    rates_hz = channels["sampling_rate"].tolist()
+    return Contents(names, lambda n: _load(path, kind, reader, n), rates_hz)
+
+
+def _load(path: Path, kind: str, reader: Any, channel: int) -> Signal:
+    with parsing(path, kind):
+        channels = reader.header["signal_channels"]
         chosen = channels[channel]
         rate_hz = float(chosen["sampling_rate"])
         stream = reader.header["signal_streams"]["id"].tolist().index(chosen["stream_id"])
@@ -63,7 +68,7 @@ def read(request: Request) -> Recording:
             raw = reader.get_analogsignal_chunk(0, segment, first, last, stream, [within])
             return raw[:, 0] * float(chosen["gain"]) + float(chosen["offset"])
 
-    fetch, length, warnings = with_gaps(path, stored, bounds[-1], gaps)
+    warnings = []
     if reader.block_count() > 1:
         warnings.append(f"only the first of the file's {reader.block_count()} blocks is read")
     if starts_s and abs(starts_s[0]) > 0.001:
@@ -72,7 +77,7 @@ def read(request: Request) -> Recording:
             "count from its first sample"
         )
     units = str(chosen["units"])
-    return request.recording(names, channel, fetch, length, rate_hz, units, warnings)
+    return Signal(stored, bounds[-1], rate_hz, units, warnings, gaps)
 
 
 def _open(reader_class: Any, system: str, path: Path) -> Any:

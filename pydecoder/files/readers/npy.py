@@ -6,31 +6,32 @@ from pathlib import Path
 import numpy as np
 
 from pydecoder.errors import InputError
+from pydecoder.files.contents import Contents, Request, Signal
 from pydecoder.files.packed import PackedChannel
 from pydecoder.files.recording import (
-    Recording,
-    Request,
     file_size,
     time_and_channels,
     truncated,
 )
 
 
-def read(request: Request) -> Recording:
+def read(request: Request) -> Contents:
     path = request.path
     shape, fortran_order, dtype, offset = _npy_header(path)
     if dtype.kind not in "iuf":
         raise InputError(f"{path} holds {dtype} values, not real numbers")
     length, channels, time_first = time_and_channels(path, shape)
-    names = [""] * channels
-    channel = request.choose(names)
-    if time_first != fortran_order:
-        packed = PackedChannel(path, dtype.str, offset, channels, channel)
-    else:
-        packed = PackedChannel(path, dtype.str, offset + channel * length * dtype.itemsize)
-    present = min(length, packed.frames_in(file_size(path)))
-    warnings = [truncated(path, present, length)] if present < length else []
-    return request.recording(names, channel, packed.read, present, warnings=warnings)
+
+    def load(channel: int) -> Signal:
+        if time_first != fortran_order:
+            packed = PackedChannel(path, dtype.str, offset, channels, channel)
+        else:
+            packed = PackedChannel(path, dtype.str, offset + channel * length * dtype.itemsize)
+        present = min(length, packed.frames_in(file_size(path)))
+        warnings = [truncated(path, present, length)] if present < length else []
+        return Signal(packed.read, present, warnings=warnings)
+
+    return Contents([""] * channels, load)
 
 
 def _npy_header(path: Path) -> tuple[tuple[int, ...], bool, np.dtype, int]:

@@ -1,8 +1,9 @@
 """Raw binary: interleaved samples whose type and rate the user gives."""
 
 from pydecoder.errors import InputError
+from pydecoder.files.contents import Contents, Request, Signal
 from pydecoder.files.packed import INT24, PackedChannel
-from pydecoder.files.recording import MAX_CHANNELS, Recording, Request, file_size
+from pydecoder.files.recording import MAX_CHANNELS, file_size
 
 RAW_TYPES = {
     "int8": "i1",
@@ -21,7 +22,7 @@ RAW_TYPES = {
 }
 
 
-def read(request: Request) -> Recording:
+def read(request: Request) -> Contents:
     path = request.path
     if request.dtype not in RAW_TYPES:
         raise InputError(
@@ -32,11 +33,13 @@ def read(request: Request) -> Recording:
         raise InputError(f"--channels must be from 1 to {MAX_CHANNELS}, not {request.channels}")
     if request.skip_bytes < 0:
         raise InputError(f"--skip-bytes cannot be negative, as {request.skip_bytes} is")
-    names = [""] * request.channels
-    channel = request.choose(names)
-    packed = PackedChannel(path, RAW_TYPES[request.dtype], request.skip_bytes, len(names), channel)
-    size = file_size(path)
-    length = packed.frames_in(size)
-    spare = size - request.skip_bytes - length * len(names) * packed.bits // 8
-    warning = f"{spare} bytes are left over; check --dtype, --channels and --skip-bytes"
-    return request.recording(names, channel, packed.read, length, warnings=[warning] * (spare > 0))
+    encoding, size = RAW_TYPES[request.dtype], file_size(path)
+
+    def load(channel: int) -> Signal:
+        packed = PackedChannel(path, encoding, request.skip_bytes, request.channels, channel)
+        length = packed.frames_in(size)
+        spare = size - request.skip_bytes - length * request.channels * packed.bits // 8
+        warning = f"{spare} bytes are left over; check --dtype, --channels and --skip-bytes"
+        return Signal(packed.read, length, warnings=[warning] * (spare > 0))
+
+    return Contents([""] * request.channels, load)

@@ -1,6 +1,8 @@
 """WAV files. They have no physical units, so samples stay in ADC counts."""
 
 import struct
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -8,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pydecoder.errors import InputError
+from pydecoder.files.contents import Contents, Request, Signal
 from pydecoder.files.packed import INT24, PackedChannel
-from pydecoder.files.recording import MAX_CHANNELS, Recording, Request, file_size, truncated
+from pydecoder.files.recording import MAX_CHANNELS, file_size, truncated
 
 _INTEGER, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _ENCODINGS = {
@@ -25,7 +28,7 @@ _UNKNOWN_SIZES = (0, 0x7FFFFFFF, 0xFFFFFFFF)
 _MAX_CHUNKS = 1000
 
 
-def read(request: Request) -> Recording:
+def read(request: Request) -> Contents:
     path = request.path
     description, offset, stated_bytes = _find_chunks(path)
     tag, channels, rate_hz, _, frame_bytes, bits = struct.unpack_from("<HHIIHH", description)
@@ -39,9 +42,7 @@ def read(request: Request) -> Recording:
             f"{path}: WAV encoding {tag} with {bits} bits is unsupported; save it as uncompressed "
             "PCM or floating point"
         )
-    names = [""] * channels
-    channel = request.choose(names)
-    packed = PackedChannel(path, encoding, offset, channels, channel)
+    packed = PackedChannel(path, encoding, offset, channels)
     length, warnings = packed.frames_in(file_size(path)), []
     if stated_bytes not in _UNKNOWN_SIZES:
         stated = packed.frames_in(offset + stated_bytes)
@@ -49,11 +50,13 @@ def read(request: Request) -> Recording:
             warnings.append(truncated(path, length, stated))
         length = min(length, stated)
 
-    def fetch(start: int, stop: int) -> NDArray[Any]:
-        samples = packed.read(start, stop)
+    def fetch(channel: int, start: int, stop: int) -> NDArray[Any]:
+        samples = replace(packed, channel=channel).read(start, stop)
         return samples.astype(np.int16) - 128 if encoding == "u1" else samples
 
-    return request.recording(names, channel, fetch, length, rate_hz, warnings=warnings)
+    return Contents(
+        [""] * channels, lambda n: Signal(partial(fetch, n), length, rate_hz, warnings=warnings)
+    )
 
 
 def _find_chunks(path: Path) -> tuple[bytes, int, int]:

@@ -3,14 +3,16 @@
 import math
 import re
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path, PureWindowsPath
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pydecoder.errors import InputError
+from pydecoder.files.contents import Contents, Request, Signal
 from pydecoder.files.packed import INT12, INT24, PackedChannel
-from pydecoder.files.recording import MAX_CHANNELS, Recording, Request, file_size, truncated
+from pydecoder.files.recording import MAX_CHANNELS, file_size, truncated
 from pydecoder.files.text.encoding import read_text
 
 MAX_HEADER_BYTES = 1 << 20
@@ -46,11 +48,17 @@ class _Signal:
     label: str
 
 
-def read(request: Request) -> Recording:
+def read(request: Request) -> Contents:
     header = request.path
     rate_hz, stated_length, signals = _parse_header(header)
-    names = [signal.label for signal in signals]
-    channel = request.choose(names)
+    files = [_data_path(header, name) for name in dict.fromkeys(s.file_name for s in signals)]
+    load = partial(_load, header, rate_hz, stated_length, signals)
+    return Contents([signal.label for signal in signals], load, companions=files)
+
+
+def _load(
+    header: Path, rate_hz: float, stated_length: int, signals: list[_Signal], channel: int
+) -> Signal:
     signal = signals[channel]
     interleaved = [n for n, other in enumerate(signals) if other.file_name == signal.file_name]
     _require_supported(header, signal, [signals[n] for n in interleaved])
@@ -73,11 +81,7 @@ def read(request: Request) -> Recording:
         digital[digital == invalid] = np.nan
         return (digital - signal.baseline) / (signal.gain or DEFAULT_GAIN)
 
-    length = min(length, stated_length or length)
-    files = dict.fromkeys(_data_path(header, other.file_name) for other in signals)
-    return request.recording(
-        names, channel, fetch, length, rate_hz, signal.units, warnings, list(files)
-    )
+    return Signal(fetch, min(length, stated_length or length), rate_hz, signal.units, warnings)
 
 
 def _parse_header(path: Path) -> tuple[float, int, list[_Signal]]:

@@ -1,0 +1,96 @@
+"""Discharges kept on disk until decoding ends, when each unit's last id and grade are known."""
+
+import tempfile
+import weakref
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pydecoder.events import DISCHARGE, Discharges
+
+# Two ids of one unit can mark different parts of one potential, which may last this long.
+SAME_POTENTIAL_S = 0.02
+_BATCH = 1 << 13
+
+
+class Spool:
+    """One channel's discharges, added in order of time. They come back under surviving ids.
+
+    With a `path`, which the caller removes, a spool can be handed to another process.
+    """
+
+    def __init__(self, path: Path | None = None, survivors: dict[int, int] | None = None) -> None:
+        self._path = path
+        self._file = tempfile.TemporaryFile() if path is None else path.open("a+b")  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+        self._survivors = survivors or {}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        self._file.flush()
+        return Spool, (self._path, self._survivors)
+
+    def add(self, discharges: Discharges) -> None:
+        self._file.write(discharges.tobytes())
+
+    def merge(self, given_up: int, survivor: int) -> None:
+        self._survivors[given_up] = survivor = self._survivors.get(survivor, survivor)
+        for unit, earlier in self._survivors.items():
+            if earlier == given_up:
+                self._survivors[unit] = survivor
+
+    def batches(self) -> Iterator[Discharges]:
+        held, offset = np.empty(0, DISCHARGE), 0
+        while True:
+            self._file.seek(offset)
+            content = self._file.read(_BATCH * DISCHARGE.itemsize)
+            if len(content) < DISCHARGE.itemsize:
+                break
+            offset += len(content)
+            batch = np.frombuffer(content, DISCHARGE, len(content) // DISCHARGE.itemsize)
+            held = self._without_doubles(np.concatenate([held, batch]))
+            # The last few may yet prove to be doubles of the next batch's first.
+            settled = np.searchsorted(held["time_s"], batch["time_s"][-1] - SAME_POTENTIAL_S)
+            yield self._relabelled(held[:settled])
+            held = held[settled:]
+        yield self._relabelled(held)
+
+    def whole(self) -> Discharges:
+        return np.concatenate(list(self.batches()))
+
+    def _relabelled(self, discharges: Discharges) -> Discharges:
+        discharges = discharges.copy()
+        for given_up, survivor in self._survivors.items():
+            discharges["unit"][discharges["unit"] == given_up] = survivor
+        return discharges
+
+    def _without_doubles(self, discharges: Discharges) -> Discharges:
+        """Where two ids marked one potential, the survivor's mark stays, or else the first."""
+        keep = np.ones(len(discharges), bool)
+        times, ids = discharges["time_s"], discharges["unit"]
+        units = self._relabelled(discharges)["unit"]
+        for survivor in set(self._survivors.values()):
+            last = None
+            for index in np.flatnonzero(units == survivor).tolist():
+                if (
+                    last is not None
+                    and ids[index] != ids[last]
+                    and times[index] - times[last] < SAME_POTENTIAL_S
+                ):
+                    keep[last if ids[index] == survivor else index] = False
+                last = index if keep[index] else last
+        return discharges[keep]
+
+
+def in_time_order(spools: Iterable[Spool]) -> Iterator[Discharges]:
+    """Several channels' discharges as one list, a batch at a time."""
+    sources = [filter(len, spool.batches()) for spool in spools]
+    heads = [next(source, None) for source in sources]
+    while waiting := {n: head for n, head in enumerate(heads) if head is not None}:
+        until_s = min(head["time_s"].max() for head in waiting.values())
+        for n, head in waiting.items():
+            later = head[head["time_s"] > until_s]
+            heads[n] = later if len(later) else next(sources[n], None)
+        batch = np.concatenate([head[head["time_s"] <= until_s] for head in waiting.values()])
+        yield batch[np.argsort(batch["time_s"], kind="stable")]
