@@ -6,6 +6,7 @@ from pathlib import Path
 
 from pydecoder.cli.latency_report import discharge_table
 from pydecoder.cli.link_options import stopping_on_signals
+from pydecoder.cli.monitor_option import add_monitor_option, open_monitor
 from pydecoder.cli.progress import say
 from pydecoder.cli.tables import format_table
 from pydecoder.errors import InputError, RunError
@@ -21,21 +22,26 @@ from pydecoder.scoring import score
 
 CALIBRATION_S = 4.0
 DEFAULT_S = 16.0
+# Time to open a browser and look around.
+WATCHED_S = 60.0
 # Four of the six units fire at the opening level.
 _OPENING_DRIVE, _CLOSING_DRIVE = 0.55, 0.3
 
 EXAMPLES = """examples:
   pydecoder demo
-  pydecoder demo --duration 60"""
+  pydecoder demo --monitor --duration 120"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = EXAMPLES
     add = parser.add_argument
-    add("--duration", type=float, default=DEFAULT_S, metavar="S", help="8 to 600 (default 16)")
+    add("--duration", type=float, metavar="S", help="8 to 600 (default 16; 60 with --monitor)")
+    add_monitor_option(parser)
 
 
 def run(args: argparse.Namespace) -> None:
+    if args.duration is None:
+        args.duration = DEFAULT_S if args.monitor is None else WATCHED_S
     if not 8 <= args.duration <= 600:
         raise InputError(f"--duration must be 8 to 600 seconds, not {args.duration:g}")
     say(
@@ -48,7 +54,8 @@ def run(args: argparse.Namespace) -> None:
         truth_path = Path(folder, "truth.csv")
         with Simulator("--drive", _ramp(args.duration), "--truth", truth_path) as simulator:
             link = LinkSettings(port=simulator.port, protocol="framed")
-            stopwatch.run(link, settings, [for_people()])
+            page = [] if args.monitor is None else [open_monitor(args.monitor)]
+            stopwatch.run(link, settings, [*page, for_people()])
             if not stopwatch.discharges:
                 raise RunError("the demo ended before any discharge was decoded")
             wire = Wire.of(simulator)

@@ -6,6 +6,7 @@ import sys
 from contextlib import ExitStack
 
 from pydecoder.cli.link_options import add_link_options, link_settings, stopping_on_signals
+from pydecoder.cli.monitor_option import add_monitor_option, open_monitor
 from pydecoder.cli.tables import is_standard_output
 from pydecoder.errors import InputError
 from pydecoder.files.outputs import check_outputs
@@ -22,6 +23,7 @@ from pydecoder.model import Model
 
 EXAMPLES = """examples:
   pydecoder stream /dev/ttyACM0 --protocol spikerbox --calibrate 5 --out spikes.csv
+  pydecoder stream /dev/ttyACM0 --protocol spikerbox --calibrate 5 --monitor
   pydecoder stream /dev/ttyUSB0 --protocol framed --model model.json --udp 127.0.0.1:9000
 
 With no hardware, start `python -m firmware_sim --link amp &` and give `amp` as the port."""
@@ -44,7 +46,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--duration", type=float, metavar="S", help="end after S seconds (default: at Ctrl-C)")
     add("--realtime", action="store_true", help="ask for locked memory, a core and priority")
 
-    add = parser.add_argument_group("outputs").add_argument
+    group = parser.add_argument_group("outputs")
+    add = group.add_argument
     add("-o", "--out", metavar="SPIKES.csv", help="write the discharges; - is standard output")
     add("--record", metavar="REC", help="keep the signal as REC.hea and REC.dat; never overwrites")
     add("--save-model", metavar="MODEL.json", help="save the model as calibrated")
@@ -52,6 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--jsonl", action="store_true", help="print discharges, rates and status as JSON lines")
     add("--udp", action="append", metavar="HOST:PORT", help="send the same lines; repeatable")
     add("--lsl", action="store_true", help="publish Lab Streaming Layer outlets")
+    add_monitor_option(group)
 
 
 def run(args: argparse.Namespace) -> None:
@@ -80,6 +84,8 @@ def _open_sinks(args: argparse.Namespace) -> list[Sink]:
             on_failure.callback(sink.close)
             sinks.append(sink)
 
+        if args.monitor is not None:
+            add(open_monitor(args.monitor, args.scale))
         for address in args.udp or ():
             add(Datagrams(address))
         if args.lsl:

@@ -1,0 +1,97 @@
+"""The live page. Its server is another process, so no browser can hold up the decoding loop."""
+
+import errno
+import pickle
+import socket
+import subprocess
+from collections.abc import Sequence
+from contextlib import suppress
+
+from pydecoder.errors import InputError
+from pydecoder.live.events import Event
+from pydecoder.live.processes import start_python
+from pydecoder.live.sinks.delivery import Courier, WholeWriter
+from pydecoder.live.sinks.monitor.feed import Item, Signal, Tracked
+from pydecoder.live.wire.pieces import Frames, Gap, Layout
+from pydecoder.model import Model
+
+USUAL_PORT = 8460
+_QUEUED_ITEMS = 2048
+_SERVER_PARTING_S = 1.0
+
+
+class Monitor(Courier[Item]):
+    """Serves the page at `address` until closed. It never ends a run, and owes nobody an event.
+
+    Without a `port` it takes the usual one, or any other if that is busy. `scale` is the run's.
+    """
+
+    name = "the live page"
+    wants_signal = wants_models = True
+    batch = _QUEUED_ITEMS
+    period_s = 0.03
+    parting_s = 0.3
+
+    def __init__(self, port: int | None = None, scale: float | None = None) -> None:
+        self._scale, self._units = scale, "counts"
+        with _listen(port) as listener:
+            self.address = f"http://127.0.0.1:{listener.getsockname()[1]}/"
+            self._server = start_python(
+                f"{__name__}.server",
+                [str(listener.fileno())],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                pass_fds=[listener.fileno()],
+            )
+        assert self._server.stdin is not None
+        self._pipe = self._server.stdin
+        self._writer = WholeWriter(self._pipe.fileno())
+        super().__init__(_QUEUED_ITEMS)
+
+    @property
+    def dropped(self) -> int:
+        return 0
+
+    def begin(self, layout: Layout) -> None:
+        self._units = layout.units
+        self.post([layout])
+
+    def signal(self, first_frame: int, pieces: Sequence[Frames | Gap]) -> None:
+        self.post([Signal(first_frame, pieces)])
+
+    def send(self, events: Sequence[Event]) -> None:
+        self.post(events)
+
+    def model(self, channel: int, model: Model) -> None:
+        self.post([Tracked(channel, model, self._scale or model.scale_from(self._units))])
+
+    def deliver(self, items: list[Item]) -> None:
+        # If the server has died the page says so, and the run goes on.
+        with suppress(OSError):
+            if items:
+                self._writer.write(pickle.dumps(items, pickle.HIGHEST_PROTOCOL))
+
+    def conclude(self) -> None:
+        self._pipe.close()
+
+    def close(self) -> None:
+        super().close()
+        with suppress(subprocess.TimeoutExpired):
+            self._server.wait(_SERVER_PARTING_S)
+        self._server.kill()
+        self._server.wait()
+
+
+def _listen(port: int | None) -> socket.socket:
+    if port is not None and not 0 <= port <= 65535:
+        raise InputError(f"--monitor takes a port from 0 to 65535, not {port}")
+    try:
+        return socket.create_server(("127.0.0.1", USUAL_PORT if port is None else port))
+    except OSError as error:
+        if port is None and error.errno == errno.EADDRINUSE:
+            return _listen(0)
+        cause = "it is in use" if error.errno == errno.EADDRINUSE else error.strerror
+        raise InputError(
+            f"cannot serve the live page on port {USUAL_PORT if port is None else port}: {cause}; "
+            "give --monitor another, or 0 for any that is free"
+        ) from error

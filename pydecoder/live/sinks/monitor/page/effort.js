@@ -1,0 +1,112 @@
+// Effort, in percent of the calibration's contraction, against a target that exists only here.
+
+import { box, byId, curve, fresh, GRID, INK, label, roundUp, write } from "./draw.js";
+import { stampDecoded } from "./health.js";
+import { HISTORY_S } from "./run.js";
+
+const LEFT = 48;
+const RIGHT = 10;
+const TOP = 8;
+const BOTTOM = 18;
+// A ramp is shown this far ahead, and each begins with this much rest.
+const AHEAD_S = 4;
+const SETTINGS = ["level", "tolerance", "rise", "plateau"];
+const NUMBER_EVERY_S = 0.15;
+
+export class Effort {
+  section = byId("effort");
+  target = {};
+  writtenAtS = -Infinity;
+
+  constructor(redraw) {
+    const restart = () => {
+      this.reset();
+      redraw();
+    };
+    for (const id of ["target", ...SETTINGS]) byId(id).addEventListener("change", restart);
+    byId("restart").addEventListener("click", restart);
+    this.reset();
+  }
+
+  // A setting that is out of range is outlined, and its last good value stays in force.
+  reset() {
+    this.target.kind = byId("target").value;
+    for (const input of SETTINGS.map(byId)) {
+      if (input.value && input.validity.valid) this.target[input.id] = input.valueAsNumber;
+      this.target[input.id] ??= Number(input.defaultValue);
+    }
+    byId("target-settings").hidden = this.target.kind === "none";
+    for (const each of this.section.querySelectorAll(".ramp")) each.hidden = this.target.kind !== "ramp";
+    [this.startS, this.inside, this.counted, this.top] = [null, 0, 0, 0];
+  }
+
+  // The target at `timeS`. A ramp rests, rises, holds and falls, over and over.
+  wanted(timeS) {
+    const { kind, level, rise, plateau } = this.target;
+    if (kind === "band") return level;
+    if (kind === "none" || this.startS === null || timeS < this.startS) return NaN;
+    const intoS = ((timeS - this.startS) % (AHEAD_S + 2 * rise + plateau)) - AHEAD_S;
+    return level * Math.max(0, Math.min(1, intoS / rise, (2 * rise + plateau - intoS) / rise));
+  }
+
+  isInside([timeS, effort]) {
+    return Math.abs(100 * effort - this.wanted(timeS)) <= this.target.tolerance;
+  }
+
+  show(run, verdict, clockS) {
+    const latest = verdict.flowing && run.rates?.effort_valid ? run.efforts.at(-1) : undefined;
+    stampDecoded(this.section, verdict, latest);
+    if (verdict.decoded && !latest) stampDecoded(this.section, verdict, true, "Effort is not valid");
+    if (latest && this.startS === null) this.startS = this.countedS = run.nowS;
+    for (const point of this.startS === null ? [] : run.efforts) {
+      if (point[0] <= this.countedS) continue;
+      [this.countedS, this.counted] = [point[0], this.counted + 1];
+      this.inside += this.isInside(point);
+    }
+    if (!latest || clockS - this.writtenAtS > NUMBER_EVERY_S) {
+      this.writtenAtS = latest ? clockS : -Infinity;
+      write(byId("effort-now"), latest ? `${Math.round(100 * latest[1])}%` : "–");
+      byId("effort-now").classList.toggle("inside", Boolean(latest && this.isInside(latest)));
+      const share = `on target ${Math.round((100 * this.inside) / this.counted)}% of the time`;
+      write(byId("on-target"), this.target.kind !== "none" && this.counted ? share : "of calibration");
+    }
+    const surface = fresh(this.section.querySelector("canvas"));
+    if (run.efforts.length || verdict.decoded) this.draw(surface, run, latest);
+  }
+
+  draw({ pen, width, height }, { efforts, nowS }, latest) {
+    const { kind, level, tolerance } = this.target;
+    const aheadS = kind === "ramp" ? AHEAD_S : 0;
+    const tallest = Math.max(kind === "none" ? 0 : level + tolerance, ...efforts.map(([, e]) => 100 * e));
+    const needed = Math.max(kind === "none" ? 120 : 0, 1.05 * tallest);
+    if (needed > this.top || needed < this.top / 2) this.top = 1.15 * needed;
+    const [across, down] = [width - LEFT - RIGHT, height - TOP - BOTTOM];
+    const x = (timeS) => LEFT + (across * (timeS - nowS + HISTORY_S)) / (HISTORY_S + aheadS);
+    const y = (percent) => TOP + down * (1 - Math.max(0, percent) / this.top);
+
+    for (let percent = 0; percent <= this.top; percent += roundUp(this.top / 5)) {
+      box(pen, GRID, LEFT, Math.round(y(percent)), across, 1);
+      label(pen, `${percent}%`, LEFT - 6, y(percent), "right");
+    }
+    for (let offsetS = -HISTORY_S; offsetS <= aheadS; offsetS += 2) {
+      const text = offsetS ? `${offsetS < 0 ? "−" : "+"}${Math.abs(offsetS)} s` : "now";
+      box(pen, offsetS ? GRID : "#aab2bb", Math.round(x(nowS + offsetS)), TOP, 1, down);
+      label(pen, text, x(nowS + offsetS), height - 8, offsetS === aheadS ? "right" : "center");
+    }
+    for (let column = 0; column < across; column++) {
+      const wanted = this.wanted(nowS - HISTORY_S + (column / across) * (HISTORY_S + aheadS));
+      const [upper, lower] = [y(wanted + tolerance), y(wanted - tolerance)];
+      if (!Number.isNaN(wanted)) box(pen, "#009e7333", LEFT + column, upper, 1, lower - upper);
+    }
+    curve(pen, INK, 2, (to) =>
+      efforts.forEach(([timeS, effort], n) => {
+        if (n && timeS - efforts[n - 1][0] > 0.05) to(0, NaN);
+        to(x(timeS), y(100 * effort));
+      }));
+    if (!latest) return;
+    pen.beginPath();
+    pen.arc(x(latest[0]), y(100 * latest[1]), 6, 0, 2 * Math.PI);
+    pen.fillStyle = kind === "none" ? INK : this.isInside(latest) ? "#0b7a52" : "#e08a00";
+    pen.fill();
+  }
+}

@@ -1,0 +1,97 @@
+// The one verdict on whether to trust the page, and the four readings beside it.
+
+import { byId, write } from "./draw.js";
+
+const LOSS_WORDS = { exact: "counted exactly", lower_bound: "or more", unknown: "noticed; may be more" };
+const WITHOUT_SIGNAL = {
+  waiting: ["No signal", "Waiting for the amplifier"],
+  no_signal: ["No signal", "The amplifier has stopped sending"],
+  disconnected: ["No signal", "The amplifier is disconnected; waiting for it"],
+};
+
+// `flowing` says that the signal is current, `decoded` that the rates are too.
+export function judge(run, failed, clockS) {
+  const stale = (title, reason, more) => ({ state: "stale", title, reason, ...more });
+  const { status, rates } = run;
+  if (status?.state === "ended") return stale("Stale: ended", "The run is over; a new one will appear here");
+  if (failed) return stale("Stale: no connection", "This page cannot reach pydecoder, and keeps trying");
+  if (!status) return { state: "connecting", title: "Connecting", reason: "" };
+  if (run.isOld(clockS)) return stale("Stale: no news", "pydecoder or the link to it has stalled");
+  if (status.state in WITHOUT_SIGNAL) {
+    const [title, reason] = WITHOUT_SIGNAL[status.state];
+    return stale(`Stale: ${title}`, reason, { heard: true });
+  }
+  const current = { heard: true, flowing: true };
+  if (status.state === "calibrating") {
+    const reason = "Hold a steady, light contraction, and keep the needle still";
+    return { state: "calibrating", title: "Calibrating", reason, ...current };
+  }
+  if (!rates || rates.stale) return stale("Stale", whyStale(run), current);
+  const count = run.units.length;
+  const reason = count ? `Decoding ${count} unit${count > 1 ? "s" : ""}` : "No unit has fired yet";
+  return { state: "live", title: "Live", reason, decoded: true, ...current };
+}
+
+function whyStale({ status, trace, clipped }) {
+  if (clipped) return "The signal is clipped; lower the amplifier's gain";
+  if (trace?.flat) return "The signal is flat; check the electrode";
+  if (status.state === "catching_up") return "Decoding is behind the signal";
+  if (status.fit_ok === false) return "The units no longer fit the signal; calibrate again";
+  if (status.signal_ok === false) return "The signal is disturbed";
+  return "Rates cannot be trusted yet; see the messages below";
+}
+
+function signal(run, verdict) {
+  if (!verdict.flowing) return ["bad", "None", ""];
+  const rate = run.trace ? `${Number((run.trace.rateHz / 1000).toFixed(2))} kHz` : "";
+  if (run.clipped) return ["bad", "Clipped", rate];
+  if (run.trace?.flat) return ["bad", "Flat", rate];
+  return run.status.signal_ok === false && !verdict.decoded ? ["warn", "Disturbed", rate] : ["good", "OK", rate];
+}
+
+function fit({ status }, verdict) {
+  if (!verdict.flowing || status.fit_ok === undefined) return;
+  const unexplained = `${Math.round(100 * status.unexplained)}% unexplained`;
+  return status.fit_ok ? ["good", "OK", unexplained] : ["bad", "Poor", unexplained];
+}
+
+function loss({ status: { lost_samples: lost, loss, dropped }, gaps }, verdict) {
+  const count = `${lost.toLocaleString("en")} samples`;
+  if (!verdict.flowing) return ["", count, "before this break"];
+  const detail = dropped ? `${dropped} events dropped` : LOSS_WORDS[loss];
+  const tone = gaps.length || dropped ? "warn" : !lost && loss === "exact" ? "good" : "";
+  return [tone, count, detail];
+}
+
+function latency({ latencyS }, verdict) {
+  if (!verdict.flowing || !latencyS?.length) return;
+  const [median, p99] = latencyS.map((seconds) => (1000 * seconds).toFixed(1));
+  return [median > 50 ? "warn" : "", `${median} ms`, `p99 ${p99} ms`];
+}
+
+export function showHealth(run, verdict) {
+  document.body.dataset.state = verdict.state;
+  write(document.querySelector("title"), `${verdict.title} · pydecoder`);
+  write(byId("state"), verdict.title);
+  write(byId("reason"), verdict.reason);
+  for (const [name, read] of Object.entries({ signal, fit, loss, latency })) {
+    const [tone, value, detail] = (verdict.heard && read(run, verdict)) || ["", "–", ""];
+    const tile = byId(`${name}-health`);
+    tile.className = tone;
+    write(tile.querySelector("b"), value);
+    write(tile.querySelector("span"), detail);
+  }
+}
+
+// `mode` is "stale", "held" or "" for a plain remark.
+export function stamp(section, text = "", mode = "") {
+  section.className = mode;
+  write(section.querySelector(".stamp"), text);
+}
+
+// For a panel of decoded results. `remark` stands in it while they are good.
+export function stampDecoded(section, verdict, good, remark) {
+  if (good) stamp(section, remark);
+  else if (verdict.state === "stale") stamp(section, "Stale", "stale");
+  else stamp(section, verdict.state === "calibrating" ? "After calibration" : "");
+}

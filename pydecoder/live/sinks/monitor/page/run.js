@@ -1,0 +1,75 @@
+// What this page knows of one channel of one run, and how old that knowledge is.
+
+import { Trace } from "./trace.js";
+
+export const HISTORY_S = 8;
+// Rates are made every 20 ms whatever the signal does, so a longer silence is a fault on the way.
+const OLD_AFTER_S = 0.4;
+const CLIPPED_FOR_S = 0.5;
+
+function samples(base64) {
+  const text = atob(base64);
+  const bytes = new Uint8Array(text.length);
+  for (let n = 0; n < text.length; n++) bytes[n] = text.charCodeAt(n);
+  return new Float32Array(bytes.buffer);
+}
+
+export class Run {
+  seen = 0;
+  channels = [];
+  discharges = [];
+  efforts = [];
+  gaps = [];
+  sizes = {};
+  madeAtS = -Infinity;
+  clippedS = -Infinity;
+
+  constructor(id = "", channel = null) {
+    Object.assign(this, { id, channel });
+  }
+
+  // `askedAtS` is this browser's clock when it asked, so the age can only be overstated.
+  take(news, askedAtS) {
+    const { update: seen, channels, status, rates, latency_s: latencyS } = news;
+    Object.assign(this, { seen, channels, status, rates, latencyS });
+    this.madeAtS = askedAtS + news.waited_s - (rates?.age_s ?? 0);
+    if (news.templates) this.takeTemplates(news.templates);
+    if (news.signal) this.takeSignal(news.signal);
+    const extended = (list, more = []) => list.concat(more).filter(([s]) => s > this.nowS - HISTORY_S);
+    this.discharges = extended(this.discharges, news.discharges);
+    this.efforts = extended(this.efforts, news.efforts);
+  }
+
+  takeTemplates(templates) {
+    const sizeOf = ([unit, shape]) => [unit, Math.max(...shape) - Math.min(...shape)];
+    this.templates = templates;
+    this.sizes = Object.fromEntries(Object.entries(templates.units).map(sizeOf));
+  }
+
+  takeSignal({ rate_hz: rateHz, units, detail, stretches, gaps, clipped }) {
+    this.trace ??= new Trace(rateHz, units);
+    this.detail = detail;
+    if (this.templates) this.trace.setCorner(this.templates.highpass_hz);
+    for (const [first, encoded] of stretches) this.trace.add(first, samples(encoded));
+    if (clipped) this.clippedS = this.nowS;
+    this.gaps = this.gaps
+      .concat(gaps.map((frames) => frames.map((frame) => frame / rateHz)))
+      .filter(([, stopS]) => stopS > this.nowS - HISTORY_S);
+  }
+
+  get nowS() {
+    return this.trace?.nowS ?? 0;
+  }
+
+  get units() {
+    return Object.keys(this.rates?.rates_hz ?? {}).map(Number);
+  }
+
+  get clipped() {
+    return this.nowS - this.clippedS < CLIPPED_FOR_S;
+  }
+
+  isOld(clockS) {
+    return clockS - this.madeAtS > OLD_AFTER_S;
+  }
+}
