@@ -8,6 +8,8 @@
 #include "base/kernels_plain.c"
 
 #include "front/condition.c"
+#include "front/evoked.c"
+#include "front/pulses.c"
 #include "front/screen.c"
 #include "front/window.c"
 
@@ -20,7 +22,11 @@
 #include "peel/explain.c"
 #include "peel/peel.c"
 
+#include "track/activity.c"
+#include "track/belief.c"
+#include "track/effort.c"
 #include "track/monitor.c"
+#include "track/tuning.c"
 #include "track/units.c"
 
 #include "hough/admit.c"
@@ -31,6 +37,7 @@
 #include "hough/slots.c"
 #include "hough/trial.c"
 
+#include "decoder/control.c"
 #include "decoder/feed.c"
 #include "decoder/queries.c"
 #include "decoder/setup.c"

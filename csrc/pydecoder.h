@@ -80,7 +80,9 @@ typedef enum {
     EMG_SLOTS_FULL = 8,
     EMG_FIT_DECAYED = 9,
     EMG_FIT_RESTORED = 10,
-    EMG_OVERLOAD = 11
+    EMG_OVERLOAD = 11,
+    EMG_STIMULATION_STARTED = 13, /* between these two, pulses are blanked without an event */
+    EMG_STIMULATION_STOPPED = 14
 } emg_event_kind;
 
 /* It happened `sample + fraction` input samples after the first. Discharges come in time order. */
@@ -104,6 +106,25 @@ typedef struct {
     uint64_t overloads; /* steps in which the work budget cut the search short */
     uint32_t next_unit_id;
 } emg_status;
+
+/* What effort is measured against. The deviations are of the conditioned signal. */
+typedef struct {
+    float level;        /* the activity that is an effort of 1; 0.01 to 100 */
+    float reference_sd; /* rises and falls with the needle's gain */
+    float rest_sd;
+} emg_effort_scale;
+
+/* Force is offset + gain * u^power, where u is the effort after two first-order lags. */
+typedef struct {
+    float lag_s; /* the time constant of each; 0 to 2 */
+    float power; /* 0.25 to 4 */
+    float gain, offset;
+} emg_force_map;
+
+typedef struct {
+    float rate_hz;   /* of the pulses; 0 unless a train is recognised */
+    float blanked_s; /* the part of emg_status.blanked_s that recognised trains spoilt */
+} emg_stimulation;
 
 /* Bytes of state that `config` needs, or 0 if it is invalid. */
 size_t emg_size(const emg_config *config);
@@ -146,6 +167,24 @@ bool emg_get_unit(const emg_decoder *decoder, uint32_t index, emg_unit_model *un
                   float waveform[EMG_MAX_TEMPLATE_LENGTH]);
 
 void emg_get_status(const emg_decoder *decoder, emg_status *status);
+
+/* The control signal for a rig, renewed every 10 ms: 0 at rest, and about 1 at the calibration's
+ * contraction. It is 0 while it is not valid, and a rig should then stop. */
+float emg_effort(const emg_decoder *decoder);
+bool emg_effort_valid(const emg_decoder *decoder);
+
+/* In the units of the force map; 0 without one, or while effort is not valid. */
+float emg_force(const emg_decoder *decoder);
+
+/* Call these before the first sample, with what `pydecoder export` wrote. Without a scale, one is
+ * guessed from the model's units. They return EMG_OK, or EMG_BAD_MODEL with nothing changed. */
+int emg_set_effort_scale(emg_decoder *decoder, const emg_effort_scale *scale);
+int emg_set_force_map(emg_decoder *decoder, const emg_force_map *map);
+
+/* The scale that goes with the units as tracked so far. */
+void emg_get_effort_scale(const emg_decoder *decoder, emg_effort_scale *scale);
+
+void emg_get_stimulation(const emg_decoder *decoder, emg_stimulation *stimulation);
 
 /* "avx2", "neon" or "plain". */
 const char *emg_kernel_name(const emg_decoder *decoder);

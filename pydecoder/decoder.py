@@ -10,7 +10,7 @@ from pydecoder._native import core
 from pydecoder.conditioning import as_samples, check_input_rate
 from pydecoder.errors import InputError
 from pydecoder.events import DISCHARGE, Discharges
-from pydecoder.model import MAX_UNITS, Model, Unit
+from pydecoder.model import MAX_UNITS, EffortScale, Model, Unit
 
 DEFAULT_UNITS = 16
 SHORTEST_DELAY_MS, LONGEST_DELAY_MS = 8, 15
@@ -30,6 +30,8 @@ _NOTICE_TEXTS = {
     "fit_decayed": "the model no longer fits the signal; calibrate again",
     "fit_restored": "the model fits the signal again",
     "overload": "the signal is too crowded for the work budget, so the search was cut short",
+    "stimulation_started": "a train of stimulation pulses was recognised; decoding between them",
+    "stimulation_stopped": "the train of stimulation pulses has stopped",
 }
 
 
@@ -56,7 +58,8 @@ class Status:
 
     `unexplained` is the share of the conditioned signal's energy left in the residual since the
     start, and `recent_unexplained` the same over about the last second. `overloads` counts the
-    steps in which the work budget cut the search short.
+    steps in which the work budget cut the search short. `stimulation_hz` is the rate of a
+    recognised train of pulses, or 0, and `stimulation_blanked_s` their part of `blanked_s`.
     """
 
     signal_ok: bool
@@ -66,6 +69,8 @@ class Status:
     recent_unexplained: float
     blanked_s: float
     overloads: int
+    stimulation_hz: float = 0.0
+    stimulation_blanked_s: float = 0.0
 
 
 def check_delay(delay_ms: float | None) -> None:
@@ -171,6 +176,7 @@ class Decoder:
             units=units,
             noise_sd=status["noise_sd"],
             next_unit_id=status["next_unit_id"],
+            effort=EffortScale(**self._native.effort_scale()),
         )
 
     @property
@@ -182,6 +188,21 @@ class Decoder:
     def rates_hz(self) -> NDArray[np.float64]:
         """Each unit's discharge rate. It falls to zero when the unit or the signal stops."""
         return np.array(self._native.rates_hz(), np.float64)
+
+    @property
+    def effort(self) -> float:
+        """0 at rest, about 1 at the calibration's contraction, and 0 unless `effort_valid`."""
+        return self._native.effort()[0]
+
+    @property
+    def effort_valid(self) -> bool:
+        """False while the signal is lost, clipped, knocked or drowned. A rig should then stop."""
+        return self._native.effort()[1]
+
+    @property
+    def force(self) -> float | None:
+        """In the units of the model's force map, if it has one; 0 unless `effort_valid`."""
+        return None if self.model.force is None else self._native.effort()[2]
 
     @property
     def status(self) -> Status:

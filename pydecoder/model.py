@@ -13,7 +13,7 @@ from pydecoder.atomic import atomic_write
 from pydecoder.errors import InputError
 
 FORMAT_NAME = "pydecoder-model"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_FILE_BYTES = 4 << 20
 
 MIN_RATE_HZ = 4_000
@@ -82,6 +82,45 @@ class Unit:
             raise InputError(f"{name} grade must be one of {', '.join(GRADES)}, with a reason")
 
 
+@dataclass(frozen=True)
+class EffortScale:
+    """The activity `level` that is an effort of 1, and two spreads of the conditioned signal: the
+    one that activity is measured against, and the one at rest."""
+
+    level: float
+    reference_sd: float
+    rest_sd: float
+
+    def __post_init__(self) -> None:
+        _require_within("effort's level", self.level, 0.01, 100)
+        _require_within("effort's reference_sd", self.reference_sd, 1e-27, 1e27)
+        _require_within("effort's rest_sd", self.rest_sd, 1e-27, 1e27)
+
+
+@dataclass(frozen=True)
+class ForceMap:
+    """Force is `offset + gain * u**power`, where u is effort after two lags of `lag_s` each.
+
+    `error` is the RMS error on signal that the map was not fitted on, in `units`.
+    """
+
+    lag_s: float
+    power: float
+    gain: float
+    offset: float
+    units: str = ""
+    error: float = 0.0
+
+    def __post_init__(self) -> None:
+        _require_within("force's lag_s", self.lag_s, 0, 2)
+        _require_within("force's power", self.power, 0.25, 4)
+        _require_within("force's gain", self.gain, -1e14, 1e14)
+        _require_within("force's offset", self.offset, -1e14, 1e14)
+        _require_within("force's error", self.error, 0, 1e20)
+        if not isinstance(self.units, str):
+            raise InputError("force's units must be text")
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     """The units and noise of one channel, recorded at `rate_hz` in `signal_units`.
@@ -89,6 +128,7 @@ class Model:
     A signal is conditioned by resampling to the working rate, a second-order high-pass and the
     FIR filter `whitening`. `noise_sd` is the robust spread of what then remains between
     potentials. `next_unit_id` goes to the next unit admitted, so that no id is ever reused.
+    Without an `effort` scale, the decoder guesses one from the units.
     """
 
     rate_hz: float
@@ -98,6 +138,8 @@ class Model:
     signal_units: str = "counts"
     highpass_hz: float = 250.0
     next_unit_id: int = 1
+    effort: EffortScale | None = None
+    force: ForceMap | None = None
 
     def __post_init__(self) -> None:
         _require_within("rate_hz", self.rate_hz, MIN_RATE_HZ, MAX_RATE_HZ)
@@ -121,6 +163,9 @@ class Model:
                 )
             peak = float(np.abs(unit.template).max()) / self.noise_sd
             _require_within(f"unit {unit.id}'s peak over noise_sd", peak, 1e-3, 1e5)
+        if self.effort is not None:
+            for spread in (self.effort.reference_sd, self.effort.rest_sd):
+                _require_within("effort's spreads over noise_sd", spread / self.noise_sd, 2e-7, 5e6)
         object.__setattr__(self, "whitening", whitening)
         object.__setattr__(self, "units", tuple(self.units))
         object.__setattr__(self, "next_unit_id", max(self.next_unit_id, max(ids, default=0) + 1))
@@ -161,6 +206,11 @@ class Model:
             units = document.pop("units")
             if not isinstance(units, list) or not all(isinstance(unit, dict) for unit in units):
                 raise InputError("units must be a list of objects")
+            for name, kind in (("effort", EffortScale), ("force", ForceMap)):
+                if document.get(name) is not None:
+                    if not isinstance(document[name], dict):
+                        raise InputError(f"{name} must be an object")
+                    document[name] = kind(**document[name])
             return cls(units=tuple(Unit(**unit) for unit in units), **document)
         except KeyError as error:
             raise InputError(f"the model {path} is damaged: it has no field {error}") from error

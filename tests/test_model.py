@@ -27,7 +27,11 @@ def test_a_version_1_file_opens_whole(tmp_path):
     assert (model.rate_hz, model.signal_units, model.next_unit_id) == (4000, "mV", 9)
     assert [(unit.id, unit.grade) for unit in model.units] == [(2, "good"), (5, "doubtful")]
     model.save(tmp_path / "again.json")
-    assert json.loads((tmp_path / "again.json").read_text()) == stored_document()
+    assert json.loads((tmp_path / "again.json").read_text()) == stored_document() | {
+        "version": 2,
+        "effort": None,
+        "force": None,
+    }
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
@@ -41,13 +45,16 @@ def test_a_model_saved_again_by_an_editor_opens(tmp_path, encoding):
     ("damage", "cause"),
     [
         (lambda model: model.pop("format"), "not a pydecoder model"),
-        (lambda model: model.update(version=2), "version 2.*upgrade"),
+        (lambda model: model.update(version=3), "version 3.*upgrade"),
         (lambda model: model.pop("version"), "damaged.*version"),
         (lambda model: model.pop("units"), "no field 'units'"),
         (lambda model: model.pop("noise_sd"), "noise_sd"),
         (lambda model: model.update(noise_sd=0), "noise_sd"),
         (lambda model: model.update(rate_hz=2000), "rate_hz"),
         (lambda model: model.update(colour=1), "colour"),
+        (lambda model: model.update(effort=[1]), "effort must be an object"),
+        (lambda model: model.update(effort={"level": 1}), "reference_sd"),
+        (lambda model: model.update(force=dict(lag_s=0, power=9, gain=1, offset=0)), "power"),
         (lambda model: model.update(units=3), "units must be a list"),
         (lambda model: model["units"][0].update(id=5), "share an id"),
         (lambda model: model["units"][0].update(beta=float("nan")), "unit 2's beta"),

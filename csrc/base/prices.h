@@ -49,16 +49,20 @@ static inline int emg_price_cost(int samples) {
 
 /* Once in every step. */
 
-#define EMG_PRICE_WINDOW 4800
+#define EMG_PRICE_WINDOW 7500
 #define EMG_PRICE_ENERGY 240
 #define EMG_PRICE_REVIEW 300
 #define EMG_PRICE_WATCH 1000 /* for unexplained spikes */
 #define EMG_PRICE_MONITOR 1600
+/* Effort: in every step; then for each unit's turn, or for one half of the filter. */
+#define EMG_PRICE_ACTIVITY 700
+#define EMG_PRICE_TUNING 1200
+#define EMG_PRICE_BELIEF 9500
 
 /* For each discharge. */
 
 #define EMG_PRICE_VERDICT 350
-#define EMG_PRICE_EVENT 1200
+#define EMG_PRICE_EVENT 2700
 #define EMG_PRICE_REPORT (EMG_PRICE_VERDICT + EMG_PRICE_EVENT)
 #define EMG_PRICE_LESSON 6200
 #define EMG_PRICE_RENEWAL 9000

@@ -34,7 +34,8 @@ static struct emg_layout layout_for(const emg_config *config) {
     at.beam = at.trains + emg_aligned(emg_trains_size(&rows));
     at.search = at.beam + emg_aligned(emg_beam_size(&rows, beam_width_for(config)));
     at.tracker = at.search + emg_aligned(emg_search_size(&rows));
-    at.total = at.tracker + emg_aligned(emg_tracker_size(&rows));
+    at.effort = at.tracker + emg_aligned(emg_tracker_size(&rows));
+    at.total = at.effort + emg_aligned(emg_effort_size(&rows));
     return at;
 }
 
@@ -105,6 +106,7 @@ static void init_stages(emg_decoder *decoder, const emg_config *config, const em
     for (uint32_t slot = 0; slot < model->unit_count; slot++)
         emg_seat_unit(decoder, (int)slot, &model->units[slot], 1.0f / model->noise_sd);
     emg_match_finish_table(emg_matcher_of(decoder));
+    emg_effort_init(emg_effort_of(decoder), model);
     emg_admit_init(&decoder->discovery, tracker->next_unit_id);
 }
 

@@ -5,6 +5,7 @@
 #include "../front/condition.h"
 #include "../hough/admit.h"
 #include "../peel/peel.h"
+#include "../track/effort.h"
 #include "../track/monitor.h"
 
 struct emg_decoder {
@@ -26,7 +27,7 @@ struct emg_decoder {
 
     /* The stages whose size depends on the configuration follow, at these offsets. */
     struct emg_layout {
-        uint32_t matcher, trains, beam, search, tracker, total;
+        uint32_t matcher, trains, beam, search, tracker, effort, total;
     } layout;
 };
 
@@ -44,6 +45,9 @@ static inline emg_search *emg_search_of(const emg_decoder *decoder) {
 }
 static inline emg_tracker *emg_tracker_of(const emg_decoder *decoder) {
     return (emg_tracker *)((char *)decoder + decoder->layout.tracker);
+}
+static inline emg_effort_state *emg_effort_of(const emg_decoder *decoder) {
+    return (emg_effort_state *)((char *)decoder + decoder->layout.effort);
 }
 
 static inline emg_scene emg_scene_of(emg_decoder *decoder) {

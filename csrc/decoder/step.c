@@ -8,6 +8,7 @@
 void emg_seat_unit(emg_decoder *decoder, int slot, const emg_unit_model *model, float scale) {
     const emg_scene scene = emg_scene_of(decoder);
     emg_beam_forget(emg_beam_of(decoder), slot);
+    emg_effort_forget(emg_effort_of(decoder), slot);
     emg_trains_set_unit(&scene, slot, model);
     emg_unit_install(emg_tracker_of(decoder), emg_matcher_of(decoder), &scene, slot, model, scale);
 }
@@ -28,6 +29,7 @@ static void take_samples(emg_decoder *decoder, const emg_scene *scene) {
         emg_beam_slide(emg_beam_of(decoder), slid);
     }
     decoder->budget.kept = EMG_PRICE_REVIEW + EMG_PRICE_WATCH + EMG_PRICE_MONITOR +
+                           emg_effort_price(emg_effort_of(decoder), scene) +
                            emg_due_count(scene) * EMG_PRICE_REPORT;
 }
 
@@ -68,6 +70,7 @@ static void report_and_learn(emg_decoder *decoder, const emg_scene *scene) {
         event->unit = tracker->units[spike->slot].id;
         event->amplitude = spike->gain;
         event->confidence = discharge->confidence;
+        emg_effort_note(emg_effort_of(decoder), scene, discharge);
         emg_unit_learn(tracker, emg_matcher_of(decoder), scene, discharge);
     }
     if (due)
@@ -100,6 +103,8 @@ void emg_run_step(emg_decoder *decoder) {
     report_and_learn(decoder, &scene);
     pay_from_kept(scene.budget, EMG_PRICE_MONITOR);
     emg_monitor_step(&decoder->monitor, &scene, &decoder->events);
+    pay_from_kept(scene.budget, emg_effort_price(emg_effort_of(decoder), &scene));
+    emg_effort_step(emg_effort_of(decoder), &scene, decoder->monitor.fit_ok);
     count_overload(decoder);
     EMG_NOTE_PRICE(0);
 }

@@ -1,6 +1,4 @@
 /* Blanks the samples that must not be believed: gaps, clipping, knocks and stimulation pulses. */
-#include <string.h>
-
 #include "window.h"
 
 /* An artefact lasts until the signal has been under LOUD noise deviations for this long. */
@@ -8,6 +6,12 @@
 #define LOUD 6.0f
 /* No potential, known or not, leaves a loud residual for this long. */
 #define LOUD_STEPS 20
+/* A contraction also grows loud, but more slowly, so loudness is judged against a level that moves
+ * by this factor in a step. It stands still for an artefact, unless that outlasts any knock. */
+#define USUAL_CHANGE 1.02f
+#define KNOCK_STEPS 100
+/* A train of pulses is given up after this much lost signal. */
+#define FORGETTING_STEPS 50
 /* A blank longer than this could hide a discharge. */
 #define LOSS_STEPS 3
 #define LONGEST_BLANK_RUN 100000
@@ -17,8 +21,8 @@ static float energy_before(const emg_window *window, const float *end, int count
 }
 
 static bool is_loud(const emg_window *window, const float *end) {
-    const float level = LOUD * emg_maxf(window->noise_sd, 1.0f);
-    return energy_before(window, end, 8) > 8.0f * level * level;
+    const float usual = emg_maxf(emg_noise_variance(window), window->usual_power);
+    return energy_before(window, end, 8) > 8.0f * LOUD * LOUD * usual;
 }
 
 static void blank(emg_window *window, int at, uint8_t fault) {
@@ -42,6 +46,7 @@ static void screen_samples(emg_window *window, emg_events *events) {
             window->artefact_hold = QUIET_STEPS * step;
         if (window->artefact_hold && !fault)
             fault = EMG_ARTEFACT;
+        window->step_faults |= (uint8_t)((fault != 0) << fault);
         if (fault)
             blank(window, first + i, fault);
         else
@@ -58,18 +63,85 @@ static void screen_samples(emg_window *window, emg_events *events) {
     }
 }
 
-void emg_screen_step(emg_window *window, emg_events *events) {
-    static const uint8_t no_faults[sizeof window->faults];
+static float step_energy(const emg_window *window) {
+    float energy = 0.0f;
+    for (int at = window->end - window->geometry.step; at < window->end; at++)
+        energy += window->signal[at] * window->signal[at];
+    return energy;
+}
+
+/* Follows any train of pulses, and takes out of the newest step what they evoke. */
+static emg_verdict judge_stimulation(emg_window *window, float energy, unsigned faults,
+                                     emg_events *events) {
+    emg_pulses *pulses = &window->pulses;
+    const int step = window->geometry.step;
+    float *samples = window->signal + window->end - step;
+    const float artefact_energy = window->artefact_level * window->artefact_level;
+    const bool is_lost = faults & (1 << EMG_GAP | 1 << EMG_FLAT), was_stimulated = pulses->count;
+    if (is_lost && window->blank_run > FORGETTING_STEPS * step)
+        emg_pulses_forget(pulses, events);
+    const bool is_pulse =
+        emg_pulses_step(pulses, &window->geometry, samples, energy, artefact_energy, events);
+    if (pulses->count && !was_stimulated)
+        emg_evoked_start(&window->evoked, window->usual_power);
+    if (!pulses->count || is_lost)
+        return EMG_CLEAN;
+    if (is_pulse || !was_stimulated)
+        return EMG_SPOILT;
+    return emg_evoked_step(&window->evoked, pulses, step, samples,
+                           faults || energy > artefact_energy);
+}
+
+/* Unlike a fault this is no loss: most discharges are still seen, and intervals are learnt. */
+static void blank_spoilt_step(emg_window *window) {
+    for (int at = window->end - window->geometry.step; at < window->end; at++) {
+        window->signal[at] = 0.0f;
+        window->variance[at] = EMG_BLANK_VARIANCE;
+    }
+    window->last_blanked = emg_now(window) - 1;
+    window->blanked += (uint32_t)window->geometry.step;
+    window->spoilt += (uint32_t)window->geometry.step;
+}
+
+static void watch_loudness(emg_window *window) {
     const int decided = emg_front(window) - window->geometry.lag - 2 * window->geometry.step;
-    window->loud_steps = is_loud(window, window->residual + decided) ? window->loud_steps + 1 : 0;
+    /* A blanked pulse must not hide a knock. */
+    const bool is_hidden =
+        window->pulses.count && window->variance[decided - 1] > 0.5f * EMG_BLANK_VARIANCE;
+    if (is_loud(window, window->residual + decided))
+        window->loud_steps++;
+    else if (!is_hidden)
+        window->loud_steps = 0;
     if (window->loud_steps == LOUD_STEPS ||
         (window->artefact_hold && is_loud(window, window->signal + window->end))) {
         window->artefact_hold = QUIET_STEPS * window->geometry.step;
         window->loud_steps = 0;
     }
-    if (window->artefact_hold || window->fault || window->blank_run ||
-        memcmp(window->faults, no_faults, sizeof no_faults) ||
-        energy_before(window, window->signal + window->end, 16) >
-            window->artefact_level * window->artefact_level)
+    window->held_steps = window->artefact_hold ? emg_min(window->held_steps + 1, KNOCK_STEPS) : 0;
+    if (window->held_steps % KNOCK_STEPS == 0 && window->verdict == EMG_CLEAN) {
+        const float change =
+            window->step_power > window->usual_power ? USUAL_CHANGE : 1.0f / USUAL_CHANGE;
+        window->usual_power = emg_maxf(change * window->usual_power, 1.0f);
+    }
+}
+
+void emg_screen_step(emg_window *window, emg_events *events) {
+    unsigned faults = 0;
+    for (int i = 0; i < window->geometry.step; i++)
+        faults |= 1u << window->faults[i];
+    faults &= ~1u;
+    float energy = step_energy(window);
+    window->verdict =
+        window->flushing ? EMG_CLEAN : judge_stimulation(window, energy, faults, events);
+    if (window->pulses.count)
+        energy = step_energy(window);
+    window->step_power = energy / (float)window->geometry.step;
+    window->step_faults = 0;
+    watch_loudness(window);
+    const bool is_troubled = window->artefact_hold || window->fault;
+    if (window->verdict == EMG_SPOILT && !is_troubled)
+        blank_spoilt_step(window);
+    else if (is_troubled || window->blank_run || faults ||
+             energy > window->artefact_level * window->artefact_level)
         screen_samples(window, events);
 }

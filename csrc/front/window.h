@@ -3,8 +3,7 @@
 #ifndef EMG_WINDOW_H
 #define EMG_WINDOW_H
 
-#include "../base/events.h"
-#include "../base/geometry.h"
+#include "evoked.h"
 
 /* The window keeps EMG_HISTORY samples and slides back when it is full. */
 #define EMG_HISTORY 256
@@ -31,7 +30,14 @@ typedef struct {
     int64_t last_blanked; /* time of the newest blanked sample */
     int64_t last_loss;    /* the same, for stretches long enough to hide a discharge */
     int32_t blank_run;
-    uint64_t blanked;
+    uint64_t blanked, spoilt; /* samples; the latter, by recognised stimulation, are among them */
+    float usual_power;        /* a running median */
+    int32_t held_steps;       /* for which the present artefact has lasted */
+    /* Of the newest step: its mean square, a bit for each kind of fault, and an emg_verdict. */
+    float step_power;
+    uint8_t step_faults, verdict;
+    emg_pulses pulses;
+    emg_evoked evoked;
 } emg_window;
 
 EMG_PRIVATE void emg_window_init(emg_window *window, const emg_geometry *geometry,

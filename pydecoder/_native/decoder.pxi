@@ -34,6 +34,12 @@ cdef extern from "pydecoder.h" nogil:
         float noise_sd, unexplained, recent_unexplained, blanked_s
         uint64_t overloads
         uint32_t next_unit_id
+    ctypedef struct emg_effort_scale:
+        float level, reference_sd, rest_sd
+    ctypedef struct emg_force_map:
+        float lag_s, power, gain, offset
+    ctypedef struct emg_stimulation:
+        float rate_hz, blanked_s
     size_t emg_size(const emg_config *)
     int emg_init(emg_decoder *, size_t, const emg_config *, const emg_model *)
     int emg_set_delay_ms(emg_decoder *, float)
@@ -47,6 +53,13 @@ cdef extern from "pydecoder.h" nogil:
     float emg_unit_rate_hz(const emg_decoder *, uint32_t)
     bint emg_get_unit(const emg_decoder *, uint32_t, emg_unit_model *, float *)
     void emg_get_status(const emg_decoder *, emg_status *)
+    float emg_effort(const emg_decoder *)
+    bint emg_effort_valid(const emg_decoder *)
+    float emg_force(const emg_decoder *)
+    int emg_set_effort_scale(emg_decoder *, const emg_effort_scale *)
+    int emg_set_force_map(emg_decoder *, const emg_force_map *)
+    void emg_get_effort_scale(const emg_decoder *, emg_effort_scale *)
+    void emg_get_stimulation(const emg_decoder *, emg_stimulation *)
     const char *emg_kernel_name(const emg_decoder *)
 
 cdef extern from "front/condition.h" nogil:
@@ -70,7 +83,8 @@ MAX_BEAM_WIDTH = EMG_MAX_BEAM_WIDTH
 # In the order of emg_event_kind.
 _EVENT_KINDS = (
     "discharge", "gap", "flat", "clipping", "artefact", "signal_ok", "unit_admitted",
-    "unit_retired", "slots_full", "fit_decayed", "fit_restored", "overload",
+    "unit_retired", "slots_full", "fit_decayed", "fit_restored", "overload", "unit_merged",
+    "stimulation_started", "stimulation_stopped",
 )
 _INIT_ERRORS = {-1: "invalid configuration", -2: "invalid model", -3: "unusable memory"}
 
@@ -99,6 +113,19 @@ cdef int _describe_model(model, emg_model *described, emg_unit_model *units) exc
             unit.refractory_s, unit.amplitude_sd,
         )
     return 0
+
+
+cdef int _set_effort(emg_decoder *state, model) except? -100:
+    cdef emg_effort_scale scale
+    cdef emg_force_map force
+    status = 0
+    if model.effort is not None:
+        scale = vars(model.effort)
+        status = emg_set_effort_scale(state, &scale)
+    if model.force is not None and not status:
+        force = vars(model.force)
+        status = emg_set_force_map(state, &force)
+    return status
 
 
 def condition(model, const float[::1] signal not None, double rate_hz):
@@ -148,6 +175,7 @@ cdef class Decoder:
             raise MemoryError
         self.state = <emg_decoder *>((<uintptr_t>self.memory + 63) & ~<uintptr_t>63)
         status = emg_init(self.state, self.footprint_bytes, &config, &described)
+        status = status or _set_effort(self.state, model)
         if status:
             raise ValueError(_INIT_ERRORS.get(status, f"error {status}"))
         self.rate_hz = rate_hz
@@ -232,9 +260,24 @@ cdef class Decoder:
 
     def status(self):
         cdef emg_status status
+        cdef emg_stimulation stimulation
         with self.lock:
             emg_get_status(self.state, &status)
-        return status
+            emg_get_stimulation(self.state, &stimulation)
+        cdef dict fields = status
+        fields["stimulation_hz"] = stimulation.rate_hz
+        fields["stimulation_blanked_s"] = stimulation.blanked_s
+        return fields
+
+    def effort(self):
+        with self.lock:
+            return emg_effort(self.state), emg_effort_valid(self.state), emg_force(self.state)
+
+    def effort_scale(self):
+        cdef emg_effort_scale scale
+        with self.lock:
+            emg_get_effort_scale(self.state, &scale)
+        return scale
 
     def set_delay_ms(self, float delay_ms):
         with self.lock:

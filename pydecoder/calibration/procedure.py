@@ -13,6 +13,7 @@ from pydecoder.calibration.guided import annotated_stretch, follow_annotation
 from pydecoder.calibration.screening import find_faults
 from pydecoder.calibration.stretch import LONGEST_STRETCH_S, choose_stretch
 from pydecoder.conditioning import Samples, as_samples
+from pydecoder.effort import learn_scale
 from pydecoder.events import Discharges
 from pydecoder.model import Model, check_rate
 
@@ -55,7 +56,8 @@ def calibrate(
         )
     )
     report(1.0)
-    return replace(model, units=units, signal_units=signal_units, next_unit_id=1)
+    model = replace(model, units=units, signal_units=signal_units, next_unit_id=1)
+    return learn_scale(model, samples)
 
 
 def _shortened(

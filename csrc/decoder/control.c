@@ -1,0 +1,46 @@
+/* The public calls that serve a rig: effort, force and stimulation. */
+#include "state.h"
+
+float emg_effort(const emg_decoder *decoder) {
+    return emg_effort_valid(decoder) ? emg_effort_of(decoder)->value : 0.0f;
+}
+
+bool emg_effort_valid(const emg_decoder *decoder) {
+    return emg_effort_is_valid(emg_effort_of(decoder), &decoder->window);
+}
+
+float emg_force(const emg_decoder *decoder) {
+    return emg_effort_valid(decoder) ? emg_effort_force(emg_effort_of(decoder)) : 0.0f;
+}
+
+int emg_set_effort_scale(emg_decoder *decoder, const emg_effort_scale *scale) {
+    const emg_effort_scale own = {scale->level, scale->reference_sd / decoder->noise_sd,
+                                  scale->rest_sd / decoder->noise_sd};
+    if (!emg_within(own.level, 0.0099f, 101.0f) || !emg_within(own.reference_sd, 1e-7f, 1e7f) ||
+        !emg_within(own.rest_sd, 1e-7f, 1e7f))
+        return EMG_BAD_MODEL;
+    emg_effort_set_scale(emg_effort_of(decoder), own);
+    return EMG_OK;
+}
+
+void emg_get_effort_scale(const emg_decoder *decoder, emg_effort_scale *scale) {
+    *scale = emg_effort_get_scale(emg_effort_of(decoder));
+    scale->reference_sd *= decoder->noise_sd;
+    scale->rest_sd *= decoder->noise_sd;
+}
+
+int emg_set_force_map(emg_decoder *decoder, const emg_force_map *map) {
+    if (!emg_within(map->lag_s, 0.0f, 2.0f) || !emg_within(map->power, 0.25f, 4.0f) ||
+        !emg_within(map->gain, -1e15f, 1e15f) || !emg_within(map->offset, -1e15f, 1e15f))
+        return EMG_BAD_MODEL;
+    emg_effort_of(decoder)->force_map = *map;
+    return EMG_OK;
+}
+
+void emg_get_stimulation(const emg_decoder *decoder, emg_stimulation *stimulation) {
+    const emg_window *window = &decoder->window;
+    *stimulation = (emg_stimulation){
+        .rate_hz = window->pulses.count ? window->geometry.rate_hz / window->pulses.period : 0.0f,
+        .blanked_s = (float)window->spoilt / window->geometry.rate_hz,
+    };
+}

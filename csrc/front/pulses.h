@@ -1,0 +1,42 @@
+/* Recognises a stimulator by its timing, and says how long ago its last pulse was. */
+#ifndef EMG_PULSES_H
+#define EMG_PULSES_H
+
+#include "../base/events.h"
+#include "../base/geometry.h"
+
+#define EMG_BURSTS 12
+
+/* A sudden rise of energy, which may be a pulse. */
+typedef struct {
+    uint32_t time; /* of the centre of its energy, on the clock below */
+    float energy;
+} emg_burst;
+
+typedef struct {
+    emg_burst bursts[EMG_BURSTS]; /* newest first */
+    uint32_t clock;               /* working samples; it wraps */
+    float last_energy, loudest;   /* of the step before, and of any lately */
+    int32_t open_steps;           /* left in the burst that is being measured */
+    float energy, moment;         /* of that burst */
+    bool open_is_pulse;
+    emg_burst pulse; /* the last of the train */
+    float period;    /* in samples; it outlasts the train, so that the next is known sooner */
+    int32_t count;   /* of pulses since the train was recognised, up to a limit; 0 for no train */
+} emg_pulses;
+
+/* Takes a step's energy and samples. A burst above `artefact_energy` is no potential, so it needs
+ * less proof. Returns whether the step holds a pulse of a recognised train. */
+EMG_PRIVATE bool emg_pulses_step(emg_pulses *pulses, const emg_geometry *geometry,
+                                 const float *samples, float energy, float artefact_energy,
+                                 emg_events *events);
+
+/* Ends any train, for when the signal is lost. */
+EMG_PRIVATE void emg_pulses_forget(emg_pulses *pulses, emg_events *events);
+
+/* Samples from the last pulse to the end of the newest step. */
+static inline int emg_pulses_phase(const emg_pulses *pulses) {
+    return (int)(pulses->clock - pulses->pulse.time);
+}
+
+#endif

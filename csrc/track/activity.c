@@ -1,0 +1,62 @@
+#include "activity.h"
+
+#define REST_BLOCK_STEPS 100
+/* In noise, the mean logarithm of a step's power is about 1 / samples under the logarithm of the
+ * mean. Potentials widen that gap, even in the strongest contraction. */
+#define NOISE_GAP 2.0f
+#define REST_FALL 0.5f
+#define REST_RISE 0.15f
+#define LEAST_REST 1e-3f
+#define MOST_REST 9.0f
+#define GAIN_MEMORY_STEPS 1000.0f
+#define MOST_GAIN_LESSON 0.1f
+/* Bounding each lesson makes the gain follow most units, and not one that changes alone. */
+#define MOST_GAIN_ERROR 0.25f
+#define MOST_LOG_GAIN 4.0f
+/* A template of less energy than this also fits other units, and lags behind the gain. */
+#define TELLING_ENERGY 1000.0f
+
+static void renew_knee(emg_activity *activity) {
+    activity->knee = EMG_ACTIVITY_KNEE * activity->reference * emg_expf(activity->log_gain);
+}
+
+void emg_activity_init(emg_activity *activity, float reference, float rest) {
+    *activity = (emg_activity){.reference = reference, .rest = rest};
+    renew_knee(activity);
+}
+
+static void close_block(emg_activity *activity, int samples) {
+    const float power = activity->block_power / REST_BLOCK_STEPS;
+    const float gap = emg_logf(power) - activity->block_log_power / REST_BLOCK_STEPS;
+    const bool is_featureless = gap * (float)(samples - 1) < NOISE_GAP;
+    const bool is_loud = power > MOST_REST * emg_maxf(activity->reference, 1.0f);
+    activity->noisy_blocks = is_featureless && is_loud ? emg_min(activity->noisy_blocks + 1, 2) : 0;
+    if (is_featureless && !is_loud && !activity->block_fired && power > LEAST_REST)
+        activity->rest +=
+            (power < 0.9f * activity->rest ? REST_FALL : REST_RISE) * (power - activity->rest);
+    activity->block_power = activity->block_log_power = 0.0f;
+    activity->block_steps = 0;
+    activity->block_fired = false;
+}
+
+float emg_activity_step(emg_activity *activity, float power, int samples) {
+    power += 0.1f * LEAST_REST;
+    activity->unlearnt_steps =
+        emg_minf(activity->unlearnt_steps + 1.0f, MOST_GAIN_LESSON * GAIN_MEMORY_STEPS);
+    activity->block_power += power;
+    activity->block_log_power += emg_logf(power);
+    if (++activity->block_steps == REST_BLOCK_STEPS)
+        close_block(activity, samples);
+    return emg_activity_of(power - activity->rest, activity->knee);
+}
+
+void emg_activity_weigh(emg_activity *activity, float energy, float first_log_energy) {
+    const float error = emg_logf(energy) - first_log_energy - activity->log_gain;
+    const float share = energy / (energy + TELLING_ENERGY);
+    const float steps = share * share * activity->unlearnt_steps;
+    activity->unlearnt_steps -= steps;
+    activity->log_gain +=
+        steps / GAIN_MEMORY_STEPS * emg_clampf(error, -MOST_GAIN_ERROR, MOST_GAIN_ERROR);
+    activity->log_gain = emg_clampf(activity->log_gain, -MOST_LOG_GAIN, MOST_LOG_GAIN);
+    renew_knee(activity);
+}

@@ -1,0 +1,213 @@
+#include "effort.h"
+
+#include <string.h>
+
+/* Units take their turns in the steps of a tick before these two. */
+#define PREDICTING_PHASE (EMG_TICK_STEPS - 2)
+#define UPDATING_PHASE (EMG_TICK_STEPS - 1)
+/* Discharges are also part of the activity, and some are wrong. */
+#define DISCHARGE_WEIGHT 0.7f
+/* The filter's expectation at rest stays under this. */
+#define DEAD_LEVEL 0.025f
+/* The calibration's level is guessed to be this for a model without units. */
+#define USUAL_LEVEL 0.5f
+#define LEAST_CALIBRATION_LEVEL 0.02f
+/* Effort is invalid for this long after a knock or clipping, and while too many of as many steps
+ * were lost or too few were clean. */
+#define DOUBT_STEPS 100
+#define MOST_LOST_STEPS 10
+#define LEAST_CLEAN_STEPS 10
+#define LONGEST_SILENCE 1000000
+
+static float guess_level(const emg_model *model) {
+    const int step = (int)model->template_length / 8;
+    float level = 0.0f;
+    for (const emg_unit_model *unit = model->units; unit < model->units + model->unit_count; unit++)
+        for (int first = 0; first < 8 * step; first += step) {
+            float energy = 0.0f;
+            for (int k = first; k < first + step; k++)
+                energy +=
+                    unit->waveform[k] / model->noise_sd * (unit->waveform[k] / model->noise_sd);
+            level += emg_activity_of(energy / (float)step, EMG_ACTIVITY_KNEE) * (float)step /
+                     (model->working_rate_hz * unit->t0_s);
+        }
+    return model->unit_count ? level : USUAL_LEVEL;
+}
+
+void emg_effort_init(emg_effort_state *effort, const emg_model *model) {
+    emg_belief_init(&effort->belief);
+    emg_effort_set_scale(effort, (emg_effort_scale){guess_level(model), 1.0f, 1.0f});
+    effort->visible = 1.0f;
+    /* Ticks then end within each 10 ms of input, even behind the resampler. */
+    effort->phase = 1;
+}
+
+void emg_effort_set_scale(emg_effort_state *effort, emg_effort_scale scale) {
+    emg_activity_init(&effort->activity, scale.reference_sd * scale.reference_sd,
+                      scale.rest_sd * scale.rest_sd);
+    effort->calibration_level = emg_maxf(scale.level, LEAST_CALIBRATION_LEVEL);
+    effort->calibration_rest = emg_minf(effort->activity.rest / effort->activity.knee, 1.0f);
+}
+
+/* A calibration without rest takes distant units for noise. Once rest has shown the true noise,
+ * they count as activity, so they must count in the calibration's level too. */
+static float full_level(const emg_effort_state *effort) {
+    const emg_activity *activity = &effort->activity;
+    const float knee = emg_minf(activity->knee, EMG_ACTIVITY_KNEE * activity->reference);
+    const float unmasked = emg_maxf(effort->calibration_rest - activity->rest / knee, 0.0f);
+    return effort->calibration_level + unmasked * emg_expf(-0.7f * effort->calibration_level);
+}
+
+emg_effort_scale emg_effort_get_scale(const emg_effort_state *effort) {
+    return (emg_effort_scale){full_level(effort),
+                              emg_sqrtf(effort->activity.knee / EMG_ACTIVITY_KNEE),
+                              emg_sqrtf(effort->activity.rest)};
+}
+
+void emg_effort_forget(emg_effort_state *effort, int slot) {
+    effort->units[slot].known = false;
+}
+
+/* A unit that fills several slots is followed in the first. */
+static int first_form(const emg_scene *scene, int slot) {
+    return emg_lowest_bit(emg_forms(scene, slot) | 1u << slot);
+}
+
+void emg_effort_note(emg_effort_state *effort, const emg_scene *scene,
+                     const emg_pending *discharge) {
+    const emg_spike *spike = &discharge->spike;
+    const int slot = first_form(scene, spike->slot);
+    emg_tuning *unit = &effort->units[slot];
+    if (!unit->known || !effort->units[spike->slot].known)
+        return;
+    emg_tuning_fire(unit, effort->evidence);
+    unit->silent_steps = 0;
+    effort->ticks[0].fired |= 1u << slot;
+    effort->activity.block_fired = true;
+    if (discharge->confidence > 0.8f)
+        emg_activity_weigh(&effort->activity,
+                           spike->gain * spike->gain *
+                               scene->matcher->templates[spike->slot].energy,
+                           effort->units[spike->slot].first_log_energy);
+}
+
+static void measure(emg_effort_state *effort, const emg_window *window) {
+    emg_tick *tick = &effort->ticks[0];
+    effort->doubt_steps -= effort->doubt_steps > 0;
+    if (window->step_faults & (1 << EMG_ARTEFACT | 1 << EMG_CLIPPING))
+        effort->doubt_steps = DOUBT_STEPS;
+    if (window->step_faults) {
+        tick->lost++;
+        return;
+    }
+    tick->visible += window->verdict != EMG_SPOILT;
+    if (window->verdict == EMG_CLEAN) {
+        tick->clean++;
+        tick->activity +=
+            emg_activity_step(&effort->activity, window->step_power, window->geometry.step);
+    }
+}
+
+static void hear_units(emg_effort_state *effort, const emg_scene *scene) {
+    const emg_matcher *matcher = scene->matcher;
+    for (int slot = effort->phase; slot < matcher->count; slot += PREDICTING_PHASE) {
+        emg_tuning *unit = &effort->units[slot];
+        if (!unit->known)
+            emg_tuning_start(unit,
+                             emg_logf(matcher->templates[slot].energy) - effort->activity.log_gain);
+        if (first_form(scene, slot) != slot)
+            continue;
+        if (effort->lesson.visible > 0.0f)
+            emg_tuning_learn(unit, &effort->lesson, effort->lesson.fired >> slot & 1);
+        emg_tuning_wait(unit, effort->visible, effort->evidence);
+    }
+}
+
+/* With the ticks after it in hand, a tick's level is known twice as well as it was at the time. The
+ * activity alone tells it, so that what the units learn cannot feed on itself. */
+static void draw_lesson(emg_effort_state *effort) {
+    const int middle = EMG_EFFORT_HISTORY / 2;
+    const emg_tick *tick = &effort->ticks[middle];
+    float sum = 0.0f, steps = 0.0f;
+    int lost = 0;
+    for (int i = 0; i < EMG_EFFORT_HISTORY; i++) {
+        const float distance = (float)(i - middle) / (float)(middle + 4);
+        const float weight = (1.0f - distance * distance) * (1.0f - distance * distance);
+        sum += weight * effort->ticks[i].activity;
+        steps += weight * (float)effort->ticks[i].clean;
+        lost += effort->ticks[i].lost;
+    }
+    effort->lesson.visible = 0.0f;
+    if (steps < LEAST_CLEAN_STEPS || lost > MOST_LOST_STEPS ||
+        !(tick[middle].visible | tick[0].visible))
+        return;
+    const float level = sum / steps, error = tick->activity - level * (float)tick->clean;
+    emg_belief_nearness(level, effort->lesson.weights);
+    if (tick->clean)
+        emg_belief_learn(&effort->belief, effort->lesson.weights, level,
+                         error * error / (float)(tick->clean * EMG_TICK_STEPS));
+    /* A discharge is reported about a tick after its potential. */
+    effort->lesson.fired = tick[-1].fired;
+    effort->lesson.visible = effort->visible;
+}
+
+static void judge_signal(emg_effort_state *effort) {
+    int clean = 0, lost = 0, visible = 0;
+    for (const emg_tick *tick = effort->ticks; tick < effort->ticks + DOUBT_STEPS / EMG_TICK_STEPS;
+         tick++)
+        clean += tick->clean, lost += tick->lost, visible += tick->visible;
+    effort->enough_signal = lost <= MOST_LOST_STEPS && clean >= LEAST_CLEAN_STEPS;
+    /* A blank also hides the potentials that reach into it. */
+    effort->visible = emg_maxf(1.0f - 1.3f * (1.0f - (float)visible / DOUBT_STEPS), 0.0f);
+}
+
+static void close_tick(emg_effort_state *effort, const emg_geometry *geometry, bool fit_ok) {
+    const emg_tick *tick = &effort->ticks[0];
+    const float weight = fit_ok ? DISCHARGE_WEIGHT * effort->visible : 0.0f;
+    for (int knot = 0; knot < EMG_KNOTS; knot++)
+        effort->evidence[knot] *= weight;
+    const float level =
+        emg_belief_update(&effort->belief, tick->activity / (float)emg_max(tick->clean, 1),
+                          (float)tick->clean / EMG_TICK_STEPS, effort->evidence);
+    effort->value = emg_maxf(level - DEAD_LEVEL, 0.0f) / full_level(effort);
+    const float tick_s = (float)(EMG_TICK_STEPS * geometry->step) / geometry->rate_hz;
+    const float pull = tick_s / (tick_s + effort->force_map.lag_s);
+    effort->lagged[0] += pull * (effort->value + 1e-9f - effort->lagged[0]);
+    effort->lagged[1] += pull * (effort->lagged[0] - effort->lagged[1]);
+    judge_signal(effort);
+    draw_lesson(effort);
+    memset(effort->evidence, 0, sizeof effort->evidence);
+    memmove(effort->ticks + 1, effort->ticks, sizeof effort->ticks - sizeof *tick);
+    effort->ticks[0] = (emg_tick){0};
+}
+
+int emg_effort_price(const emg_effort_state *effort, const emg_scene *scene) {
+    const int turns = (scene->geometry->slots + PREDICTING_PHASE - 1) / PREDICTING_PHASE;
+    return EMG_PRICE_ACTIVITY +
+           (effort->phase < PREDICTING_PHASE ? turns * EMG_PRICE_TUNING : EMG_PRICE_BELIEF);
+}
+
+void emg_effort_step(emg_effort_state *effort, const emg_scene *scene, bool fit_ok) {
+    if (scene->window->flushing)
+        return;
+    measure(effort, scene->window);
+    for (int slot = 0; slot < scene->matcher->count; slot++)
+        effort->units[slot].silent_steps += effort->units[slot].silent_steps < LONGEST_SILENCE;
+    if (effort->phase < PREDICTING_PHASE)
+        hear_units(effort, scene);
+    else if (effort->phase == PREDICTING_PHASE)
+        emg_belief_predict(&effort->belief);
+    else
+        close_tick(effort, scene->geometry, fit_ok);
+    effort->phase = effort->phase == UPDATING_PHASE ? 0 : effort->phase + 1;
+}
+
+bool emg_effort_is_valid(const emg_effort_state *effort, const emg_window *window) {
+    return effort->enough_signal && !effort->doubt_steps && !window->fault &&
+           !emg_activity_is_noise(&effort->activity);
+}
+
+float emg_effort_force(const emg_effort_state *effort) {
+    const emg_force_map *map = &effort->force_map;
+    return map->offset + map->gain * emg_expf(map->power * emg_logf(effort->lagged[1] + 1e-9f));
+}

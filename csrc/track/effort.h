@@ -1,0 +1,64 @@
+/* Effort: a Bayes filter over the muscle's level of activity, fed the signal's loudness and the
+ * timing of the discharges. It is renewed once a tick, and its work is spread over the tick. */
+#ifndef EMG_EFFORT_H
+#define EMG_EFFORT_H
+
+#include "activity.h"
+#include "belief.h"
+#include "tuning.h"
+
+/* Ticks that are kept. Those on both sides of the middle one tell what its level was. */
+#define EMG_EFFORT_HISTORY 31
+
+typedef struct {
+    float activity;  /* summed over the tick's clean steps */
+    uint32_t fired;  /* a bit for each slot */
+    uint8_t clean;   /* steps that effort can be measured by */
+    uint8_t visible; /* steps in which a discharge could be decoded */
+    uint8_t lost;    /* steps lost to a fault */
+} emg_tick;
+
+typedef struct {
+    emg_activity activity;
+    emg_belief belief;
+    emg_tick ticks[EMG_EFFORT_HISTORY]; /* newest first */
+    emg_lesson lesson;
+    float evidence[EMG_KNOTS]; /* of this tick's discharges and silences, in nats */
+    float visible;             /* the recent share of steps */
+    int32_t phase;             /* steps into the tick */
+    int32_t doubt_steps;       /* left before a disturbance is over */
+    bool enough_signal;
+    float calibration_level, calibration_rest; /* the latter as a share of the knee */
+    float value;
+    emg_force_map force_map;
+    float lagged[2];
+    emg_tuning units[];
+} emg_effort_state;
+
+static inline size_t emg_effort_size(const emg_geometry *geometry) {
+    return sizeof(emg_effort_state) + (size_t)geometry->slots * sizeof(emg_tuning);
+}
+
+/* The scale starts as a guess from the model's units. */
+EMG_PRIVATE void emg_effort_init(emg_effort_state *effort, const emg_model *model);
+
+/* Both take amplitudes in the model's noise deviations. */
+EMG_PRIVATE void emg_effort_set_scale(emg_effort_state *effort, emg_effort_scale scale);
+EMG_PRIVATE emg_effort_scale emg_effort_get_scale(const emg_effort_state *effort);
+
+/* Call when a slot is given another unit. */
+EMG_PRIVATE void emg_effort_forget(emg_effort_state *effort, int slot);
+
+EMG_PRIVATE void emg_effort_note(emg_effort_state *effort, const emg_scene *scene,
+                                 const emg_pending *discharge);
+
+/* Of the next emg_effort_step. */
+EMG_PRIVATE int emg_effort_price(const emg_effort_state *effort, const emg_scene *scene);
+
+/* Discharges count only while `fit_ok`. */
+EMG_PRIVATE void emg_effort_step(emg_effort_state *effort, const emg_scene *scene, bool fit_ok);
+
+EMG_PRIVATE bool emg_effort_is_valid(const emg_effort_state *effort, const emg_window *window);
+EMG_PRIVATE float emg_effort_force(const emg_effort_state *effort);
+
+#endif
