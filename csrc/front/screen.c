@@ -9,7 +9,8 @@
 /* A contraction also grows loud, but more slowly, so loudness is judged against a level that moves
  * by this factor in a step. It stands still for an artefact, unless that outlasts any knock. */
 #define USUAL_CHANGE 1.02f
-#define KNOCK_STEPS 100
+/* By this much it rose before a knock was known for one. */
+#define USUAL_MISLED 1.9f
 /* A train of pulses is given up after this much lost signal. */
 #define FORGETTING_STEPS 50
 /* A blank longer than this could hide a discharge. */
@@ -112,13 +113,16 @@ static void watch_loudness(emg_window *window) {
         window->loud_steps++;
     else if (!is_hidden)
         window->loud_steps = 0;
+    if (window->loud_steps == LOUD_STEPS)
+        window->usual_power = emg_maxf(window->usual_power / USUAL_MISLED, 1.0f);
     if (window->loud_steps == LOUD_STEPS ||
         (window->artefact_hold && is_loud(window, window->signal + window->end))) {
         window->artefact_hold = QUIET_STEPS * window->geometry.step;
         window->loud_steps = 0;
     }
-    window->held_steps = window->artefact_hold ? emg_min(window->held_steps + 1, KNOCK_STEPS) : 0;
-    if (window->held_steps % KNOCK_STEPS == 0 && window->verdict == EMG_CLEAN) {
+    window->held_steps =
+        window->artefact_hold ? emg_min(window->held_steps + 1, EMG_KNOCK_STEPS) : 0;
+    if (window->held_steps % EMG_KNOCK_STEPS == 0 && window->verdict == EMG_CLEAN) {
         const float change =
             window->step_power > window->usual_power ? USUAL_CHANGE : 1.0f / USUAL_CHANGE;
         window->usual_power = emg_maxf(change * window->usual_power, 1.0f);

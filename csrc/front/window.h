@@ -10,6 +10,8 @@
 #define EMG_WINDOW (EMG_HISTORY + 16 * EMG_MAX_STEP)
 #define EMG_WINDOW_PADDING 96
 #define EMG_BLANK_VARIANCE 1e8f
+/* No knock lasts this long. */
+#define EMG_KNOCK_STEPS 600
 
 typedef struct {
     float signal[EMG_WINDOW + EMG_WINDOW_PADDING];   /* conditioned; zero where blanked */

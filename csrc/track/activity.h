@@ -34,6 +34,13 @@ EMG_PRIVATE float emg_activity_step(emg_activity *activity, float power, int sam
 /* Learns the gain from a potential of `energy`, whose unit had `first_log_energy` at first gain. */
 EMG_PRIVATE void emg_activity_weigh(emg_activity *activity, float energy, float first_log_energy);
 
+/* Takes the signal for noise until it has shown potentials or become quiet. */
+static inline void emg_activity_suspect_noise(emg_activity *activity) {
+    activity->noisy_blocks = 2;
+    activity->block_power = activity->block_log_power = 0.0f;
+    activity->block_steps = 0;
+}
+
 /* Whether the signal is loud noise, as from a loose lead, which must not pass for effort. */
 static inline bool emg_activity_is_noise(const emg_activity *activity) {
     return activity->noisy_blocks > 1;

@@ -96,6 +96,8 @@ static void measure(emg_effort_state *effort, const emg_window *window) {
     effort->doubt_steps -= effort->doubt_steps > 0;
     if (window->step_faults & (1 << EMG_ARTEFACT | 1 << EMG_CLIPPING))
         effort->doubt_steps = DOUBT_STEPS;
+    if (window->held_steps == EMG_KNOCK_STEPS)
+        emg_activity_suspect_noise(&effort->activity);
     if (window->step_faults) {
         tick->lost++;
         return;

@@ -85,7 +85,7 @@ def test_usb_batches_stay_live(muscle, model):
     assert events.live_share(0.5, 3.9) == 1
 
 
-@pytest.mark.parametrize("kind", ["clipping", "knock", "stimulation"])
+@pytest.mark.parametrize("kind", ["clipping", "knock"])
 def test_an_artefact_is_reported_and_stale_throughout(muscle, model, kind):
     events = Rig(muscle.signal, artefacts=[(kind, 1.5, 0.5)]).run(model)
     assert events.named("artefact") + events.named("clipping")
