@@ -9,6 +9,7 @@ from contextlib import ExitStack, suppress
 from functools import partial
 from typing import Any
 
+from firmware_sim.artefacts import Stimulated
 from firmware_sim.assembly import assemble
 from firmware_sim.firmware import Firmware
 from firmware_sim.options import build_parser
@@ -21,15 +22,22 @@ from pydecoder.files import spikes_csv
 def _check(args: argparse.Namespace) -> None:
     if args.recording and (args.control or args.truth or args.drive):
         raise InputError("--drive, --control and --truth are for the synthetic muscle, not for REC")
+    if args.strength and args.stimulate is None:
+        raise InputError("--strength needs --stimulate, with the rate of the pulses")
     if args.resample and not args.recording:
         raise InputError("--resample is for REC; give the synthetic muscle a --rate")
 
 
 def _set_drive(firmware: Firmware, line: str) -> None:
-    assert isinstance(firmware.signal, Synthetic)
+    """A line is a drive, and under stimulation it may go on with a strength."""
+    played = firmware.signal
+    steered = [played.signal, played] if isinstance(played, Stimulated) else [played]
     with suppress(ValueError):
-        if 0 <= float(line) <= 1:
-            firmware.signal.corners = [(0, float(line))]
+        levels = [float(word) for word in line.split()]
+        if len(levels) <= len(steered) and all(0 <= level <= 1 for level in levels):
+            for source, level in zip(steered, levels, strict=False):
+                assert isinstance(source, Synthetic | Stimulated)
+                source.corners = [(0, level)]
             return
     print(f"firmware_sim: ignored {line!r:.40}: a drive is a number from 0 to 1", file=sys.stderr)
 

@@ -6,7 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_sim.signals import Signal
-from pydecoder.synthetic import Artefact
+from pydecoder.synthetic import Artefact, Stimulator
+
+# Stimulation is sized as if the signal filled an ADC of this half range, as the muscle does.
+_RANGE_MV = 2.5
 
 
 class Disturbed:
@@ -34,3 +37,34 @@ class Disturbed:
                 block = block.copy()
                 block[max(0, start - first) :][: len(part)] += part[:, None]
         return block
+
+
+class Stimulated:
+    """`signal` under a stimulator. `corners` give its strength as (seconds, level)."""
+
+    def __init__(
+        self,
+        signal: Signal,
+        pulse_rate_hz: float,
+        corners: Sequence[tuple[float, float]],
+        seed: int,
+    ) -> None:
+        self.signal, self.corners = signal, corners
+        self.rate_hz, self.millivolts = signal.rate_hz, signal.millivolts
+        self._stimulator = Stimulator(self.rate_hz, pulse_rate_hz, seed=seed)
+        self._size = (1 << 15) / signal.natural_gain(16) / _RANGE_MV
+        self._ready = np.zeros(0, np.float32)
+
+    def take(self, frames: int) -> NDArray[np.float32]:
+        block, stimulator = self.signal.take(frames), self._stimulator
+        # Fixed steps keep a run repeatable, however the simulator is scheduled.
+        while len(self._ready) < len(block):
+            times_s, levels = zip(*self.corners, strict=True)
+            now_s = stimulator.position / self.rate_hz
+            stimulator.strength = float(np.interp(now_s, times_s, levels))
+            self._ready = np.append(self._ready, stimulator.generate(round(self.rate_hz / 100))[0])
+        added, self._ready = self._ready[: len(block)], self._ready[len(block) :]
+        return block + np.float32(self._size) * added[:, None]
+
+    def natural_gain(self, bits: int) -> float:
+        return self.signal.natural_gain(bits)

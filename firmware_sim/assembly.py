@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from firmware_sim.artefacts import Stimulated
 from firmware_sim.boards import BOARDS, Board
 from firmware_sim.cable import ByteFaults, Cable
 from firmware_sim.connectors import Connector, PseudoTerminal, SerialPort, SerialServer
@@ -55,6 +56,12 @@ def _at_rate(signal: Signal, rate_hz: float | None) -> Signal:
     return Resampled(signal, rate_hz) if rate_hz and rate_hz != signal.rate_hz else signal
 
 
+def _stimulated(signal: Signal, args: argparse.Namespace) -> Signal:
+    if args.stimulate is None:
+        return signal
+    return Stimulated(signal, args.stimulate, args.strength or [(0, 1)], args.seed)
+
+
 def _serial_board(args: argparse.Namespace, faults: ByteFaults, on_truth: OnTruth) -> Amplifier:
     _check_serial(args)
     name, board = None, Board(bits=16)
@@ -65,7 +72,7 @@ def _serial_board(args: argparse.Namespace, faults: ByteFaults, on_truth: OnTrut
 
     def make_signal(channels: int) -> Signal:
         signal = _signal(args, channels, board.frame_rate_hz(channels), on_truth)
-        return _at_rate(signal, args.resample)
+        return _stimulated(_at_rate(signal, args.resample), args)
 
     bits, packet_s = args.bits or board.bits, (args.packet_ms or 1) / 1000
     firmware = Firmware(
@@ -118,6 +125,7 @@ def _lab_amplifier(
             raise InputError(f"--{option} does not apply to --protocol {args.protocol}")
     signal = _signal(args, args.channels, kind.USUAL_RATE_HZ or 10_000.0, on_truth)
     signal = _at_rate(signal, args.resample or (kind.USUAL_RATE_HZ if args.recording else None))
+    signal = _stimulated(signal, args)
     rate_hz = signal.rate_hz
     if kind.RATES_HZ and rate_hz not in kind.RATES_HZ:
         rates = ", ".join(f"{rate:g}" for rate in kind.RATES_HZ)

@@ -73,6 +73,8 @@ def build_parser() -> argparse.ArgumentParser:
     add("--units", type=within(0, 32, int), default=6, metavar="N", help="synthetic; default 6")
     add("--drive", type=drive, metavar="LEVEL", help="0 to 1 (default), or a ramp such as 0:0,8:1")
     add("--control", action="store_true", help="take drive levels, one a line, from standard input")
+    add("--stimulate", type=within(1, 200), metavar="HZ", help="add pulses that evoke waves")
+    add("--strength", type=drive, metavar="LEVEL", help="of those pulses, given like --drive")
     add("--truth", metavar="CSV", help="write the synthetic discharges")
     add("--seed", type=within(0, 2**32, int), default=0, metavar="N", help="of signal and faults")
 

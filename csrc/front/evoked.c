@@ -17,6 +17,15 @@
 /* How far the wave's size, and its time in samples, stray from one pulse to the next. */
 #define WAVE_STRAY 0.3f
 
+/* A pulse this much stronger than the recent ones may evoke a new wave, within this long of it. */
+#define STRONGER 1.2f
+#define STRONGEST_KEPT 0.95f
+#define WARY_PULSES 2
+#define WARY_STEPS 18
+#define WARY_SHARE 0.8f
+#define HAUNTING_EXCESS 1.0f
+#define HAUNTED_PULSES 300
+
 static float loudness_of(float power) {
     return emg_logf(1.0f + power / LOUDNESS_KNEE);
 }
@@ -58,10 +67,26 @@ static float cancel(float *wave, float *samples, int step, float background) {
     return power;
 }
 
-static emg_verdict foresee(const emg_evoked *evoked, float excess) {
-    if (excess > SPOILING_EXCESS)
+static void note_strength(emg_evoked *evoked, const emg_pulses *pulses) {
+    if (evoked->last_pulse == pulses->pulse.time)
+        return;
+    evoked->last_pulse = pulses->pulse.time;
+    evoked->wary_pulses = pulses->pulse.energy > STRONGER * evoked->strongest
+                              ? WARY_PULSES
+                              : emg_max(evoked->wary_pulses - 1, 0);
+    evoked->strongest = emg_maxf(pulses->pulse.energy, STRONGEST_KEPT * evoked->strongest);
+}
+
+/* Judging by earlier periods alone keeps the choice of steps blind to what is voluntary. */
+static emg_verdict foresee(const emg_evoked *evoked, const emg_pulses *pulses, int step, int bin) {
+    if (evoked->excess[bin] > SPOILING_EXCESS)
         return EMG_SPOILT;
-    return excess > evoked->spread + 0.03f ? EMG_TAINTED : EMG_CLEAN;
+    const float wary_span = emg_minf((float)(WARY_STEPS * step), WARY_SHARE * pulses->period);
+    const bool is_wary = evoked->wary_pulses && (float)emg_pulses_phase(pulses) < wary_span;
+    return pulses->count == 1 || is_wary || evoked->haunted[bin] ||
+                   evoked->excess[bin] > evoked->spread + 0.03f
+               ? EMG_TAINTED
+               : EMG_CLEAN;
 }
 
 emg_verdict emg_evoked_step(emg_evoked *evoked, const emg_pulses *pulses, int step, float *samples,
@@ -69,16 +94,19 @@ emg_verdict emg_evoked_step(emg_evoked *evoked, const emg_pulses *pulses, int st
     const int place = place_in_wave(pulses, step);
     if (place < 0)
         return EMG_CLEAN;
-    float *excess = evoked->excess + 1 + (place + step / 2) / step, power = 0.0f;
+    const int bin = 1 + (place + step / 2) / step;
+    float *excess = evoked->excess + bin, power = 0.0f;
     const float background = LOUDNESS_KNEE * (emg_expf(evoked->typical) - 1.0f) + 0.01f;
-    const bool is_first = pulses->count == 1;
-    /* Judging by earlier periods alone keeps the choice of steps blind to what is voluntary. */
-    emg_verdict verdict = is_first ? EMG_TAINTED : foresee(evoked, *excess);
+    note_strength(evoked, pulses);
+    emg_verdict verdict = foresee(evoked, pulses, step, bin);
+    evoked->haunted[bin] -= evoked->haunted[bin] > 0;
     if (cancel(evoked->wave + 1 + place, samples, step, background) >
         SPOILING_POWER * emg_maxf(background, 1.0f))
         verdict = EMG_SPOILT;
+    if (verdict == EMG_SPOILT && pulses->count > 4 && *excess > HAUNTING_EXCESS)
+        evoked->haunted[bin] = HAUNTED_PULSES;
     const bool is_due = (float)(emg_pulses_phase(pulses) + 2 * step) > pulses->period;
-    if (faulty && (is_first || is_due ||
+    if (faulty && (pulses->count == 1 || is_due ||
                    emg_maxf(excess[0], emg_maxf(excess[-1], excess[1])) > SPOILING_EXCESS))
         verdict = EMG_SPOILT;
 

@@ -15,6 +15,10 @@
 /* Successive pulses differ by less than this in energy, and in timing by less than this. */
 #define PULSE_RATIO 8.0f
 #define JITTER_STEPS 1.5f
+/* Within a train: how far a pulse may stray, and the least share of the last one's energy. */
+#define LEEWAY_STEPS 3.5f
+#define EARLY_SHARE 0.4f
+#define TIMELY_SHARE 0.01f
 /* A pulse that no potential could be mistaken for may change the period by this share. */
 #define PERIOD_CHANGE 0.2f
 /* The odds, in nats, by which intervals must favour a machine over a motor unit. */
@@ -70,7 +74,7 @@ static void close_burst(emg_pulses *pulses, float step, float artefact_energy, e
     pulses->bursts[0] = burst;
     if (pulses->open_is_pulse) {
         const float error = (float)(burst.time - pulses->pulse.time) - pulses->period;
-        pulses->period += emg_absf(error) > JITTER_STEPS * step ? error : 0.25f * error;
+        pulses->period += emg_absf(error) > LEEWAY_STEPS * step ? error : 0.2f * error;
         pulses->period =
             emg_clampf(pulses->period, SHORTEST_PERIOD_STEPS * step, LONGEST_PERIOD_STEPS * step);
         pulses->pulse = burst;
@@ -85,8 +89,16 @@ static void close_burst(emg_pulses *pulses, float step, float artefact_energy, e
 
 /* How far from its due time a pulse of this energy may come. */
 static float leeway(const emg_pulses *pulses, float step, float energy, float artefact_energy) {
-    return (JITTER_STEPS + 0.5f) * step +
-           (energy > artefact_energy ? PERIOD_CHANGE * pulses->period : 0.0f);
+    return LEEWAY_STEPS * step + (energy > artefact_energy ? PERIOD_CHANGE * pulses->period : 0.0f);
+}
+
+/* The strength may fall from one pulse to the next, but a weak burst that is early is a potential.
+ */
+static bool is_next_pulse(const emg_pulses *pulses, float step, float lateness, float energy,
+                          float artefact_energy) {
+    const float least = pulses->pulse.energy * (lateness < -step ? EARLY_SHARE : TIMELY_SHARE);
+    return pulses->count && energy > emg_maxf(least, LEAST_BURST) &&
+           emg_absf(lateness) < leeway(pulses, step, energy, artefact_energy);
 }
 
 static void end_train(emg_pulses *pulses, emg_events *events) {
@@ -107,9 +119,7 @@ bool emg_pulses_step(emg_pulses *pulses, const emg_geometry *geometry, const flo
     const float step = (float)geometry->step;
     pulses->clock += (uint32_t)geometry->step;
     const float lateness = (float)emg_pulses_phase(pulses) - 0.5f * step - pulses->period;
-    const bool is_pulse = pulses->count && energy > LEAST_BURST &&
-                          energy > pulses->pulse.energy / (4.0f * PULSE_RATIO) &&
-                          emg_absf(lateness) < leeway(pulses, step, energy, artefact_energy);
+    const bool is_pulse = is_next_pulse(pulses, step, lateness, energy, artefact_energy);
     const bool is_sudden = energy > BURST_RISE * pulses->last_energy;
     if (pulses->open_steps ? is_sudden
                            : is_pulse || (is_sudden && energy > LEAST_BURST &&

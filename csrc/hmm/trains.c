@@ -47,7 +47,13 @@ float emg_prior_cost(const emg_scene *scene, const emg_spike *spike) {
 
 void emg_trains_observe(const emg_scene *scene, const emg_spike *spike) {
     emg_intervals *law = &scene->trains->units[spike->slot].intervals;
-    emg_intervals_observe(law, scene->window->origin + spike->at, scene->window->last_loss);
+    const int64_t time = scene->window->origin + spike->at;
+    /* Between stimulation pulses, a long interval most likely holds a blanked discharge. */
+    const bool hides_one =
+        scene->window->pulses.count &&
+        emg_intervals_sojourn(law, time) * emg_intervals_rate_hz(law, law->last_discharge) >
+            1.5f * law->rate_hz;
+    emg_intervals_observe(law, time, hides_one ? time : scene->window->last_loss);
     for (uint32_t others = emg_forms(scene, spike->slot) & ~(1u << spike->slot); others;
          others &= others - 1)
         scene->trains->units[emg_lowest_bit(others)].intervals = *law;

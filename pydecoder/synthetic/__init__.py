@@ -3,5 +3,6 @@
 from pydecoder.synthetic.artefacts import Artefact
 from pydecoder.synthetic.contractions import Contraction, contraction
 from pydecoder.synthetic.muscle import Muscle
+from pydecoder.synthetic.stimulation import Stimulator
 
-__all__ = ["Artefact", "Contraction", "Muscle", "contraction"]
+__all__ = ["Artefact", "Contraction", "Muscle", "Stimulator", "contraction"]
