@@ -51,7 +51,7 @@ void emg_trains_observe(const emg_scene *scene, const emg_spike *spike) {
     /* Between stimulation pulses, a long interval most likely holds a blanked discharge. */
     const bool hides_one =
         scene->window->pulses.count &&
-        emg_intervals_sojourn(law, time) * emg_intervals_rate_hz(law, law->last_discharge) >
+        emg_sojourn(law->last_discharge, time) * emg_intervals_rate_hz(law, law->last_discharge) >
             1.5f * law->rate_hz;
     emg_intervals_observe(law, time, hides_one ? time : scene->window->last_loss);
     for (uint32_t others = emg_forms(scene, spike->slot) & ~(1u << spike->slot); others;
