@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-C_SOURCES := csrc/pydecoder.c $(wildcard csrc/offline/*.c csrc/resolve/*.c)
+C_SOURCES := csrc/pydecoder.c $(wildcard csrc/offline/*.c csrc/resolve/*.c csrc/wire/*.c)
 # pydecoder.c includes the stages' sources, so they count as headers.
 C_HEADERS := $(wildcard csrc/*.h csrc/*/*.[ch] tests/c/*.h)
 C_TEST_NAMES := $(basename $(wildcard tests/c/test_*.c tests/c/*/test_*.c))

@@ -20,12 +20,12 @@ class BuildWithCSources(build_py):
 
 
 maths = ["-fno-fast-math", "-fno-math-errno"]
-python_only = sorted(glob("csrc/offline/*.c") + glob("csrc/resolve/*.c"))
+beside = sorted(c for name in ("offline", "resolve", "wire") for c in glob(f"csrc/{name}/*.c"))
 
 # No -march flag: wider instruction sets are chosen at run time, so a wheel runs on any CPU.
 core = Extension(
     "pydecoder._native.core",
-    sources=["pydecoder/_native/core.pyx", "csrc/pydecoder.c", *python_only],
+    sources=["pydecoder/_native/core.pyx", "csrc/pydecoder.c", *beside],
     depends=sorted(glob("csrc/**/*.[ch]", recursive=True)),
     include_dirs=["csrc"],
     define_macros=[("EMG_SHARE_INTERNALS", None)],

@@ -24,4 +24,5 @@ build/fuzz/tests/fuzz/%: build/fuzz/tests/fuzz/%.o $(C_SOURCES:%.c=build/fuzz/%.
 	$(FUZZ_CC) $(SANITIZE) -fsanitize=fuzzer $^ -lm -o $@
 
 build/fuzz/tests/fuzz/fuzz_firmware: $(addprefix build/fuzz/firmware_sim/, \
-	cortex_m7/firmware.o cortex_m7/receiver.o framed/framed.o)
+	cortex_m7/firmware.o framed/framed.o)
+build/fuzz/tests/fuzz/fuzz_wire: build/fuzz/firmware_sim/framed/framed.o

@@ -11,6 +11,9 @@ void *board_memory(size_t bytes);
 /* Waits for bytes from the amplifier. Returns how many, or 0 when the stream has ended. */
 size_t board_receive(uint8_t *bytes, size_t capacity);
 
+/* Milliseconds, modulo 2^32. On a board whose wire is a file, no time passes. */
+uint32_t board_clock_ms(void);
+
 void board_emit(const emg_event *event);
 
 /* Ends a block: the initialisation, a packet of samples, or a millisecond of a gap. */

@@ -1,11 +1,11 @@
 #include "firmware.h"
 
 #include "board.h"
-#include "receiver.h"
+#include "wire/packets.h"
 
 typedef struct {
     emg_decoder *decoder;
-    uint32_t rate_millihertz, next_counter;
+    uint32_t rate_millihertz, next_counter, heard_at_ms;
     float units_per_count;
 } session;
 
@@ -14,15 +14,16 @@ static void emit_events(emg_decoder *decoder) {
         board_emit(&event);
 }
 
-static int describe(session *link, const framed_packet *packet, emg_config config,
+static int describe(session *link, const wire_packet *packet, emg_config config,
                     const emg_model *model) {
-    const float gain = framed_counts_per_mv(packet);
+    const float gain = wire_packet_counts_per_mv(packet);
     link->units_per_count = gain == 0.0f ? 1.0f : 1.0f / gain;
     if (link->decoder)
-        return framed_rate_millihertz(packet) == link->rate_millihertz ? EMG_OK
-                                                                       : FIRMWARE_RATE_CHANGED;
-    link->rate_millihertz = framed_rate_millihertz(packet);
+        return wire_packet_rate_millihertz(packet) == link->rate_millihertz ? EMG_OK
+                                                                            : FIRMWARE_RATE_CHANGED;
+    link->rate_millihertz = wire_packet_rate_millihertz(packet);
     link->next_counter = packet->counter;
+    link->heard_at_ms = board_clock_ms();
     config.rate_hz = link->rate_millihertz / 1000.0;
     const size_t bytes = emg_size(&config);
     link->decoder = board_memory(bytes);
@@ -33,38 +34,50 @@ static int describe(session *link, const framed_packet *packet, emg_config confi
 }
 
 /* The start of a gap costs as much as signal does, so it is taken a millisecond at a time. */
-static void skip_gap(session *link, uint32_t lost) {
+static void skip_gap(session *link, uint64_t lost) {
     const uint32_t millisecond = link->rate_millihertz / 1000000;
     for (unsigned blocks = 0; lost; blocks++) {
-        lost -= (uint32_t)emg_skip(link->decoder,
-                                   blocks < 200 && lost > millisecond ? millisecond : lost);
+        lost -= emg_skip(link->decoder, blocks < 200 && lost > millisecond ? millisecond : lost);
         emit_events(link->decoder);
         board_end_block();
     }
 }
 
-static void decode(session *link, const framed_packet *packet) {
-    float samples[EMG_FRAMED_MAX_WORDS];
+/* A repeated packet or a restarted amplifier shows as a jump that the time passed cannot explain.
+ * Its gap is then measured by the board's clock, and is at least a frame. */
+static uint64_t lost_frames(const session *link, uint32_t jump, uint32_t passed_ms, size_t come) {
+    const uint32_t per_s = link->rate_millihertz / 1000;
+    const uint64_t due = (uint64_t)(passed_ms / 1000) * per_s + passed_ms % 1000 * per_s / 1000;
+    const uint64_t by_clock = due > come ? due - come : 1;
+    return wire_is_restart(jump, by_clock, per_s, false) ? by_clock : jump;
+}
+
+static void decode(session *link, const wire_packet *packet) {
+    float samples[WIRE_PACKET_MAX_WORDS];
     const size_t frames = packet->words / packet->channels;
-    skip_gap(link, packet->counter - link->next_counter);
+    const uint32_t jump = packet->counter - link->next_counter, now_ms = board_clock_ms();
+    if (jump)
+        skip_gap(link, lost_frames(link, jump, now_ms - link->heard_at_ms, frames));
+    link->heard_at_ms = now_ms;
     link->next_counter = packet->counter + (uint32_t)frames;
     for (size_t i = 0; i < frames; i++)
-        samples[i] = link->units_per_count * (float)framed_sample(packet, i, 0);
+        samples[i] =
+            link->units_per_count * (float)wire_int16(packet->payload + 2 * i * packet->channels);
     for (size_t taken = 0; taken < frames; emit_events(link->decoder))
         taken += emg_feed(link->decoder, samples + taken, frames - taken);
     board_end_block();
 }
 
 int firmware_run(emg_config config, const emg_model *model) {
-    framed_receiver receiver = {0};
+    wire_receiver receiver = {0};
     session link = {0};
     uint8_t bytes[32];
     for (size_t count; (count = board_receive(bytes, sizeof bytes));) {
         for (size_t taken = 0; taken < count;) {
-            taken += framed_add(&receiver, bytes + taken, count - taken);
-            for (framed_packet packet; framed_next(&receiver, &packet);) {
+            taken += wire_receive(&receiver, bytes + taken, count - taken);
+            for (wire_packet packet; wire_next_packet(&receiver, &packet);) {
                 int status = EMG_OK;
-                if (packet.kind == EMG_FRAMED_DESCRIPTION)
+                if (packet.kind == WIRE_PACKET_DESCRIPTION)
                     status = describe(&link, &packet, config, model);
                 else if (link.decoder)
                     decode(&link, &packet);

@@ -12,6 +12,10 @@ size_t board_receive(uint8_t *bytes, size_t capacity) {
     return fread(bytes, 1, capacity, stdin);
 }
 
+uint32_t board_clock_ms(void) {
+    return 0;
+}
+
 void board_emit(const emg_event *event) {
     fwrite(event, sizeof *event, 1, stdout);
 }

@@ -10,7 +10,16 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_sim.cortex_m7.targets import CORTEX_M7, HERE, INCLUDES, STRICT, Target, call, library
+from firmware_sim.cortex_m7.targets import (
+    CORTEX_M7,
+    HERE,
+    INCLUDES,
+    ROOT,
+    STRICT,
+    Target,
+    call,
+    library,
+)
 from pydecoder.c_model import c_header
 from pydecoder.errors import RunError
 from pydecoder.events import Discharges, make_discharges
@@ -121,7 +130,7 @@ def _object(target: Target, source: Path) -> Path:
 
 @contextmanager
 def _built(target: Target, model: Model, arguments: Sequence[str | Path]) -> Iterator[Path]:
-    sources = (HERE / "firmware.c", HERE / "receiver.c", HERE.parent / "framed" / "framed.c")
+    sources = (HERE / "firmware.c", ROOT / "csrc" / "wire" / "packets.c")
     parts = [HERE / "main.c", *(_object(target, source) for source in sources), *arguments]
     with TemporaryDirectory() as name:
         program = Path(name) / "firmware"

@@ -53,6 +53,10 @@ size_t board_receive(uint8_t *bytes, size_t capacity) {
     return capacity - ask_host(HOST_READ, wire, (uintptr_t)bytes, capacity);
 }
 
+uint32_t board_clock_ms(void) {
+    return 0;
+}
+
 void board_emit(const emg_event *event) {
     host_write(events, event, sizeof *event);
 }

@@ -185,21 +185,27 @@ cdef class Decoder:
     def __dealloc__(self):
         PyMem_Free(self.memory)
 
+    cdef double time_s(self, const emg_event *event):
+        return (<double>event.sample + event.fraction) / self.rate_hz
+
+    cdef int keep_notice(self, const emg_event *event) except -1:
+        named = event.kind == EMG_UNIT_ADMITTED or event.kind == EMG_UNIT_RETIRED
+        self.notices.append(
+            (self.time_s(event), _EVENT_KINDS[event.kind], event.unit if named else None)
+        )
+        return 0
+
     cdef int drain(self, bytearray records, int32_t channel) except -1:
         cdef emg_event event
         cdef discharge_record record
         while emg_next_event(self.state, &event):
-            record = discharge_record(
-                (<double>event.sample + event.fraction) / self.rate_hz, event.unit, channel,
-                event.amplitude, event.confidence,
-            )
             if event.kind == EMG_DISCHARGE:
+                record = discharge_record(
+                    self.time_s(&event), event.unit, channel, event.amplitude, event.confidence
+                )
                 records += (<char *>&record)[:sizeof(record)]
             else:
-                named = event.kind == EMG_UNIT_ADMITTED or event.kind == EMG_UNIT_RETIRED
-                self.notices.append(
-                    (record.time_s, _EVENT_KINDS[event.kind], event.unit if named else None)
-                )
+                self.keep_notice(&event)
         return 0
 
     def process(self, const float[::1] block not None, int32_t channel):

@@ -1,14 +1,12 @@
 """One channel's decoder, and what a live run keeps track of beside it."""
 
 import math
-import os
 from collections import Counter, deque
-from pathlib import Path
 
 from pydecoder.decoder import Decoder, Notice
 from pydecoder.live.clock import STALE_AFTER_S
 from pydecoder.live.events import ChannelHealth
-from pydecoder.live.settings import FilePath
+from pydecoder.live.settings import RunSettings
 from pydecoder.model import Model
 
 # A unit of a loaded model is reported as unmatched if it fires under this share of its usual rate.
@@ -21,10 +19,17 @@ SETTLING_S = 0.3
 
 class Channel:
     def __init__(
-        self, number: int, model: Model, rate_hz: float, scale: float, frozen: bool
+        self, number: int, model: Model, rate_hz: float, scale: float, settings: RunSettings
     ) -> None:
         self.number = number
-        self.decoder = Decoder(model, rate=rate_hz, scale=scale, channel=number, frozen=frozen)
+        self.decoder = Decoder(
+            model,
+            rate=rate_hz,
+            scale=scale,
+            channel=number,
+            frozen=settings.frozen,
+            delay_ms=settings.delay_ms,
+        )
         self.discharges: Counter[int] = Counter()
         self._blanked: deque[tuple[float, float]] = deque([(0.0, 0.0)])
         self._artefact_at_s = -math.inf
@@ -73,9 +78,3 @@ class Channel:
     def unmatched_units(self, seen_s: float) -> list[int]:
         units = self.decoder.model.units
         return [u.id for u in units if self.discharges[u.id] < UNMATCHED_SHARE * seen_s / u.t0_s]
-
-
-def model_path(path: FilePath, channel: int, channel_count: int) -> Path:
-    """With several channels, model.json becomes model.ch0.json, model.ch1.json and so on."""
-    given = Path(os.fspath(path))
-    return given if channel_count == 1 else given.with_suffix(f".ch{channel}{given.suffix}")

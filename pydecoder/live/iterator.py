@@ -112,6 +112,7 @@ def stream(
     save_model: FilePath | None = None,
     save_adapted: FilePath | None = None,
     realtime: bool = False,
+    delay_ms: float | None = None,
 ) -> Stream:
     """Decode live from an amplifier. The arguments are those of `pydecoder stream`.
 
@@ -137,5 +138,6 @@ def stream(
         save_model=save_model,
         save_adapted=save_adapted,
         realtime=realtime,
+        delay_ms=delay_ms,
     )
     return Stream(link, settings, [] if record is None else [Recorder(record)])

@@ -39,9 +39,11 @@ class Wire:
         origin = simulator.wait_for("started")["clock_s"]
         return cls(origin, simulator.ready["packet_frames"], speed)
 
+    def packet_end(self, frames: Series) -> Series:
+        return (frames // self.packet_frames + 1) * self.packet_frames
+
     def sent_at(self, frames: Series, rate_hz: float) -> Series:
-        packet_ends = (frames // self.packet_frames + 1) * self.packet_frames
-        return self.origin + packet_ends / rate_hz / self.speed
+        return self.origin + self.packet_end(frames) / rate_hz / self.speed
 
 
 @dataclass(frozen=True)
@@ -90,6 +92,7 @@ class Stopwatch:
         self._live_from_s: float | None = None
         self._status: Status | None = None
         self._stopping = False
+        self._delay_ms: float | None = None
 
     def stop(self) -> None:
         self._stopping = True
@@ -102,6 +105,7 @@ class Stopwatch:
         live_s: float = math.inf,
     ) -> None:
         """Ends with the stream, after `live_s` of live decoding, or when the signal is gone."""
+        self._delay_ms = settings.delay_ms
         with Stream(link, settings, sinks, self.note_read) as events:
             for event in events:
                 self.note_event(event, time.monotonic())
@@ -157,8 +161,13 @@ class Stopwatch:
         else:
             total = arrived_at - wire.sent_at(own_frames, rate_hz)
             # A read may bring more signal than the decision needed; that part waited in a buffer.
-            delay_s = Decoder(Model(rate_hz, 1.0, np.ones(1, np.float32))).delay_s
+            delay_s = Decoder(
+                Model(rate_hz, 1.0, np.ones(1, np.float32)), delay_ms=self._delay_ms
+            ).delay_s
             algorithm = np.minimum(frames[deciding] / rate_hz - times_s, delay_s)
+            # The total starts when a packet is sent, and the signal in the rest of it is there too.
+            in_packet_s = wire.packet_end(own_frames) / rate_hz - times_s
+            algorithm = np.maximum(algorithm - in_packet_s, 0)
             stages = {"transport": total - algorithm - computing, "algorithm": algorithm}
         stages |= {"computing": computing, "total": total}
         live = frames[1:] >= self._live_from_s * rate_hz

@@ -5,6 +5,7 @@ import time
 from contextlib import suppress
 from dataclasses import replace
 
+from pydecoder._native.core import Backlog
 from pydecoder.errors import InputError
 from pydecoder.live.clock import STALE_AFTER_S
 from pydecoder.live.settings import LinkSettings
@@ -39,6 +40,24 @@ class Link:
             return self._lose(str(cause))
         timeline.read_at = time.monotonic()
         return timeline.place(pieces) if pieces else self._in_silence()
+
+    def pump(self, timeout_s: float, backlog: Backlog, wake: int, last: int) -> list[Arrival]:
+        """As `read`, but a source that can may first pass frames straight to the backlog."""
+        timeline, source, before = self.timeline, self._source, backlog.received
+        if source.pump is None or not (self.connected and timeline.is_flowing):
+            return self.read(timeout_s)
+        try:
+            pieces = source.run_pump(timeline.clock, backlog, timeout_s, wake, last)
+        except SourceLost as cause:
+            return self._lose(str(cause))
+        timeline.read_at = time.monotonic()
+        if backlog.received == before:
+            return timeline.place(pieces) if pieces else self._in_silence()
+        notes = timeline.pass_by(backlog.received - before, source.pump)
+        return notes + timeline.place(pieces) if pieces else notes
+
+    def pumped_reads(self) -> list[tuple[int, float, float]]:
+        return self._source.pump.timings() if self._source.pump else []
 
     def finish(self) -> list[Arrival]:
         """What the source still holds back for a look at later data."""

@@ -5,13 +5,13 @@ import time
 from collections.abc import Sequence
 
 from pydecoder.decoder import Notice
-from pydecoder.events import Discharges
-from pydecoder.live.backlog import Backlog
 from pydecoder.live.channel import Channel
-from pydecoder.live.clock import STALE_AFTER_S
+from pydecoder.live.clock import MOST_PACE_ERROR, STALE_AFTER_S
+from pydecoder.live.decoding import Decoding
 from pydecoder.live.events import Discharge, Event, Rates, Status
 from pydecoder.live.link import Link
 from pydecoder.live.sinks.base import Sink
+from pydecoder.live.sources import is_serial
 from pydecoder.live.wire.pieces import Gap
 
 RATES_EVERY_S = 0.02
@@ -33,31 +33,24 @@ _STATE_MESSAGES = {
 class Reporter:
     """The states are waiting, calibrating, catching_up, live, no_signal, disconnected and ended."""
 
-    def __init__(
-        self,
-        link: Link,
-        backlog: Backlog,
-        channels: list[Channel],
-        sinks: Sequence[Sink],
-    ) -> None:
+    def __init__(self, link: Link, decoding: Decoding, sinks: Sequence[Sink]) -> None:
         self.state = "waiting"
         self.next_rates_frame = 1
-        self._link, self._timeline = link, link.timeline
-        self._backlog, self._channels = backlog, channels
+        self._link, self._timeline, self._decoding = link, link.timeline, decoding
+        self._backlog, self._channels = decoding.backlog, decoding.channels
         self._sinks = sinks
         self._events: list[Event] = []
-        self._numbers: Sequence[int] = [0]
         self._rates_at = self._status_at = time.monotonic()
         self._gap_reported_s = -math.inf
         self._unbroken_since = math.inf
-        self._rate_warned = self._match_pending = False
+        self._rate_tolerance, self._match_pending = RATE_TOLERANCE, False
 
     @property
     def received_s(self) -> float:
         return self._backlog.received / (self._timeline.rate_hz or 1)
 
-    def connect(self, description: str, numbers: Sequence[int], loaded_models: bool) -> None:
-        self._numbers, self._match_pending = numbers, loaded_models
+    def connect(self, description: str) -> None:
+        self._match_pending = bool(self._channels)
         self._plan_rates(0)
         self.status("connected", description)
 
@@ -70,20 +63,20 @@ class Reporter:
                 message += "; units will be admitted as they start to fire"
             self.status("calibrated", message, channel.number)
 
-    def discharges(self, channel: Channel, found: Discharges) -> None:
-        now, trusted = time.monotonic(), channel.is_trusted()
-        for time_s, unit, number, amplitude, confidence in found.tolist():
-            age_s = self._timeline.clock.age_s(now, time_s)
-            stale = age_s > STALE_AFTER_S or not trusted
+    def discharges(self, found: list[tuple[int, float, int, float, float]]) -> None:
+        now, clock = time.monotonic(), self._timeline.clock
+        for index, time_s, unit, amplitude, confidence in found:
+            channel, age_s = self._channels[index], clock.age_s(now, time_s)
+            stale = age_s > STALE_AFTER_S or clock.is_off_pace or not channel.is_trusted()
             channel.discharges[unit] += 1
             self._events.append(
-                Discharge(time_s, unit, number, amplitude, confidence, age_s, stale, now)
+                Discharge(time_s, unit, channel.number, amplitude, confidence, age_s, stale, now)
             )
 
     def gap(self, gap: Gap) -> None:
         """On a noisy line, short gaps are announced once in 20 ms; all are counted."""
         start_s, length_s = self.received_s, gap.frames / self._timeline.rate_hz
-        if start_s + length_s - self._gap_reported_s >= RATES_EVERY_S:
+        if start_s and start_s + length_s - self._gap_reported_s >= RATES_EVERY_S:
             self._gap_reported_s = start_s
             message = f"{LOSS_WORDS[gap.certainty]} {gap.frames} sample(s) lost"
             self.status("gap", message, time_s=start_s)
@@ -98,7 +91,7 @@ class Reporter:
         for channel, its_notices in zip(self._channels, notices, strict=True):
             self._announce(channel, its_notices)
             decoder = channel.decoder
-            stale = self.state != "live" or not channel.has_live_rates()
+            stale = not self._is_link_live() or not channel.has_live_rates()
             rates = dict(zip(decoder.unit_ids.tolist(), decoder.rates_hz.tolist(), strict=True))
             drive = 0.0 if stale else sum(rates.values(), 0.0)
             self._events.append(Rates(time_s, channel.number, rates, drive, stale, now))
@@ -155,7 +148,8 @@ class Reporter:
                 channel=channel,
                 unit=unit,
                 state=self.state,
-                stale=self.state != "live" or not all(c.has_live_rates() for c in self._channels),
+                stale=not self._is_link_live()
+                or not all(c.has_live_rates() for c in self._channels),
                 lost_samples=timeline.lost_frames,
                 loss=timeline.certainty,
                 dropped=sum(sink.dropped for sink in self._sinks),
@@ -166,6 +160,9 @@ class Reporter:
                 clock_s=now,
             )
         )
+
+    def _is_link_live(self) -> bool:
+        return self.state == "live" and not self._timeline.clock.is_off_pace
 
     def _send(self) -> bool:
         if not self._events:
@@ -204,7 +201,7 @@ class Reporter:
     def _no_rates(self) -> None:
         now = time.monotonic()
         units = {channel.number: channel.decoder.unit_ids.tolist() for channel in self._channels}
-        for number in self._numbers:
+        for number in self._decoding.numbers:
             zeros = dict.fromkeys(units.get(number, ()), 0.0)
             self._events.append(Rates(self.received_s, number, zeros, 0.0, True, now))
 
@@ -215,16 +212,17 @@ class Reporter:
             self.status(notice.kind, notice.message, channel.number, notice.unit, notice.time_s)
 
     def _check_rate(self, now: float) -> None:
-        if self._rate_warned or now - self._unbroken_since < _RATE_CHECK_S:
-            return
         stated, measured = self._timeline.rate_hz, self._timeline.clock.measured_rate_hz()
-        if measured is not None and abs(measured / stated - 1) > RATE_TOLERANCE:
-            self._rate_warned = True
-            self.status(
-                "rate_mismatch",
-                f"samples arrive at {measured:.0f} Hz but are timed at {stated:g} Hz; give --rate "
-                "with the true rate, or check that the baud rate is the board's and high enough",
-            )
+        error = abs(measured / stated - 1) if measured else 0.0
+        is_far = error > MOST_PACE_ERROR and self._timeline.clock.is_off_pace
+        is_sure = is_far or now - self._unbroken_since >= _RATE_CHECK_S
+        if is_sure and error > self._rate_tolerance:
+            self._rate_tolerance = math.inf if error > MOST_PACE_ERROR else MOST_PACE_ERROR
+            message = f"samples arrive at {measured:.0f} Hz but are timed at {stated:g} Hz"
+            message += ", so rates are stale" * is_far + "; give --rate with the true rate"
+            if is_serial(self._link.settings.protocol):
+                message += ", or check that the baud rate is the board's and high enough"
+            self.status("rate_mismatch", message)
 
     def _check_match(self, least_s: float) -> None:
         if not self._match_pending:

@@ -5,6 +5,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from pydecoder.decoder import check_delay
 from pydecoder.errors import InputError
 from pydecoder.files import check_outputs
 from pydecoder.live.sources import KINDS, is_serial
@@ -24,6 +25,7 @@ class LinkSettings:
 
     `rate` overrides what the amplifier says; `usual_rate` serves if it says nothing. `channels` is
     the number on the wire, and `only_channels` are the ones to decode; if there are none, all are.
+    An `eager` source spends processor time to read each packet at once.
     """
 
     port: str
@@ -35,6 +37,7 @@ class LinkSettings:
     board: str | None = None
     only_channels: Sequence[int] = ()
     known: Layout | None = None
+    eager: bool = False
 
     def __post_init__(self) -> None:
         if self.protocol not in KINDS:
@@ -75,6 +78,7 @@ class RunSettings:
     save_model: FilePath | None = None
     save_adapted: FilePath | None = None
     realtime: bool = False
+    delay_ms: float | None = None
 
     def __post_init__(self) -> None:
         if bool(self.models) == (self.calibrate is not None):
@@ -83,6 +87,7 @@ class RunSettings:
             raise InputError(f"--duration must be a positive number, not {self.duration:g}")
         if self.scale is not None and not (math.isfinite(self.scale) and self.scale):
             raise InputError(f"--scale must be a finite number other than 0, not {self.scale:g}")
+        check_delay(self.delay_ms)
         # These are written late, when a mistake in a name would cost the whole run.
         check_outputs([self.save_model, self.save_adapted], [])
         if self.calibrate is None:

@@ -4,8 +4,9 @@ from dataclasses import fields, replace
 
 import numpy as np
 
+from pydecoder._native.core import Pump
 from pydecoder.errors import InputError, RunError
-from pydecoder.live.clock import STALE_AFTER_S, DeviceClock
+from pydecoder.live.clock import STALE_AFTER_S, DeviceClock, is_restart
 from pydecoder.live.settings import LinkSettings
 from pydecoder.live.wire.pieces import (
     CERTAINTIES,
@@ -84,6 +85,12 @@ class Timeline:
             arrivals += self._note_missing(self.clock.arrive(self.read_at, self.frames))
         return arrivals
 
+    def pass_by(self, frames: int, pump: Pump) -> list[Arrival]:
+        """Account for unbroken frames that `pump` has given to the clock and the backlog."""
+        self.frames += frames
+        self.valid_at = pump.valid_at
+        return self._note_missing(pump.missing_s)
+
     def _note_missing(self, missing_s: float) -> list[Arrival]:
         if missing_s <= STALE_AFTER_S / 2:
             return []
@@ -135,17 +142,14 @@ class Timeline:
             return gap
         if gap.certainty != EXACT:
             return self._gap_by_clock(later) if self._rejoining or not gap.frames else gap
-        if gap.frames < self.rate_hz and not self._rejoining:
-            return gap
         by_clock = self._gap_by_clock(later)
-        excess_s = (gap.frames - by_clock.frames) / self.rate_hz
-        slack_s = 1 + 0.02 * by_clock.frames / self.rate_hz
-        return by_clock if abs(excess_s) > (slack_s if self._rejoining else 5 * slack_s) else gap
+        if is_restart(gap.frames, by_clock.frames, round(self.rate_hz), self._rejoining):
+            return by_clock
+        return gap
 
     def _gap_by_clock(self, later: list[Piece]) -> Gap:
         overdue = self.clock.age_s(self.read_at, self.frames / self.rate_hz) * self.rate_hz
         come = sum(len(piece) for piece in later if isinstance(piece, np.ndarray))
-        self.clock.forget_rate()
         return Gap(max(1, round(overdue) - come), UNKNOWN)
 
     def _add_gap(self, gap: Gap, arrivals: list[Arrival], counted: int = 0) -> None:
@@ -154,6 +158,8 @@ class Timeline:
         if self.frames:
             self.lost_frames += gap.frames
             self.certainty = max(self.certainty, gap.certainty, key=CERTAINTIES.index)
+        if gap.certainty == UNKNOWN or self._rejoining:
+            self.clock.forget_rate()
         if self._counter_lead is not None:
             self._counter_lead += counted - gap.frames
         self.frames += gap.frames

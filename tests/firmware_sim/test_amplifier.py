@@ -15,7 +15,8 @@ from pydecoder import InputError, read_discharges
 from pydecoder.live.simulator import Simulator
 from pydecoder.live.sources.base import SourceLost
 from pydecoder.live.sources.serial.port import Port
-from pydecoder.live.wire import framed, spikerbox
+from pydecoder.live.wire import spikerbox
+from pydecoder.live.wire.parser import Parser
 from pydecoder.live.wire.pieces import Gap
 
 
@@ -79,7 +80,7 @@ def test_an_artefact_changes_its_own_stretch_alone():
 def test_it_plays_a_synthetic_muscle_and_tells_the_truth(tmp_path):
     options = ("--duration=1", "--speed=10", "--fifo=0", "--truth", tmp_path / "truth.csv")
     with Simulator(*options, "--reset=0.5") as simulator:
-        layout, _, *pieces = framed.FramedParser().feed(read_to_the_end(simulator.port))
+        layout, _, *pieces = Parser("framed").feed(read_to_the_end(simulator.port))
     assert (layout.rate_hz, layout.units) == (10_000, "mV")
     assert [type(piece) for piece in pieces] == [np.ndarray, Gap, np.ndarray]
     assert len(pieces[0]) + len(pieces[2]) == pytest.approx(8000, abs=20)
@@ -92,9 +93,11 @@ def test_it_plays_through_a_port_and_follows_a_drive_level(tmp_path):
     words += ["--truth", tmp_path / "truth.csv"]
     command = [sys.executable, "-m", "firmware_sim", *words]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL) as process:
-        parser = framed.FramedParser()
-        while parser.packets < 300:
-            parser.feed(os.read(near, 4096))
+        parser = Parser("framed")
+        frames = 0
+        while frames < 3000:
+            pieces = parser.feed(os.read(near, 4096))
+            frames += sum(len(piece) for piece in pieces if isinstance(piece, np.ndarray))
         process.stdin.write(b"1\n")
         process.stdin.flush()
         while (tmp_path / "truth.csv").read_text().count("\n") < 5:

@@ -94,6 +94,8 @@ class Rig:
     `delay` gives the seconds for which a packet sent at some time is held up.
     """
 
+    pump = None
+
     def __init__(
         self,
         signal,
@@ -123,10 +125,19 @@ class Rig:
         self._reset_at, self._delay, self._speed = reset_at, delay, speed
         self._packets = deque()
 
-    def run(self, *models, protocol=None, outputs=(), observer=None, record=None, **settings):
+    def run(
+        self,
+        *models,
+        protocol=None,
+        outputs=(),
+        observer=None,
+        record=None,
+        rate=RATE_HZ,
+        **settings,
+    ):
         sinks = [self.events, *outputs, *([Recorder(record)] if record else [])]
         wire = LinkSettings(
-            port="rig", protocol=protocol or self._protocol, rate=RATE_HZ, channels=self._channels
+            port="rig", protocol=protocol or self._protocol, rate=rate, channels=self._channels
         )
         if models and self._protocol != "framed":
             settings.setdefault("scale", 1 / GAIN)
@@ -169,7 +180,7 @@ class Rig:
     def _is_unplugged(self):
         return self._unplugged[0] <= self.now < self._unplugged[1]
 
-    def _open(self, name, baud):
+    def _open(self, name, baud, eager):
         if self._is_unplugged():
             raise InputError("unplugged")
         self._arrived()

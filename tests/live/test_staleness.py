@@ -121,3 +121,14 @@ def test_one_bad_channel_leaves_the_other_live(muscle, model):
         (0, False),
         (1, True),
     }
+
+
+@pytest.mark.parametrize("protocol", ["framed", "spikerbox"])
+@pytest.mark.parametrize(("speed", "noticed_s"), [(2, 0), (1.1, 0.9), (0.9, 0.9), (0.2, 0)])
+def test_a_stream_far_from_its_stated_rate_is_stale(muscle, model, protocol, speed, noticed_s):
+    events = Rig(np.tile(muscle.signal, 2)[: round(35_000 * speed)], protocol, speed=speed)
+    events = events.run(model)
+    assert all(each.stale for each in events.of("rates", noticed_s) + events.of("discharge", 0.9))
+    (told,) = events.named("rate_mismatch")
+    assert told.stale and "rates are stale; give --rate" in told.message
+    assert told.measured_rate_hz == pytest.approx(10_000 * speed, rel=0.01)

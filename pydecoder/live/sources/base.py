@@ -2,6 +2,7 @@
 
 import time
 
+from pydecoder._native.core import Backlog, DeviceClock, Pump
 from pydecoder.live.settings import LinkSettings
 from pydecoder.live.wire.pieces import Piece
 
@@ -27,6 +28,8 @@ class Source:
     silence_limit_s: float | None = None
     # Set it to `time.monotonic()` while a slow opening exchange advances, to put off `no_data`.
     progress_at = 0.0
+    # A source whose bytes C can read and parse sets this, and then gets `run_pump` for `read`.
+    pump: Pump | None = None
 
     def __init__(self, settings: LinkSettings) -> None:
         self.settings = settings
@@ -39,7 +42,8 @@ class Source:
 
     def pace(self, timeout_s: float) -> None:
         """Call before a read, if data come in small packets."""
-        if timeout_s and (early_s := self._paced_at + READ_INTERVAL_S - time.monotonic()) > 0:
+        early_s = self._paced_at + READ_INTERVAL_S - time.monotonic()
+        if timeout_s and early_s > 0 and not self.settings.eager:
             time.sleep(early_s)
         self._paced_at = time.monotonic()
 
@@ -49,6 +53,12 @@ class Source:
         A `Layout` comes before the first frames, and again if it changes. The arrays are kept, so
         they must not be reused. Raises SourceLost to reconnect; InputError or RunError end the run.
         """
+        raise NotImplementedError
+
+    def run_pump(
+        self, clock: DeviceClock, backlog: Backlog, timeout_s: float, wake: int, last: int
+    ) -> list[Piece]:
+        """`Pump.run`, with what it returns and raises as `read` would have it."""
         raise NotImplementedError
 
     def finish(self) -> list[Piece]:

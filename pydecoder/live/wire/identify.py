@@ -7,8 +7,9 @@ from decimal import Decimal
 
 import numpy as np
 
-from pydecoder.live.wire import framed, lines, raw, spikerbox
-from pydecoder.live.wire.pieces import MAX_CHANNELS, Layout, Parser
+from pydecoder.live.wire import framed, spikerbox
+from pydecoder.live.wire.parser import Parser
+from pydecoder.live.wire.pieces import MAX_CHANNELS, Layout
 
 PROTOCOLS = ("spikerbox", "framed", "raw", "ascii")
 LEAST_BYTES = 512
@@ -17,12 +18,13 @@ _JUDGED_BYTES = 4096
 _LEAST_SHARE = 0.8
 # Random words change by 21,845 on average.
 _ROUGHEST_SIGNAL = 6_000
+_NUMBER = re.compile(rb"[-+]?(?:\d{1,12}(?:\.\d{0,24})?|\.\d{1,24})(?:[eE][-+]?\d{1,2})?")
 
 
 def layout_of(protocol: str, data: bytes, channels: int | None = None) -> Layout | None:
     """None unless `data` could be in `protocol`. `channels` is for `raw`, which cannot tell."""
     if protocol == "framed":
-        layouts = [p for p in framed.FramedParser().feed(data) if isinstance(p, Layout)]
+        layouts = [p for p in Parser("framed").feed(data) if isinstance(p, Layout)]
         return layouts[0] if layouts else None
     if len(data) < LEAST_BYTES:
         return None
@@ -43,28 +45,16 @@ def likely_protocol(data: bytes) -> str | None:
     return _marked_protocol(data[-_JUDGED_BYTES:]) or ("raw" if layout_of("raw", data) else None)
 
 
-def make_parser(protocol: str, layout: Layout, first_bytes: bytes) -> Parser:
-    """A parser for the stream that starts with `first_bytes`, which it has yet to be fed."""
-    if protocol == "framed":
-        return framed.FramedParser()
-    if protocol == "spikerbox":
-        return spikerbox.SpikerBoxParser(layout.channels, layout.bits)
-    if protocol == "ascii":
-        return lines.LineParser(layout.channels, layout.gain)
-    odd_start = raw.is_misaligned(first_bytes[:LEAST_BYTES], layout.channels)
-    return raw.RawParser(layout.channels, skip_bytes=int(odd_start))
-
-
 def explain_mismatch(protocol: str | None, data: bytes, baud: int) -> str:
     """The likely reason why `data` is not in `protocol`, with the remedy."""
-    packets = framed.FramedParser()
+    packets = Parser("framed").native
     packets.feed(data)
     if packets.other_version is not None:
         return (
             f"the board sends version {packets.other_version} of framed, and this pydecoder reads "
             f"version {framed.VERSION}; upgrade pydecoder"
         )
-    if protocol in ("framed", None) and packets.packets:
+    if protocol in ("framed", None) and packets.has_heard_packet:
         return "the packets are framed, but none is a description; send one every 100 ms"
     likely = likely_protocol(data)
     if likely == "raw" and protocol != "raw":
@@ -83,15 +73,15 @@ def explain_mismatch(protocol: str | None, data: bytes, baud: int) -> str:
 
 
 def _marked_protocol(data: bytes) -> str | None:
-    packets = framed.FramedParser()
+    packets = Parser("framed").native
     packets.feed(data)
-    if packets.packets:
+    if packets.has_heard_packet:
         return "framed"
     if _ascii_layout(data):
         return "ascii"
     if layout := _spikerbox_layout(data):
         # Raw samples that stay near, say, 700 also set bit 7 in every other byte.
-        pieces = spikerbox.SpikerBoxParser(layout.channels, layout.bits).feed(data)
+        pieces = Parser("spikerbox", layout).feed(data)
         runs = [piece for piece in pieces if isinstance(piece, np.ndarray)]
         travel = sum(int(np.abs(np.diff(run, axis=0)).sum()) for run in runs)
         roughness = travel / max(1, sum(run.size for run in runs))
@@ -101,7 +91,7 @@ def _marked_protocol(data: bytes) -> str | None:
 
 
 def _spikerbox_layout(data: bytes) -> Layout | None:
-    octets = np.frombuffer(spikerbox.MessageFilter().feed(data)[0], np.uint8)
+    octets = np.frombuffer(spikerbox.without_messages(data), np.uint8)
     starts = np.flatnonzero(octets & 0x80)
     if len(starts) < 16:
         return None
@@ -119,14 +109,16 @@ def _ascii_layout(data: bytes) -> Layout | None:
     rows = [row + b"\n" for row in data.split(b"\n")[1:-1] if row.strip()]
     if len(rows) < 4:
         return None
-    channels = Counter(len(re.findall(lines.NUMBER, row)) for row in rows).most_common(1)[0][0]
+    channels = Counter(len(_NUMBER.findall(row)) for row in rows).most_common(1)[0][0]
     if not 1 <= channels <= MAX_CHANNELS:
         return None
-    good = list(filter(re.compile(lines.line_pattern(channels)).fullmatch, rows))
+    parser = Parser("ascii", Layout(channels))
+    parser.feed(b"\n")
+    good = [row for row in rows if parser.native.feed(row)]
     if len(good) < _LEAST_SHARE * len(rows):
         return None
     # Fractions become whole counts, keeping room in 32 bits for a signal 1000 times as large.
-    numbers = [Decimal(word.decode()) for word in re.findall(lines.NUMBER, b"".join(good))]
+    numbers = [Decimal(word.decode()) for word in _NUMBER.findall(b"".join(good))]
     decimals = max(-int(number.as_tuple().exponent) for number in numbers)
     room = math.floor(math.log10(2e6 / float(max(map(abs, numbers)) or 1)))
     return Layout(channels, bits=32, gain=10.0 ** max(0, min(decimals, room, 15)))
@@ -137,7 +129,10 @@ def _is_text(data: bytes) -> bool:
 
 
 def _roughness(data: bytes, channels: int) -> float:
-    return min(float(raw.steps(data, channels, offset).mean()) for offset in (0, 1))
+    """The mean change from frame to frame of raw samples, at their better alignment."""
+    words = (len(data) - 1) // 2
+    readings = (np.frombuffer(data, "<i2", words, offset).astype(np.int32) for offset in (0, 1))
+    return min(float(np.abs(each[channels:] - each[:-channels]).mean()) for each in readings)
 
 
 def _raw_channels(data: bytes) -> int:

@@ -1,7 +1,6 @@
 """What every source and parser returns."""
 
 from dataclasses import dataclass, field
-from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -77,16 +76,3 @@ class BoardMessage:
 
 
 Piece = Frames | Values | Gap | Position | Layout | Note | BoardMessage
-
-
-class Parser(Protocol):
-    """Frames and gaps do not depend on how the bytes are cut into calls."""
-
-    # The best that this format can say about losses.
-    certainty: str
-
-    def feed(self, data: bytes) -> list[Piece]: ...
-
-    def finish(self) -> list[Piece]:
-        """Give up what was held back for a look at later bytes. Feeding may go on afterwards."""
-        ...

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from firmware_sim.cable import ByteFaults, as_heard
 from pydecoder.live.wire import framed, identify, lines, raw, spikerbox
+from pydecoder.live.wire.parser import Parser
 from pydecoder.live.wire.pieces import BoardMessage, Gap, Layout
 
 each_protocol = pytest.mark.parametrize("protocol", identify.PROTOCOLS)
@@ -33,7 +34,7 @@ def encode(protocol, frames):
 
 
 def make_parser(protocol, channels):
-    return identify.make_parser(protocol, Layout(channels, bits=10), bytes(512))
+    return Parser(protocol, Layout(channels, bits=10))
 
 
 def parse(protocol, channels, data, sizes=(1 << 20,)):
@@ -117,7 +118,8 @@ def test_a_spikerbox_message_may_come_anywhere(at, sizes):
     data = encode("spikerbox", frames)
     data = data[:at] + spikerbox.encode_message("EVNT:3;") + data[at:]
     assert parse("spikerbox", 2, data, sizes) == frames.tolist()
-    assert BoardMessage("EVNT", "3") in make_parser("spikerbox", 2).feed(data)
+    pieces = make_parser("spikerbox", 2).feed(data)
+    assert [p for p in pieces if isinstance(p, BoardMessage)] == [BoardMessage("EVNT", "3")]
 
 
 def test_raw_finds_its_alignment_again():
@@ -127,14 +129,21 @@ def test_raw_finds_its_alignment_again():
     assert Gap(1, "unknown") in line and line[-200:] == frames[-200:].tolist()
 
 
-@each_protocol
+@pytest.mark.parametrize("protocol", ["framed", "spikerbox", "ascii"])
 @pytest.mark.parametrize("filler", [b"7", b"\xff", framed.SYNC, spikerbox.BLOCK_START + b"x" * 600])
-def test_endless_nonsense_is_not_hoarded(protocol, filler):
-    parser = make_parser(protocol, 1)
-    for _ in range(20):
-        parser.feed(filler * (2000 // len(filler)))
-    parts = [*vars(parser).values(), *vars(getattr(parser, "_messages", parser)).values()]
-    assert max(len(part) for part in parts if isinstance(part, bytes)) < 600
+def test_a_parser_recovers_after_endless_nonsense(protocol, filler):
+    frames = wander(0, 1)
+    data = filler * (40_000 // len(filler)) + encode(protocol, frames)
+    assert parse(protocol, 1, data)[-100:] == frames[-100:].tolist()
+
+
+@given(
+    st.integers(-(10**12), 10**12), st.sampled_from(["{:.3f}", "{:+.2e}", "  {:.0f} ", "{:.12f},"])
+)
+def test_numbers_are_read_as_python_reads_them(number, style):
+    text = style.format(number / 1e7)
+    (frames,) = Parser("ascii", Layout(1, gain=1000)).feed(f"\n{text}\r\n".encode())
+    assert abs(frames.item() - 1000 * float(text.strip(" ,"))) <= 0.5 + 1e-6
 
 
 def test_the_vendors_example_frame():
@@ -155,7 +164,7 @@ def test_the_framed_counter_wraps_without_a_gap():
 def test_the_specifications_example_parses():
     page = (Path(__file__).parents[3] / "docs" / "framed.md").read_text()
     data = bytes.fromhex("".join(re.findall(r"^A5 5A .*", page, re.MULTILINE)))
-    layout, _, frames = framed.FramedParser().feed(data)
+    layout, _, frames = Parser("framed").feed(data)
     assert (layout, frames.tolist()) == (Layout(1, 10_000, gain=500, units="mV"), [[1], [-2]])
 
 

@@ -4,40 +4,61 @@ from dataclasses import replace
 
 from pydecoder.live.sources.serial.port import Port
 from pydecoder.live.wire import spikerbox
-from pydecoder.live.wire.pieces import Layout
+from pydecoder.live.wire.parser import Parser
+from pydecoder.live.wire.pieces import BoardMessage, Layout
 
 # An Uno restarts when its port opens, and its bootloader must be left in peace.
 BOOT_S = 1.5
 REPLY_S = 0.5
+# A board that may run at either of two rates is timed for this long.
+TIMING_S = 0.6
+_NEAR_RATE = 0.3
 
 
-def board_for(name: str | None, seen: Layout) -> spikerbox.Board:
+def stated_rate_hz(name: str | None, seen: Layout, measured_hz: float | None) -> float | None:
+    """None for a board that gives a name that we do not know."""
+    if (board := _board_for(name, seen)) is None:
+        return None
+    rates = board.frame_rates_hz(seen.channels)
+    near = [rate for rate in rates if abs((measured_hz or 0) / rate - 1) < _NEAR_RATE]
+    return (near or rates)[0]
+
+
+def _board_for(name: str | None, seen: Layout) -> spikerbox.Board | None:
     # The plain muscle sketch is the one 10-bit firmware that never answers.
-    return spikerbox.BOARDS.get(name or "", spikerbox.Board(bits=seen.bits, shield=seen.bits == 10))
+    return spikerbox.BOARDS.get(name) if name else spikerbox.Board(shield=seen.bits == 10)
 
 
 class Handshake:
-    """`name` is the board's type if it is known, and `channels` the number to ask a shield for."""
+    """`name` and `rate_hz` are given if known, and `channels` is the number to ask a shield for."""
 
     def __init__(
-        self, port: Port, now: float, name: str | None = None, channels: int | None = None
+        self,
+        port: Port,
+        now: float,
+        name: str | None = None,
+        channels: int | None = None,
+        rate_hz: float | None = None,
     ) -> None:
         self.name = name
-        self._port, self._channels = port, channels
+        self._port, self._channels, self._rate_hz = port, channels, rate_hz
         self._asked_at: float | None = None
         self._resized_at: float | None = None
         self._prodded_at = now
         self._started = False
-        self._replies = spikerbox.MessageFilter()
+        self._replies = Parser("spikerbox")
+        self._byte_count = 0
+        self._timed_from: tuple[float, int] | None = None
 
     @property
     def board(self) -> spikerbox.Board | None:
         return spikerbox.BOARDS.get(self.name or "")
 
     def hear(self, data: bytes) -> None:
-        for message in self._replies.feed(data)[1]:
-            if message.name == "HWT" and self.name is None:
-                self.name = message.value
+        self._byte_count += len(data)
+        for piece in self._replies.feed(data):
+            if isinstance(piece, BoardMessage) and piece.name == "HWT" and self.name is None:
+                self.name = piece.value
 
     def prod(self, now: float) -> None:
         """Call while no frames come: a Pro box may be waiting to be started."""
@@ -57,14 +78,23 @@ class Handshake:
                 self._send(spikerbox.ASK_TYPE)
             if patient and now - self._asked_at < REPLY_S:
                 return None
-        board = board_for(self.name, seen)
+        board = _board_for(self.name, seen)
+        if board is None:
+            return seen
         if board.shield and self._channels not in (None, seen.channels):
             if self._resized_at is None:
                 self._resized_at = now
                 self._send(b"c:%d;\n" % self._channels)
             if now - self._resized_at < BOOT_S:
                 return None
-        return replace(seen, rate_hz=board.frame_rate_hz(seen.channels))
+        if self._timed_from is None:
+            self._timed_from = now, self._byte_count
+        timed_s, byte_count = now - self._timed_from[0], self._byte_count - self._timed_from[1]
+        is_in_doubt = self._rate_hz is None and len(board.frame_rates_hz(seen.channels)) > 1
+        if patient and is_in_doubt and timed_s < TIMING_S:
+            return None
+        measured_hz = self._rate_hz or (timed_s and byte_count / (2 * seen.channels) / timed_s)
+        return replace(seen, rate_hz=stated_rate_hz(self.name, seen, measured_hz))
 
     @property
     def resized(self) -> bool:

@@ -4,32 +4,31 @@ import errno
 import grp
 import os
 import re
-import select
 import termios
-import time
 from contextlib import suppress
 from pathlib import Path
 
 import serial
 
+from pydecoder._native.core import Pump
 from pydecoder.errors import InputError
 from pydecoder.live.sources.base import READ_INTERVAL_S, SourceLost
 
 MOST_BYTES = 1 << 16
-# A terminal hands over 4 kB at most, so a read of this size may have left more behind.
-_LARGE_READ = 2048
+_EAGER_TIMEOUT_S = 0.001
 _PSEUDO_TERMINAL = re.compile(r"/dev/(ttys|pts/)\d+")
 _STANDARD_BAUD = 115_200
 _FAILURES = (serial.SerialException, OSError, termios.error)
 
 
 class Port:
-    def __init__(self, name: str, baud: int) -> None:
+    def __init__(self, name: str, baud: int, eager: bool = False) -> None:
+        """An `eager` port reads each packet as it comes."""
         self.name = name
-        self._read_at = 0.0
+        interval_s = 0.0 if eager else READ_INTERVAL_S
         try:
             self._serial = serial.serial_for_url(
-                name, baud, timeout=READ_INTERVAL_S, exclusive=True, do_not_open=True
+                name, baud, timeout=interval_s or _EAGER_TIMEOUT_S, exclusive=True, do_not_open=True
             )
             if name.startswith("socket://"):
                 # A new connection holds nothing old, and this would discard its first samples.
@@ -37,10 +36,12 @@ class Port:
             _open(self._serial)
         except (*_FAILURES, ValueError, TypeError, KeyError, OverflowError) as error:
             raise InputError(_why_not_open(name, error)) from error
-        self._poller = None
-        if type(self._serial) is serial.Serial:
-            self._poller = select.poll()
-            self._poller.register(self._serial.fileno(), select.POLLIN)
+        # None for a URL whose bytes must pass through pyserial.
+        self.pump: Pump | None = None
+        self._is_device = type(self._serial) is serial.Serial
+        if self._is_device or name.startswith("socket://"):
+            self.pump = Pump(self._serial.fileno(), interval_s)
+        if self._is_device:
             # On FTDI adapters this cuts the 16 ms buffering to 1 ms. Other ports refuse it.
             with suppress(ValueError, NotImplementedError, *_FAILURES):
                 self._serial.set_low_latency_mode(True)
@@ -48,27 +49,14 @@ class Port:
     def read(self, timeout_s: float) -> bytes:
         """All the bytes that are waiting, or else the first that come within `timeout_s`."""
         try:
-            if self._poller is None:
-                return self._serial.read(MOST_BYTES)
-            early_s = self._read_at + READ_INTERVAL_S - time.monotonic()
-            if early_s > 0 and timeout_s:
-                time.sleep(early_s)
-            if not self._poller.poll(1000 * timeout_s):
-                return b""
-            self._read_at = time.monotonic()
-            data = chunk = os.read(self._serial.fileno(), MOST_BYTES)
-            if not data:
-                raise SourceLost("it was unplugged, or another program is reading it")
-            with suppress(OSError):
-                while len(chunk) >= _LARGE_READ and len(data) < MOST_BYTES:
-                    chunk = os.read(self._serial.fileno(), MOST_BYTES)
-                    data += chunk
-            return data
-        except BlockingIOError:
-            return b""
-        except _FAILURES as error:
-            cause = "the connection closed" if self._poller is None else "it was unplugged"
-            raise SourceLost(cause) from error
+            return self.pump.read(timeout_s) if self.pump else self._serial.read(MOST_BYTES)
+        except (EOFError, *_FAILURES) as error:
+            raise self.loss() from error
+
+    def loss(self) -> SourceLost:
+        if self._is_device:
+            return SourceLost("it was unplugged, or another program is reading it")
+        return SourceLost("the connection closed")
 
     def set_baud(self, baud: int) -> bool:
         """Unlike opening again, this does not restart an Arduino. False if the port refuses."""
@@ -82,7 +70,7 @@ class Port:
     def write(self, data: bytes) -> None:
         """Never waits for a board that does not read. The next `read` reports a lost port."""
         with suppress(*_FAILURES):
-            if self._poller is None:
+            if self.pump is None:
                 self._serial.write(data)
             else:
                 os.write(self._serial.fileno(), data)

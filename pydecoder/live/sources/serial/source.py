@@ -3,13 +3,17 @@
 import time
 from dataclasses import replace
 
+from pydecoder._native.core import Backlog, DeviceClock
 from pydecoder.errors import InputError
 from pydecoder.live.settings import LinkSettings
 from pydecoder.live.sources.base import PATIENCE_S, Source, SourceLost
 from pydecoder.live.sources.serial.handshake import Handshake
 from pydecoder.live.sources.serial.port import Port, other_users
 from pydecoder.live.wire import identify
-from pydecoder.live.wire.pieces import BoardMessage, Layout, Note, Parser, Piece
+from pydecoder.live.wire.parser import Parser, as_pieces
+from pydecoder.live.wire.pieces import BoardMessage, Layout, Note, Piece
+from pydecoder.live.wire.spikerbox import ADD_ON_CHANNELS
+from pydecoder.model import check_rate
 
 _JUDGE_EVERY_S = 0.02
 _MOST_EARLY_BYTES = 1 << 20
@@ -24,7 +28,7 @@ class SerialSource(Source):
         super().__init__(settings)
         # Our lock keeps out only those who also lock.
         self._rivals = "" if settings.known else ", ".join(other_users(settings.port))
-        self._port = Port(settings.port, settings.chosen_baud)
+        self._port = Port(settings.port, settings.chosen_baud, settings.eager)
         self._parser: Parser | None = None
         self._early = b""
         self._judged_at = time.monotonic()
@@ -33,8 +37,9 @@ class SerialSource(Source):
             self._expect_a_flow()
         self._handshake = None
         if settings.protocol == "spikerbox":
+            rate_hz = settings.known.rate_hz if settings.known else settings.rate
             self._handshake = Handshake(
-                self._port, self._judged_at, settings.board, settings.channels
+                self._port, self._judged_at, settings.board, settings.channels, rate_hz
             )
 
     def read(self, timeout_s: float) -> list[Piece]:
@@ -51,6 +56,16 @@ class SerialSource(Source):
         if self._parser is None:
             return self._recognise(data)
         return self._heard(self._parser.feed(data)) if data else []
+
+    def run_pump(
+        self, clock: DeviceClock, backlog: Backlog, timeout_s: float, wake: int, last: int
+    ) -> list[Piece]:
+        assert self.pump is not None and self._parser is not None
+        try:
+            found = self.pump.run(self._parser.native, clock, backlog, timeout_s, wake, last)
+        except EOFError:
+            raise self._port.loss() from None
+        return self._heard(as_pieces(found)) if found else []
 
     def finish(self) -> list[Piece]:
         pieces = self._recognise(b"", patient=False) if self._parser is None else []
@@ -118,27 +133,43 @@ class SerialSource(Source):
             self._handshake.prod(now)
 
     def _begin(self, seen: Layout) -> list[Piece]:
-        settings = self.settings
-        if settings.known is None and settings.channels not in (None, seen.channels):
+        settings, known = self.settings, self.settings.known
+        if known is None and settings.channels not in (None, seen.channels):
             raise InputError(
                 f"{settings.port} sends {seen.channels} channel(s), not the {settings.channels} "
                 "of --channels"
             )
-        if settings.known is not None and settings.protocol == "ascii":
-            seen = replace(seen, gain=settings.known.gain)
-        self._parser = identify.make_parser(settings.protocol, seen, self._early)
-        seen = replace(seen, certainty=self._parser.certainty)
         if self._handshake is not None:
-            board = self._handshake.name or "unidentified"
-            seen = replace(seen, detail=f"{seen.bits} bits, board {board}")
+            name = self._handshake.name
+            seen = replace(seen, detail=f"{seen.bits} bits, board {name or 'unidentified'}")
+            if settings.rate is None:
+                self._check_board(name, seen.rate_hz)
+        if known is not None and settings.protocol == "ascii":
+            seen = replace(seen, gain=known.gain)
         self._expect_a_flow()
         early, self._early = self._early, b""
-        return [seen, *self._heard(self._parser.feed(early))]
+        self._parser = Parser(settings.protocol, seen, early[: identify.LEAST_BYTES])
+        self.pump = self._port.pump
+        self._layout = replace(seen, certainty=self._parser.certainty)
+        return [self._layout, *self._heard(self._parser.feed(early))]
+
+    def _check_board(self, name: str | None, rate_hz: float | None) -> None:
+        if rate_hz is None:
+            raise InputError(
+                f"the board's type, {name!r}, is unknown, and so is its sample rate; give --rate "
+                f"HZ (`pydecoder probe {self.settings.port}` measures it)"
+            )
+        try:
+            check_rate(rate_hz)
+        except InputError as error:
+            raise InputError(f"this {name or 'SpikerBox'} cannot be decoded: {error}") from None
 
     def _heard(self, pieces: list[Piece]) -> list[Piece]:
-        return [
-            Note("marker", f"the board marked event {piece.value}")
-            if isinstance(piece, BoardMessage) and piece.name == "EVNT"
-            else piece
-            for piece in pieces
-        ]
+        return [self._told(p) if isinstance(p, BoardMessage) else p for p in pieces]
+
+    def _told(self, message: BoardMessage) -> Piece:
+        if message.name == "EVNT":
+            return Note("marker", f"the board marked event {message.value}")
+        if message.name == "BRD" and message.value in ADD_ON_CHANNELS:
+            return replace(self._layout, channels=ADD_ON_CHANNELS[message.value])
+        return message

@@ -12,17 +12,18 @@ from serial.tools import list_ports
 from pydecoder.errors import RunError
 from pydecoder.live.probing import Findings, measure
 from pydecoder.live.sources.base import SourceLost
-from pydecoder.live.sources.serial.handshake import Handshake, board_for
+from pydecoder.live.sources.serial.handshake import Handshake, stated_rate_hz
 from pydecoder.live.sources.serial.port import Port, other_users, permission_remedy
 from pydecoder.live.wire import identify
+from pydecoder.live.wire.parser import Parser
 from pydecoder.live.wire.pieces import Layout, Piece
 
 COMMON_BAUDS = (
     921_600,
     230_400,
+    222_222,
     460_800,
     500_000,
-    222_222,
     115_200,
     10**6,
     2 * 10**6,
@@ -124,7 +125,7 @@ def _collect(port: Port, patience_s: float) -> bytes:
 def _measure(
     port: Port, baud: int, protocol: str, layout: Layout, sample: bytes, seconds: float
 ) -> Findings:
-    parser = identify.make_parser(protocol, layout, sample)
+    parser = Parser(protocol, layout, sample[: identify.LEAST_BYTES])
     parser.feed(sample)
     start = time.monotonic()
     handshake = Handshake(port, start)
@@ -143,5 +144,5 @@ def _measure(
     found = replace(found, baud=baud, bytes_per_s=byte_count / (time.monotonic() - start))
     if protocol != "spikerbox":
         return found
-    stated_hz = board_for(handshake.name, layout).frame_rate_hz(layout.channels)
+    stated_hz = stated_rate_hz(handshake.name, layout, found.rate_hz)
     return replace(found, board=handshake.name, layout=replace(found.layout, rate_hz=stated_hz))

@@ -1,0 +1,116 @@
+"""A run's decoders: from saved models or a calibration, to the models saved at the end."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pydecoder._native.core import Backlog
+from pydecoder.errors import InputError, RunError
+from pydecoder.files import model_path
+from pydecoder.live.calibrator import Calibrator
+from pydecoder.live.channel import Channel
+from pydecoder.live.settings import FilePath, RunSettings
+from pydecoder.live.wire.pieces import MISSING, Layout
+from pydecoder.model import Model
+
+MOST_BACKLOG_S = 600
+_LONGEST_CALIBRATION_GAP_S = 0.5
+
+
+class Decoding:
+    """`channels` is empty until there are models. `numbers` are the channels to be decoded."""
+
+    def __init__(self, settings: RunSettings) -> None:
+        self.backlog = Backlog()
+        self.channels: list[Channel] = []
+        self.numbers: Sequence[int] = [0]
+        self._settings = settings
+        self._calibrator = None if settings.models else Calibrator()
+
+    def prepare(self, layout: Layout, chosen: Sequence[int]) -> Layout:
+        """Call once. Returns the layout with the units in which the signal will be taken."""
+        models, present = list(self._settings.models), layout.channel_numbers
+        numbers = chosen or present
+        if not set(numbers) <= set(present):
+            raise InputError(f"--channel must be from 0 to {max(present)} for this stream")
+        if len(models) not in (0, 1, len(numbers)):
+            raise InputError(
+                f"{len(models)} models were given for {len(numbers)} channel(s); give "
+                "--model once for each channel, or choose channels with --channel"
+            )
+        wants_counts = {model.signal_units for model in models} == {"counts"}
+        if wants_counts and layout.units != "counts" and self._settings.scale is None:
+            layout = replace(layout, gain=1.0, units="counts")
+        assert layout.rate_hz is not None
+        self.numbers, self._layout, self._rate_hz = numbers, layout, layout.rate_hz
+        self._columns = [present.index(number) for number in numbers]
+        self.backlog.describe(layout.channels, layout.gain)
+        if models:
+            self._start(models * (len(numbers) // len(models)))
+        return layout
+
+    def calibrate(self, is_input_over: bool) -> bool:
+        """Call until it returns true, which it does once the decoders exist. It never waits."""
+        calibrator, settings, rate_hz = self._calibrator, self._settings, self._rate_hz
+        assert calibrator is not None and settings.calibrate is not None
+        wanted = round(settings.calibrate * rate_hz)
+        if not calibrator.started:
+            if self.backlog.valid >= wanted or is_input_over:
+                signals = self._opening(wanted)
+                calibrator.start(signals, rate_hz, self._layout.units, not settings.frozen)
+        elif (models := calibrator.models()) is not None:
+            self._start(models)
+            self._save(settings.save_model, models)
+        elif self.backlog.valid > MOST_BACKLOG_S * rate_hz:
+            raise RunError(
+                f"calibration fell {MOST_BACKLOG_S} s behind the signal; calibrate on a faster "
+                "computer and give --model"
+            )
+        return bool(self.channels)
+
+    def save_adapted(self) -> None:
+        if self._settings.save_adapted is not None:
+            models = [channel.decoder.adapted_model() for channel in self.channels]
+            self._save(self._settings.save_adapted, models)
+
+    def close(self) -> None:
+        if self._calibrator is not None:
+            self._calibrator.close()
+
+    def _start(self, models: Sequence[Model]) -> None:
+        settings, units = self._settings, self._layout.units
+        channels = [
+            Channel(
+                number, model, self._rate_hz, settings.scale or model.scale_from(units), settings
+            )
+            for number, model in zip(self.numbers, models, strict=True)
+        ]
+        for channel, column in zip(channels, self._columns, strict=True):
+            self.backlog.attach(channel.decoder._native, column)
+        self.channels += channels
+
+    def _opening(self, frames: int) -> list[NDArray[np.float32]]:
+        """Each channel's first `frames` valid samples, with NaN for the gaps between them."""
+        backlog, longest_gap = self.backlog, round(_LONGEST_CALIBRATION_GAP_S * self._rate_hz)
+        counts = np.frombuffer(backlog.newest(backlog.valid), np.int32).reshape(backlog.valid, -1)
+        starts, lengths = np.array(backlog.gaps, np.int64).reshape(-1, 2).T
+        rows = starts - (lengths.cumsum() - lengths)
+        gap_rows = np.repeat(rows, np.minimum(lengths, longest_gap) * (rows < frames))
+        columns = (
+            np.insert(counts[:frames, column], gap_rows, MISSING) for column in self._columns
+        )
+        return [
+            np.where(column == MISSING, np.nan, column / self._layout.gain).astype(np.float32)
+            for column in columns
+        ]
+
+    def _save(self, path: FilePath | None, models: Sequence[Model]) -> None:
+        if path is not None:
+            for number, model in zip(self.numbers, models, strict=True):
+                target = model_path(path, number, len(models))
+                try:
+                    model.save(target)
+                except OSError as error:
+                    raise RunError(f"cannot write {target}: {error.strerror}") from error
