@@ -5,8 +5,8 @@ when the event was made.
 """
 
 import json
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -92,13 +92,24 @@ def as_records(discharges: Sequence[Discharge]) -> Discharges:
 
 def as_delivered(event: AnyEvent, now: float) -> AnyEvent:
     """An event that waited for a slow consumer is no longer live."""
-    if event.stale or now - event.clock_s <= STALE_AFTER_S:
+    return event if now - event.clock_s <= STALE_AFTER_S else as_stale(event)
+
+
+def as_stale(event: AnyEvent) -> AnyEvent:
+    if event.stale:
         return event
     changes: dict[str, Any] = {"drive_hz": 0.0} if isinstance(event, Rates) else {}
     return replace(event, stale=True, **changes)
 
 
 def to_json(event: Event) -> str:
+    if template := _TEMPLATES.get(event.type):
+        values = [*vars(event).values()]
+        for index, write in template.writers:
+            values[index] = write(values[index])
+        line = template.text % tuple(values)
+        if "nan" not in line and "inf" not in line:
+            return line
     document = {"type": event.type, "version": JSON_VERSION, **_plain(vars(event))}
     return _ENCODER.encode(document) + "\n"
 
@@ -111,3 +122,33 @@ def _plain(value: Any, decimals: int = 3) -> Any:
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
     return _plain(vars(value)) if isinstance(value, ChannelHealth) else value
+
+
+def _write_rates(rates: dict[int, float]) -> str:
+    return "{" + ",".join([f'"{unit}":{rate:.3f}' for unit, rate in rates.items()]) + "}"
+
+
+def _write_any(value: Any) -> str:
+    return "null" if value is None else _ENCODER.encode(_plain(value))
+
+
+class _Template:
+    """One format string for a type of event, which is several times faster than `json`."""
+
+    _WRITERS: ClassVar[dict[object, Callable[[Any], str]]] = {
+        bool: {True: "true", False: "false"}.__getitem__,
+        dict[int, float]: _write_rates,
+    }
+
+    def __init__(self, kind: type[Discharge | Rates]) -> None:
+        self.writers = []
+        self.text = f'{{"type":"{kind.type}","version":{JSON_VERSION}'
+        for index, field in enumerate(fields(kind)):
+            numbers: dict[object, str] = {int: "%d", float: f"%.{_DECIMALS.get(field.name, 3)}f"}
+            self.text += f',"{field.name}":{numbers.get(field.type, "%s")}'
+            if field.type not in numbers:
+                self.writers.append((index, self._WRITERS.get(field.type, _write_any)))
+        self.text += "}\n"
+
+
+_TEMPLATES = {Discharge.type: _Template(Discharge), Rates.type: _Template(Rates)}

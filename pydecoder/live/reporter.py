@@ -121,6 +121,10 @@ class Reporter:
             self._announce(channel, channel.decoder.take_notices())
         self._check_match(LEAST_MATCH_CHECK_S)
         self._no_rates()
+        self._send()
+        # The last status must count what the outputs have had to abandon.
+        for sink in self._sinks:
+            sink.drain()
         counts = [count for channel in self._channels for count in channel.discharges.values()]
         message = f"{sum(counts)} discharges from {len(counts)} unit(s)"
         self.status("ended", message if self._channels else "ended before decoding began")

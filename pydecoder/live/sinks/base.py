@@ -8,7 +8,7 @@ from pydecoder.model import Model
 
 
 class Sink:
-    """Every call but `close` comes from the decoding loop, so it must neither block nor compute.
+    """Calls come from the decoding loop, so all but the last two must neither block nor compute.
 
     What is passed never changes afterwards, and may be kept or handed to another thread.
     `failure` ends the run. `dropped` counts the events that the consumer never got.
@@ -38,5 +38,8 @@ class Sink:
     def model(self, channel: int, model: Model) -> None:
         """If it `wants_models`: a channel's units as now tracked, about once a second."""
 
+    def drain(self) -> None:
+        """Before the last status: deliver what is left within a bounded time, or count it."""
+
     def close(self) -> None:
-        """Deliver what is left, within a bounded time."""
+        """Within a bounded time. Data that is abandoned must set `failure`."""

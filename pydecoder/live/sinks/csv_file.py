@@ -10,7 +10,8 @@ from pydecoder.errors import InputError
 from pydecoder.files import spikes_csv
 from pydecoder.live.events import Discharge, Event, as_records
 from pydecoder.live.settings import FilePath
-from pydecoder.live.sinks.delivery import PARTING_S, Courier, WholeWriter
+from pydecoder.live.sinks.delivery import PARTING_S, Courier
+from pydecoder.live.sinks.writing import WholeWriter, atomic_parts
 
 # Channels are decoded in turn, so a discharge can be reported this much after a later one.
 _DISORDER_S = 0.05
@@ -23,6 +24,7 @@ class CsvFile(Courier[Discharge]):
     batch = 4096
     period_s = 0.1
     parting_s = 10.0
+    holds_back = True
 
     def __init__(self, path: FilePath) -> None:
         self.name = os.fspath(path)
@@ -58,11 +60,23 @@ class CsvFile(Courier[Discharge]):
             with suppress(OSError):
                 os.unlink(self.name)
 
+    def close(self) -> None:
+        super().close()
+        if self.dropped and self.failure is None:
+            self.failure = f"{self.name} fell behind; {self.describe_loss(0)}"
+
+    def describe_loss(self, items: int) -> str:
+        return f"{self.dropped} discharge(s) are missing from it"
+
     def _write(self, count: int) -> None:
         if self._has_signal and not self._has_header:
             if self._writer.is_file and not self._is_piped:
                 os.ftruncate(self._writer.descriptor, 0)
             self._writer.write(spikes_csv.HEADER.encode())
             self._has_header = True
-        self._writer.write(spikes_csv.format_rows(as_records(self._held[:count])).encode())
+        rows = spikes_csv.format_rows(as_records(self._held[:count])).encode()
         del self._held[:count]
+        for part in atomic_parts(rows):
+            if not self._is_abandoned:
+                self._writer.write(part)
+                self.mark_done(part.count(b"\n"))

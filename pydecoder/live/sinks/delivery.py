@@ -1,16 +1,9 @@
 """Handing data to consumers that may be slow or may fail, without ever making the decoder wait."""
 
-import fcntl
-import os
-import select
-import stat
-import struct
-import termios
 import threading
 import time
 from collections import deque
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from typing import Generic, TypeVar
 
 from pydecoder.live.events import Event
@@ -20,16 +13,19 @@ from pydecoder.live.sinks.base import Sink
 QUEUED_EVENTS = 4096
 # At the end, a consumer that takes nothing for this long is left behind.
 PARTING_S = 1.0
-SYNC_EVERY_S = 1.0
+_LOOK_EVERY_S = 0.01
 
 Item = TypeVar("Item")
 
 
 class Mailbox(Generic[Item]):
-    """A bounded queue that drops its oldest items, and counts them."""
+    """A bounded queue that drops its oldest items, and counts them.
+
+    `owed` counts the items that are queued, or taken and not yet marked as done.
+    """
 
     def __init__(self, capacity: int = QUEUED_EVENTS) -> None:
-        self.dropped = 0
+        self.dropped = self.owed = 0
         self.closed = False
         self._capacity = capacity
         self._items: deque[Item] = deque(maxlen=capacity)
@@ -37,7 +33,9 @@ class Mailbox(Generic[Item]):
 
     def put(self, items: Sequence[Item], wake: bool = True) -> None:
         with self._changed:
-            self.dropped += max(0, len(self._items) + len(items) - self._capacity)
+            overflow = max(0, len(self._items) + len(items) - self._capacity)
+            self.dropped += overflow
+            self.owed += len(items) - overflow
             self._items.extend(items)
             if wake:
                 self._changed.notify()
@@ -51,48 +49,61 @@ class Mailbox(Generic[Item]):
                 return None
             return [self._items.popleft() for _ in range(min(most, len(self._items)))]
 
+    def mark_done(self, count: int) -> None:
+        with self._changed:
+            self.owed = max(0, self.owed - count)
+
     def close(self) -> None:
         with self._changed:
             self.closed = True
             self._changed.notify_all()
 
-    def abandon(self) -> None:
+    def abandon(self) -> int:
+        """Close it, and count all that is owed as dropped. Returns how many that was."""
         with self._changed:
-            self.dropped += len(self._items)
+            abandoned, self.owed = self.owed, 0
+            self.dropped += abandoned
             self._items.clear()
+        self.close()
+        return abandoned
 
 
 class Courier(Sink, Generic[Item]):
-    """A sink whose thread delivers what is posted: at once, or else every `period_s`."""
+    """A sink whose thread delivers what is posted: at once, or else every `period_s`.
 
-    batch = 8
+    What is still undelivered at the end is a failure, unless the sink `is_a_view`. One that
+    `holds_back` items past `deliver` says itself when they are out, with `mark_done`.
+    """
+
+    batch = 1
     period_s: float | None = None
     parting_s = PARTING_S
+    is_a_view = False
+    holds_back = False
 
     def __init__(self, capacity: int = QUEUED_EVENTS) -> None:
         self._mailbox: Mailbox[Item] = Mailbox(capacity)
         self._progress_at = 0.0
+        self._is_abandoned = False
         # A daemon, because it may be stuck for good in a write to a consumer that has stopped.
         self._thread = threading.Thread(target=self._run, daemon=True)
         self._thread.start()
 
     @property
     def dropped(self) -> int:
-        return self._mailbox.dropped
+        return 0 if self.is_a_view else self._mailbox.dropped
 
     def post(self, items: Sequence[Item]) -> None:
-        self._mailbox.put(items, wake=self.period_s is None)
+        if items and not self._is_abandoned:
+            self._mailbox.put(items, wake=self.period_s is None)
+
+    def drain(self) -> None:
+        if not self.is_a_view:
+            self._wait(lambda: not self._mailbox.owed)
 
     def close(self) -> None:
         self._mailbox.close()
-        closed_at = time.monotonic()
-        while self._thread.is_alive():
-            now = time.monotonic()
-            stuck = now - max(closed_at, self._progress_at) > self.parting_s
-            if stuck or now - closed_at > 5 * self.parting_s:
-                break
-            self._thread.join(0.05)
-        self._mailbox.abandon()
+        self._wait(lambda: not self._thread.is_alive() and not self._mailbox.owed)
 
     def deliver(self, items: list[Item]) -> None:
         raise NotImplementedError
@@ -100,73 +111,52 @@ class Courier(Sink, Generic[Item]):
     def conclude(self) -> None:
         """Runs in the thread after the last delivery."""
 
+    def describe_loss(self, items: int) -> str:
+        return f"{items} event(s) were never delivered"
+
+    def mark_done(self, count: int) -> None:
+        self._mailbox.mark_done(count)
+        self._progress_at = time.monotonic()
+
+    def fail(self, error: Exception) -> None:
+        if isinstance(error, BrokenPipeError):
+            self.failure = f"the program reading {self.name} closed it"
+        else:
+            self.failure = f"cannot write {self.name}: {getattr(error, 'strerror', error)}"
+
+    def _wait(self, is_finished: Callable[[], bool]) -> None:
+        began_at = time.monotonic()
+        while not (self._is_abandoned or is_finished()):
+            now = time.monotonic()
+            is_stuck = now - max(began_at, self._progress_at) > self.parting_s
+            if is_stuck or now - began_at > 5 * self.parting_s or not self._thread.is_alive():
+                if not is_finished():
+                    self._abandon()
+                return
+            self._mailbox.put([])
+            self._thread.join(_LOOK_EVERY_S)
+
+    def _abandon(self) -> None:
+        self._is_abandoned = True
+        items = self._mailbox.abandon()
+        if not self.is_a_view:
+            cause = self.failure or f"gave up waiting for {self.name} at the end of the run"
+            self.failure = f"{cause}; {self.describe_loss(items)}" if items else cause
+
     def _run(self) -> None:
         try:
             while (items := self._mailbox.take(self.batch, self.period_s)) is not None:
                 self.deliver(items)
-                self._progress_at = time.monotonic()
+                if items and not self.holds_back:
+                    self.mark_done(len(items))
             self.conclude()
-        except BrokenPipeError:
-            self.failure = f"the program reading {self.name} closed it"
-        except OSError as error:
-            self.failure = f"cannot write {self.name}: {error.strerror}"
+        except Exception as error:
+            if self.is_a_view:
+                raise
+            if not self._is_abandoned:
+                self.fail(error)
 
 
 class EventCourier(Courier[Event]):
     def send(self, events: Sequence[Event]) -> None:
         self.post(events)
-
-
-class PipeWatch:
-    """How far behind a pipe's reader is. A pipe holds seconds of events before a write blocks."""
-
-    def __init__(self, descriptor: int) -> None:
-        self._descriptor = descriptor
-        self._is_pipe = stat.S_ISFIFO(os.fstat(descriptor).st_mode)
-        self._written = 0
-        self._unread: deque[tuple[int, float]] = deque()
-
-    def wrote(self, count: int, now: float) -> None:
-        if self._is_pipe:
-            self._written += count
-            self._unread.append((self._written, now))
-
-    def lag_s(self, now: float) -> float:
-        """The age of the oldest write that has not been read."""
-        if self._unread:
-            waiting = struct.unpack("i", fcntl.ioctl(self._descriptor, termios.FIONREAD, bytes(4)))
-            while self._unread and self._unread[0][0] <= self._written - waiting[0]:
-                self._unread.popleft()
-        return now - self._unread[0][1] if self._unread else 0.0
-
-
-class WholeWriter:
-    """Writes to a descriptor so that a full disk leaves only whole lines, or whole records."""
-
-    def __init__(self, descriptor: int, record_bytes: int | None = None) -> None:
-        self.descriptor = descriptor
-        self.is_file = stat.S_ISREG(os.fstat(descriptor).st_mode)
-        self._record_bytes = record_bytes
-        self._synced_at = time.monotonic()
-
-    def write(self, data: bytes) -> None:
-        done = 0
-        while done < len(data):
-            try:
-                done += os.write(self.descriptor, data[done:])
-            except BlockingIOError:
-                select.select([], [self.descriptor], [])
-            except OSError:
-                size = self._record_bytes
-                torn = done % size if size else done - data.rfind(b"\n", 0, done) - 1
-                if self.is_file and torn:
-                    with suppress(OSError):
-                        end = os.lseek(self.descriptor, -torn, os.SEEK_CUR)
-                        os.ftruncate(self.descriptor, end)
-                raise
-
-    def sync(self, at_once: bool = False) -> None:
-        """Bounds what a power cut can take."""
-        if self.is_file and (at_once or time.monotonic() - self._synced_at >= SYNC_EVERY_S):
-            self._synced_at = time.monotonic()
-            os.fsync(self.descriptor)

@@ -10,7 +10,8 @@ import numpy as np
 
 from pydecoder.errors import InputError
 from pydecoder.live.settings import FilePath
-from pydecoder.live.sinks.delivery import Courier, WholeWriter
+from pydecoder.live.sinks.delivery import Courier
+from pydecoder.live.sinks.writing import WholeWriter
 from pydecoder.live.wire.pieces import Frames, Gap, Layout
 
 # At least a minute of reads.
@@ -47,9 +48,14 @@ class Recorder(Courier[Frames | Gap]):
             os.close(self._header_file)
             self.header_path.unlink()
             raise
-        self._header = b""
+        self._header, self._frames = b"", 0
         self._writer: WholeWriter | None = None
         super().__init__(_QUEUED_BLOCKS)
+
+    @property
+    def dropped(self) -> int:
+        """It holds no events, and never goes on after a loss."""
+        return 0
 
     def begin(self, layout: Layout) -> None:
         assert layout.rate_hz is not None
@@ -61,10 +67,15 @@ class Recorder(Courier[Frames | Gap]):
         self._header = os.fsencode("\n".join([*lines, "# recorded by pydecoder stream", ""]))
 
     def signal(self, first_frame: int, pieces: Sequence[Frames | Gap]) -> None:
+        self._frames += sum(p.frames if isinstance(p, Gap) else len(p) for p in pieces)
         self.post(pieces)
 
+    def describe_loss(self, items: int) -> str:
+        written = os.fstat(self._data_file).st_size // (self._dtype.itemsize * self._channels)
+        return f"the last {self._frames - written} of {self._frames} samples are missing from it"
+
     def deliver(self, items: list[Frames | Gap]) -> None:
-        if self.dropped:
+        if self._mailbox.dropped:
             # Going on would shift every later sample in time.
             raise OSError(0, "the disk is too slow; the recording ends where it fell behind")
         if not items:

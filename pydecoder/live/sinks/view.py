@@ -3,13 +3,15 @@
 import os
 import time
 from collections import Counter, deque
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
 
 from pydecoder.live.events import ChannelHealth, Discharge, Event, Rates, Status, as_delivered
 from pydecoder.live.reporter import LOSS_WORDS
-from pydecoder.live.sinks.delivery import EventCourier, WholeWriter
+from pydecoder.live.sinks.delivery import EventCourier
+from pydecoder.live.sinks.writing import WholeWriter
 
 RASTER_S = 2.0
 _FULL_BAR_HZ = 30
@@ -42,8 +44,8 @@ class Log(EventCourier):
     """One line for each thing worth telling. A reader that stalls or leaves does no harm."""
 
     batch = 4096
-    period_s = 0.1
     parting_s = 0.5
+    is_a_view = True
 
     def __init__(self, descriptor: int = 2) -> None:
         self._writer = WholeWriter(descriptor)
@@ -52,9 +54,8 @@ class Log(EventCourier):
         self._state_printed = ""
         super().__init__()
 
-    @property
-    def dropped(self) -> int:
-        return 0
+    def send(self, events: Sequence[Event]) -> None:
+        self.post([event for event in events if event.type == "status"])
 
     def deliver(self, items: list[Event]) -> None:
         self._write("".join(line + "\n" for line in self._lines(items)))
@@ -89,6 +90,9 @@ class Log(EventCourier):
 
 class Panel(Log):
     """Redrawn in place under the log's lines, so the terminal needs no restoring after a kill."""
+
+    period_s = 0.1
+    send = EventCourier.send
 
     def __init__(self, descriptor: int = 2) -> None:
         self._status: Status | None = None

@@ -183,3 +183,13 @@ def test_status_counts_what_outputs_dropped(muscle, model):
         dropped = 7
 
     assert Rig(muscle.signal[:2000]).run(model, outputs=[Lossy()]).all[-1].dropped == 7
+
+
+def test_json_holds_each_field_and_no_number_that_it_cannot_spell(events):
+    for event in events.of("rates")[::10] + events.of("discharge")[::10]:
+        written = json.loads(to_json(event))
+        for name, value in vars(event).items():
+            if isinstance(value, dict):
+                value = {str(unit): each for unit, each in value.items()}
+            assert written[name] == pytest.approx(value, abs=5.1e-4)
+    assert json.loads(to_json(replace(LIVE, rates_hz={1: np.nan})))["rates_hz"] == {"1": None}

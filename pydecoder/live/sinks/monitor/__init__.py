@@ -10,8 +10,9 @@ from contextlib import suppress
 from pydecoder.errors import InputError
 from pydecoder.live.events import Event
 from pydecoder.live.processes import start_python
-from pydecoder.live.sinks.delivery import Courier, WholeWriter
+from pydecoder.live.sinks.delivery import Courier
 from pydecoder.live.sinks.monitor.feed import Item, Signal, Tracked
+from pydecoder.live.sinks.writing import WholeWriter
 from pydecoder.live.wire.pieces import Frames, Gap, Layout
 from pydecoder.model import Model
 
@@ -31,6 +32,7 @@ class Monitor(Courier[Item]):
     batch = _QUEUED_ITEMS
     period_s = 0.03
     parting_s = 0.3
+    is_a_view = True
 
     def __init__(self, port: int | None = None, scale: float | None = None) -> None:
         self._scale, self._units = scale, "counts"
@@ -47,10 +49,6 @@ class Monitor(Courier[Item]):
         self._pipe = self._server.stdin
         self._writer = WholeWriter(self._pipe.fileno())
         super().__init__(_QUEUED_ITEMS)
-
-    @property
-    def dropped(self) -> int:
-        return 0
 
     def begin(self, layout: Layout) -> None:
         self._units = layout.units
