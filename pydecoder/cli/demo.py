@@ -4,6 +4,7 @@ import argparse
 import tempfile
 from pathlib import Path
 
+from pydecoder.cli.delay_option import add_delay_option
 from pydecoder.cli.latency_report import discharge_table
 from pydecoder.cli.link_options import stopping_on_signals
 from pydecoder.cli.monitor_option import add_monitor_option, open_monitor
@@ -36,6 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = EXAMPLES
     add = parser.add_argument
     add("--duration", type=float, metavar="S", help="8 to 600 (default 16; 60 with --monitor)")
+    add_delay_option(parser)
     add_monitor_option(parser)
 
 
@@ -48,7 +50,7 @@ def run(args: argparse.Namespace) -> None:
         "A simulated muscle contracts steadily for calibration, then ramps up and relaxes.\n"
         "A virtual amplifier sends it through a serial port, and pydecoder decodes it live."
     )
-    settings = RunSettings(calibrate=CALIBRATION_S, duration=args.duration)
+    settings = RunSettings(calibrate=CALIBRATION_S, duration=args.duration, delay_ms=args.delay_ms)
     stopwatch = Stopwatch()
     with tempfile.TemporaryDirectory() as folder, stopping_on_signals(stopwatch.stop):
         truth_path = Path(folder, "truth.csv")

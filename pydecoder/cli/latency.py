@@ -6,6 +6,7 @@ import os
 from contextlib import ExitStack
 
 from pydecoder.cli import latency_report
+from pydecoder.cli.delay_option import add_delay_option
 from pydecoder.cli.link_options import add_link_options, link_settings, stopping_on_signals
 from pydecoder.cli.pictures import add_plot_option, check_plot, save_plot
 from pydecoder.errors import InputError
@@ -35,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--duration", type=float, default=10.0, metavar="S", help="time to measure (default 10)")
     add("--deadline-ms", type=float, default=DEADLINE_MS, metavar="MS", help="default 20")
     add("--realtime", action="store_true", help="as for `pydecoder stream`")
+    add_delay_option(parser)
     add("--json", action="store_true", help="print JSON instead of a table")
     add_plot_option(parser, "the latencies")
     add_link_options(parser, protocol_required=False)
@@ -73,6 +75,7 @@ def _measure(args: argparse.Namespace) -> Measurement:
         calibrate=None if args.model else CALIBRATION_S,
         scale=args.scale,
         realtime=args.realtime,
+        delay_ms=args.delay_ms,
     )
     stopwatch = Stopwatch()
     with ExitStack() as stack:

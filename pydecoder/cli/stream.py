@@ -5,6 +5,7 @@ import os
 import sys
 from contextlib import ExitStack
 
+from pydecoder.cli.delay_option import add_delay_option
 from pydecoder.cli.link_options import add_link_options, link_settings, stopping_on_signals
 from pydecoder.cli.monitor_option import add_monitor_option, open_monitor
 from pydecoder.cli.tables import is_standard_output
@@ -45,6 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--frozen", action="store_true", help="neither track templates nor admit new units")
     add("--duration", type=float, metavar="S", help="end after S seconds (default: at Ctrl-C)")
     add("--realtime", action="store_true", help="ask for locked memory, a core and priority")
+    add_delay_option(group)
 
     group = parser.add_argument_group("outputs")
     add = group.add_argument
@@ -70,6 +72,7 @@ def run(args: argparse.Namespace) -> None:
         save_model=args.save_model,
         save_adapted=args.save_adapted,
         realtime=args.realtime,
+        delay_ms=args.delay_ms,
     )
     session = Session(link, settings, _open_sinks(args))
     with stopping_on_signals(session.stop):
