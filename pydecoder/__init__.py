@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from pydecoder.decoder import Decoder
     from pydecoder.errors import InputError, RunError
     from pydecoder.files import read_discharges, read_recording, write_discharges
+    from pydecoder.force import fit_force
     from pydecoder.live import stream
     from pydecoder.model import Model
     from pydecoder.offline import decode_mcmc, decode_tabu
@@ -32,6 +33,7 @@ _HOMES = {
     "decode_mcmc": "offline",
     "decode_tabu": "offline",
     "find_trains": "trains",
+    "fit_force": "force",
     "read_discharges": "files",
     "read_recording": "files",
     "resolve": "overlaps",
@@ -50,6 +52,7 @@ __all__ = [
     "decode_mcmc",
     "decode_tabu",
     "find_trains",
+    "fit_force",
     "get_include",
     "read_discharges",
     "read_recording",

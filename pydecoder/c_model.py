@@ -3,6 +3,7 @@
 import re
 import textwrap
 from collections.abc import Iterable
+from dataclasses import astuple
 
 import numpy as np
 
@@ -78,9 +79,31 @@ def c_header(model: Model, name: str = DEFAULT_NAME) -> str:
         *(f"    {value}, /* {field} */" for field, value in fields.items()),
         "};",
         "",
+        *_setup(model, name),
+        "",
         "#endif",
     ]
     return "\n".join(lines) + "\n"
+
+
+def _setup(model: Model, name: str) -> list[str]:
+    """What `emg_model` has no room for reaches the decoder through calls."""
+    settings = {}
+    if model.effort is not None:
+        settings["effort_scale"] = astuple(model.effort)
+    if model.force is not None:
+        settings["force_map"] = astuple(model.force)[:4]
+    lines = [
+        "/* Call after emg_init, for the rest of the model. Returns EMG_OK or an error. */",
+        f"static inline int {name}_setup(emg_decoder *decoder) {{",
+        *(
+            f"    const emg_{kind} {kind} = {{{_floats(values)}}};"
+            for kind, values in settings.items()
+        ),
+        "    int status = decoder ? EMG_OK : EMG_BAD_MEMORY;",
+        *(f"    status = status ? status : emg_set_{kind}(decoder, &{kind});" for kind in settings),
+    ]
+    return [*lines, "    return status;", "}"]
 
 
 def _floats(values: Iterable[float]) -> str:

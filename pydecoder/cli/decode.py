@@ -8,6 +8,7 @@ from pydecoder.atomic import atomic_write, is_stream
 from pydecoder.calibration import NoUnitsError
 from pydecoder.cli.channels import Channels, ending_cleanly
 from pydecoder.cli.decoding import add_decoding_options, check_decoding_options
+from pydecoder.cli.efforts import write_efforts
 from pydecoder.cli.progress import say, warn
 from pydecoder.cli.signal_options import add_signal_options, open_recordings
 from pydecoder.cli.tables import format_table, is_standard_output, show_result
@@ -36,6 +37,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--format", choices=FORMATS, help="output format, whatever the extension")
     parser.add_argument("--save-model", metavar="MODEL", help="write the model as finally adapted")
+    parser.add_argument(
+        "--effort", metavar="CSV", help="also write effort, and force if the model gives it"
+    )
     add_decoding_options(parser)
     add_signal_options(parser, several=True)
 
@@ -52,7 +56,7 @@ def run(args: argparse.Namespace) -> None:
         if args.save_model is not None
     }
     inputs = [*recordings[0].paths, *(args.model or ()), args.templates_from]
-    check_outputs([None if args.out == "-" else args.out, *saved.values()], inputs)
+    check_outputs([None if args.out == "-" else args.out, *saved.values(), args.effort], inputs)
     channels, piped = Channels(args, recordings), is_standard_output(args.out)
     try:
         channels.decode()
@@ -71,9 +75,13 @@ def run(args: argparse.Namespace) -> None:
     for channel in sorted(saved.keys() & channels.decodings.keys()):
         channels.decodings[channel].model.save(saved[channel])
         say(f"Wrote the adapted model to {saved[channel]}")
+    if args.effort:
+        efforts = {n: one.efforts for n, one in channels.decodings.items()}
+        write_efforts(args.effort, {n: each for n, each in efforts.items() if each is not None})
+        say(f"Wrote effort to {args.effort}")
     for warning in channels.warnings():
         warn(warning)
-    show_result("\n".join(_result_lines(channels)), [args.out, args.save_model])
+    show_result("\n".join(_result_lines(channels)), [args.out, args.save_model, args.effort])
 
 
 def _write(path: str, format: str, channels: Channels) -> None:

@@ -5,9 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from pydecoder.cli.delay_option import add_delay_option
+from pydecoder.cli.efforts import trace_recording
 from pydecoder.cli.modelling import add_calibration_options, calibrate_recording
 from pydecoder.cli.progress import progress
 from pydecoder.decoder import Decoder
+from pydecoder.effort import Efforts, EffortTrace
 from pydecoder.errors import InputError
 from pydecoder.events import Discharges
 from pydecoder.files import Recording
@@ -30,6 +32,7 @@ class Decoding:
     scale: float
     summary: Summary
     found: Spool
+    efforts: Efforts | None = None
 
 
 def add_decoding_options(parser: argparse.ArgumentParser) -> None:
@@ -87,6 +90,8 @@ def start_decoding(
 
 
 def run_decoding(args: argparse.Namespace, recording: Recording, decoding: Decoding) -> None:
+    if args.effort and args.method != "hmm":
+        decoding.efforts = trace_recording(decoding.model, recording, decoding.scale)
     with progress(f"Decoding {recording.duration_s:.1f} s at {recording.rate_hz:g} Hz") as advance:
         decode = _decode_live if args.method == "hmm" else _decode_offline
         decode(args, recording, decoding, advance)
@@ -113,12 +118,13 @@ def _decode_live(
         decoding.model = decoder.adapted_model()
         decoding.summary.note_units(decoding.model)
 
-    done = 0
+    trace, done = EffortTrace(decoder) if args.effort else None, 0
     for block in recording.blocks():
-        keep(decoder.process(block))
+        keep((trace or decoder).process(block))
         done += len(block)
         advance(done / recording.length)
     keep(decoder.flush())
+    decoding.efforts = trace.efforts() if trace else None
     decoding.summary.finish(decoder.status.unexplained)
 
 

@@ -30,7 +30,7 @@ def add_calibration_options(parser: argparse.ArgumentParser) -> None:
 
 def calibrate_recording(args: argparse.Namespace, recording: Recording) -> Model:
     rate_hz = recording.rate_hz
-    start, stop = _span_asked_for(args, recording)
+    start, stop = span_asked_for(args, recording)
     annotation = None
     if args.templates_from is not None:
         marks = open_discharges(args.templates_from, args, rate_hz, recording.channel)
@@ -51,7 +51,7 @@ def calibrate_recording(args: argparse.Namespace, recording: Recording) -> Model
         )
 
 
-def _span_asked_for(args: argparse.Namespace, recording: Recording) -> tuple[int, int]:
+def span_asked_for(args: argparse.Namespace, recording: Recording) -> tuple[int, int]:
     duration_s = recording.duration_s
     start_s, stop_s = args.start or 0.0, duration_s if args.stop is None else args.stop
     if start_s >= duration_s:

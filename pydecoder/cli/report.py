@@ -31,6 +31,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = EXAMPLES
     parser.add_argument("-o", "--out", required=True, metavar="REPORT", help="HTML file to write")
     parser.add_argument("--reference", metavar="REFERENCE", help="score against these discharges")
+    parser.set_defaults(effort=True)
     add_offset_option(parser)
     add_decoding_options(parser)
     add_signal_options(parser, several=True)
@@ -73,6 +74,7 @@ def _references(args: argparse.Namespace, recordings: list[Recording]) -> dict[i
 def _findings(channels: Channels, recording: Recording, reference: Discharges | None) -> Findings:
     if one := channels.decodings.get(recording.channel):
         findings = Findings(recording, one.found.whole(), one.model, one.scale, one.summary)
+        findings = replace(findings, efforts=one.efforts)
     else:
         reason = channels.empty[recording.channel]
         findings = Findings(recording, make_discharges([], []), no_units_reason=reason)

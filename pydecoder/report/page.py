@@ -11,10 +11,12 @@ from typing import TYPE_CHECKING
 
 from pydecoder import __version__
 from pydecoder.atomic import atomic_write
+from pydecoder.effort import Efforts
 from pydecoder.events import Discharges
 from pydecoder.files import Recording
 from pydecoder.model import GRADES, Model
 from pydecoder.report import tables, trains, waveforms
+from pydecoder.report.effort import plot_effort
 from pydecoder.report.summary import UNIT_HEADINGS, Row, Summary, score_lines
 from pydecoder.scoring import Score
 from pydecoder.shared_units import SharedUnit
@@ -62,6 +64,7 @@ class Findings:
     no_units_reason: str = ""
     score: Score | None = None
     score_warning: str | None = None
+    efforts: Efforts | None = None
 
 
 def write_page(
@@ -137,6 +140,14 @@ def _channel(findings: Findings, settings: str) -> Iterator[str]:
     yield from _signal_plots(findings)
     if findings.model and summary and len(findings.discharges):
         yield from _unit_plots(findings, findings.model, summary)
+    if findings.model and findings.efforts is not None and len(findings.efforts):
+        force = findings.model.force
+        yield _plot(
+            "Effort",
+            "The signal that a rig would have been given: 0 at rest, and about 1 at the "
+            "calibration's contraction. It was not valid in shaded stretches.",
+            plot_effort(findings.efforts, None if force is None else force.units),
+        )
 
 
 def _headline(findings: Findings, result: Score | None) -> str:

@@ -149,7 +149,7 @@ class Summary:
         notices = [
             _describe(seen)
             for kind, seen in self._notices.items()
-            if kind not in ("signal_ok", "unit_admitted")
+            if kind not in ("signal_ok", "stimulation_stopped", "unit_admitted")
         ]
         return notices + self._mismatches()
 
