@@ -22,6 +22,8 @@ int main(void) {
     const emg_config config = {.rate_hz = MODEL_RATE_HZ};
     emg_decoder *decoder = (emg_decoder *)memory;
     int error = emg_init(decoder, sizeof memory, &config, &model);
+    if (error == EMG_OK)
+        error = model_setup(decoder);
     if (error != EMG_OK) {
         fprintf(stderr, "emg_init gave error %d; pydecoder.h lists the causes\n", error);
         return 1;

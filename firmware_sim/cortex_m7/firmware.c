@@ -7,6 +7,7 @@ typedef struct {
     emg_decoder *decoder;
     uint32_t rate_millihertz, next_counter, heard_at_ms;
     float units_per_count;
+    uint64_t frames, effort_due; /* decoded or skipped so far */
 } session;
 
 static void emit_events(emg_decoder *decoder) {
@@ -14,8 +15,29 @@ static void emit_events(emg_decoder *decoder) {
         board_emit(&event);
 }
 
+static void emit_effort(session *link, bool valid) {
+    emg_event event = {.sample = link->frames, .kind = FIRMWARE_EFFORT, .confidence = valid};
+    event.amplitude = valid ? emg_effort(link->decoder) : 0.0f;
+    board_emit(&event);
+    event.kind = FIRMWARE_FORCE;
+    event.amplitude = valid ? emg_force(link->decoder) : 0.0f;
+    board_emit(&event);
+}
+
+static void end_block(session *link, uint64_t frames) {
+    const uint32_t period = link->rate_millihertz / 100000;
+    link->frames += frames;
+    if (link->frames >= link->effort_due + period) {
+        link->effort_due += period;
+        if (link->frames >= link->effort_due + period)
+            link->effort_due = link->frames;
+        emit_effort(link, emg_effort_valid(link->decoder));
+    }
+    board_end_block();
+}
+
 static int describe(session *link, const wire_packet *packet, emg_config config,
-                    const emg_model *model) {
+                    const emg_model *model, firmware_setup *setup) {
     const float gain = wire_packet_counts_per_mv(packet);
     link->units_per_count = gain == 0.0f ? 1.0f : 1.0f / gain;
     if (link->decoder)
@@ -27,8 +49,10 @@ static int describe(session *link, const wire_packet *packet, emg_config config,
     config.rate_hz = link->rate_millihertz / 1000.0;
     const size_t bytes = emg_size(&config);
     link->decoder = board_memory(bytes);
-    const int status =
+    int status =
         link->rate_millihertz ? emg_init(link->decoder, bytes, &config, model) : EMG_BAD_CONFIG;
+    if (status == EMG_OK && setup)
+        status = setup(link->decoder);
     board_end_block();
     return status;
 }
@@ -37,9 +61,11 @@ static int describe(session *link, const wire_packet *packet, emg_config config,
 static void skip_gap(session *link, uint64_t lost) {
     const uint32_t millisecond = link->rate_millihertz / 1000000;
     for (unsigned blocks = 0; lost; blocks++) {
-        lost -= emg_skip(link->decoder, blocks < 200 && lost > millisecond ? millisecond : lost);
+        const uint64_t skipped =
+            emg_skip(link->decoder, blocks < 200 && lost > millisecond ? millisecond : lost);
+        lost -= skipped;
         emit_events(link->decoder);
-        board_end_block();
+        end_block(link, skipped);
     }
 }
 
@@ -65,10 +91,10 @@ static void decode(session *link, const wire_packet *packet) {
             link->units_per_count * (float)wire_int16(packet->payload + 2 * i * packet->channels);
     for (size_t taken = 0; taken < frames; emit_events(link->decoder))
         taken += emg_feed(link->decoder, samples + taken, frames - taken);
-    board_end_block();
+    end_block(link, frames);
 }
 
-int firmware_run(emg_config config, const emg_model *model) {
+int firmware_run(emg_config config, const emg_model *model, firmware_setup *setup) {
     wire_receiver receiver = {0};
     session link = {0};
     uint8_t bytes[32];
@@ -78,7 +104,7 @@ int firmware_run(emg_config config, const emg_model *model) {
             for (wire_packet packet; wire_next_packet(&receiver, &packet);) {
                 int status = EMG_OK;
                 if (packet.kind == WIRE_PACKET_DESCRIPTION)
-                    status = describe(&link, &packet, config, model);
+                    status = describe(&link, &packet, config, model, setup);
                 else if (link.decoder)
                     decode(&link, &packet);
                 if (status != EMG_OK)
@@ -90,5 +116,6 @@ int firmware_run(emg_config config, const emg_model *model) {
         return FIRMWARE_NO_DESCRIPTION;
     emg_flush(link.decoder);
     emit_events(link.decoder);
+    emit_effort(&link, false);
     return EMG_OK;
 }

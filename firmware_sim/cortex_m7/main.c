@@ -8,5 +8,5 @@
 #endif
 
 int main(void) {
-    return -firmware_run((emg_config){CONFIG}, &model);
+    return -firmware_run((emg_config){CONFIG}, &model, model_setup);
 }

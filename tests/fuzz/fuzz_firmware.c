@@ -48,7 +48,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size) {
         length += write_piece(&in, wire + length, &counter);
     unread = (input){wire, length};
     memory = NULL;
-    firmware_run((emg_config){.max_units = 2}, &source.model);
+    firmware_run((emg_config){.max_units = 2}, &source.model, NULL);
     free(memory);
     return 0;
 }

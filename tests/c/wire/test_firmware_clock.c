@@ -49,7 +49,7 @@ static void check_gap(uint32_t jump, uint32_t pause_ms, uint64_t expected) {
     muscle_init(&source, 10000, 2, 1);
     memset(&script, 0, sizeof script);
     script.jump = jump, script.pause_ms = pause_ms;
-    CHECK(firmware_run((emg_config){0}, &source.model) == EMG_OK);
+    CHECK(firmware_run((emg_config){0}, &source.model, NULL) == EMG_OK);
     CHECK(script.gap_from + 50 > BEFORE && script.gap_from < BEFORE + 50);
     CHECK(script.gap_until + 50 > BEFORE + expected && script.gap_until < BEFORE + expected + 300);
     free(script.memory);
