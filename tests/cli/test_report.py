@@ -9,10 +9,19 @@ from pydecoder import Model
 def test_the_page_has_every_part_and_needs_no_other_file(run):
     run("report recording.hea --model model.json --reference reference.csv -o page.html")
     page = Path("page.html").read_text()
-    for heading in ("Units", "Score", "Signal", "Templates", "Raster", "Rates", "Intervals"):
+    for heading in (
+        "Units",
+        "Score",
+        "Signal",
+        "Templates",
+        "Raster",
+        "Rates",
+        "Intervals",
+        "Effort",
+    ):
         assert f"<h2>{heading}" in page
     sources = re.findall(r'(?:src|href)="(.{5})', page)
-    assert sources == ["data:"] * 6 and "<script" not in page
+    assert sources == ["data:"] * 7 and "<script" not in page
 
 
 def test_without_units_it_says_why_and_names_stay_text(run):
