@@ -20,7 +20,8 @@ _DTYPES = {1: "f4", 2: "f8", 4: "i4", 5: "i2", 6: "i1", 7: "i8"}
 _VOLTS = {"v": 1.0, "volt": 1.0, "mv": 1e-3, "millivolt": 1e-3}
 _VOLTS |= dict.fromkeys(("uv", "µv", "μv", "microvolt"), 1e-6)
 _COUNTER = "SampleCounter"
-_SEARCH_S, _SEARCHES, _OPEN_S = 0.5, 6, 5.0
+# liblsl asks its known peers one by one only after half a second of asking all at once.
+_SEARCH_S, _SEARCHES, _OPEN_S = 1.0, 3, 5.0
 _BUFFER_S, _MOST_FRAMES = 10, 2048
 _SILENCE_S = 5.0
 _LEAST_GAP_S = 0.005

@@ -62,6 +62,14 @@ def input_name(number: int, width: int) -> str:
     return f"IN{number // 16 + 1} pin {number % 16 + 1}"
 
 
+def _likely_counters(offsets: np.ndarray, words: np.ndarray) -> np.ndarray:
+    """Other columns may ramp too. The counter leads the accessories, and the trigger follows it."""
+    triggers = words[(offsets + 2) % len(words)]
+    offsets = offsets[(triggers == 0) | (triggers >= _TRIGGERED)]
+    behind = (offsets[:, None] - offsets) % len(words)
+    return offsets[~((behind > 0) & (behind < 2 * _ACCESSORIES)).any(axis=1)]
+
+
 class QuattrocentoParser:
     """Copies only the columns `numbers`. AUX counts are scaled to those of the other inputs."""
 
@@ -110,9 +118,7 @@ class QuattrocentoParser:
             words = np.ndarray((_RUN_TO_ALIGN, frame_bytes), "<u2", held, at, (frame_bytes, 1))
             offsets = np.flatnonzero((np.diff(words, axis=0) == 1).all(axis=0))
             if len(offsets) > 1:
-                # Another column may ramp too, but not just before a trigger and the free space.
-                triggers, free = (words[0, (offsets + 2 * n) % frame_bytes] for n in (1, 3))
-                offsets = offsets[((triggers == 0) | (triggers >= _TRIGGERED)) & (free > 0)]
+                offsets = _likely_counters(offsets, words[0])
             self._aligned = len(offsets) == 1
             at += int(offsets[0]) + 2 * _ACCESSORIES if self._aligned else frame_bytes
         self._held = held[at:]

@@ -64,10 +64,13 @@ class RhxParser:
             steps = np.diff(frames["stamp"])
             is_whole = bool((steps == 1).all())
             # A jump inside a block is a loss only if the block is otherwise sound.
-            if not is_whole and 0 < steps.min() <= steps.max() < _SPAN // 2 and steps[-1] == 1:
-                if len(held) < end + len(MAGIC):
+            if not is_whole and 0 < steps.min() <= steps.max() < _SPAN // 2:
+                if len(held) < end + 8:
                     break
-                is_whole = held.startswith(MAGIC, end)
+                onward = int.from_bytes(held[end + 4 : end + 8], "little") - int(
+                    frames["stamp"][-1]
+                )
+                is_whole = held.startswith(MAGIC, end) and 0 < onward % _SPAN < _SPAN // 2
             if is_whole:
                 pieces += self._place(frames)
             self.unfit_bytes = 0 if is_whole else self.unfit_bytes + self.block_bytes

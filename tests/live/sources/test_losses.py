@@ -1,0 +1,54 @@
+"""Telling a loss from a delay by time stamps alone."""
+
+import numpy as np
+import pytest
+
+from pydecoder.live.sources.losses import Stamps
+from pydecoder.live.wire.pieces import UNKNOWN, Gap
+from tests.live.sources.pieces import laid_out, of_kind
+
+BLOCKS = np.arange(1000)
+
+
+def place(stamps, flagged_at=None, frames=20):
+    """Blocks of 2 ms at 10 kHz."""
+    finder, block = Stamps(10_000, 0.005), np.ones((frames, 1))
+    found = [finder.place(block, stamp, at == flagged_at) for at, stamp in enumerate(stamps)]
+    return [piece for pieces in found for piece in pieces]
+
+
+def jittered(size_s=0.001):
+    return 100 + 0.002 * BLOCKS + size_s * np.random.default_rng(0).random(len(BLOCKS))
+
+
+def test_a_lasting_step_is_a_gap_in_its_place():
+    pieces = place(jittered() + 0.03 * (BLOCKS >= 500))
+    (gap,) = of_kind(pieces, Gap)
+    assert gap.certainty == UNKNOWN and gap.frames == pytest.approx(300, abs=2)
+    assert np.isnan(laid_out(pieces)[9999:10_001, 0]).tolist() == [False, True]
+
+
+def test_exact_stamps_show_a_short_loss():
+    assert of_kind(place(jittered(0) + 0.001 * (BLOCKS >= 500)), Gap) == [Gap(10, UNKNOWN)]
+
+
+def test_a_flag_shows_a_loss_that_would_pass_for_jitter():
+    stamps = jittered() + 0.003 * (BLOCKS >= 500)
+    assert not of_kind(place(stamps), Gap)
+    assert of_kind(place(stamps, flagged_at=500), Gap)[0].frames == pytest.approx(30, abs=2)
+
+
+@pytest.mark.parametrize(
+    "stamps",
+    [
+        np.where(BLOCKS >= 300, np.maximum(jittered(), 101.1), jittered()),
+        np.where(BLOCKS > 300, np.maximum(jittered(), 100.8), jittered() + 0.1 * (BLOCKS == 300)),
+        jittered(0.004),
+        100 + 0.0022 * BLOCKS,
+        100 + 0.016 * (BLOCKS // 8),
+    ],
+    ids=["a stall", "two stalls", "jitter", "a slow clock", "bursts"],
+)
+def test_delays_are_no_loss(stamps):
+    pieces = place(stamps)
+    assert not of_kind(pieces, Gap) and len(pieces) >= len(stamps) - 8
