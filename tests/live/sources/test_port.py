@@ -1,0 +1,41 @@
+import errno
+import os
+import re
+from contextlib import closing
+
+import pytest
+import serial
+
+from pydecoder import InputError
+from pydecoder.live.sources.serial import port
+
+
+@pytest.fixture
+def terminal_as_on_macos(monkeypatch):
+    """There, a rate over 230400 takes a call that only real ports know."""
+    configure = serial.Serial._reconfigure_port
+
+    def refuse(self, force_update=False):
+        if self.baudrate > 230_400:
+            raise OSError(errno.ENOTTY, os.strerror(errno.ENOTTY))
+        configure(self, force_update)
+
+    monkeypatch.setattr(serial.Serial, "_reconfigure_port", refuse)
+    near, far = os.openpty()
+    yield near, os.ttyname(far)
+    os.close(near)
+    os.close(far)
+
+
+def test_a_pseudo_terminal_opens_though_it_refuses_the_baud_rate(terminal_as_on_macos, tmp_path):
+    near, name = terminal_as_on_macos
+    (tmp_path / "amp").symlink_to(name)
+    with closing(port.Port(str(tmp_path / "amp"), 921_600)) as opened:
+        os.write(near, b"x")
+        assert opened.read(60) == b"x"
+
+
+def test_a_real_port_is_never_opened_at_another_rate(terminal_as_on_macos, monkeypatch):
+    monkeypatch.setattr(port, "_PSEUDO_TERMINAL", re.compile("none"))
+    with pytest.raises(InputError, match="cannot open"):
+        port.Port(terminal_as_on_macos[1], 921_600)
