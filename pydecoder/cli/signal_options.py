@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pydecoder.cli.progress import warn
+from pydecoder.cli.progress import say, warn
 from pydecoder.errors import InputError
 from pydecoder.events import Discharges, by_channel, times_by_unit
 from pydecoder.files import Recording, read_discharges
@@ -113,6 +113,8 @@ def _checked(args: argparse.Namespace, recordings: list[Recording]) -> list[Reco
     for warning in dict.fromkeys(text for one in recordings for text in one.warnings):
         concerned = [str(one.channel) for one in recordings if warning in one.warnings]
         warn(f"channel {', '.join(concerned)}: " * (len(concerned) < len(recordings)) + warning)
+    for note in dict.fromkeys(text for one in recordings for text in one.notes):
+        say(f"{args.recording}: {note}")
     for recording in recordings:
         try:
             check_rate(recording.rate_hz)

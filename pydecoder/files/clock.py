@@ -11,12 +11,14 @@ from numpy.typing import NDArray
 from pydecoder.files.recording import Fetch
 
 TIME_NAME = re.compile(
-    r"t|x_value|(?:\w+[ _])?(?:times?|time[ _]?stamps?|zeit|temps|tiempo|tempo|tijd)", re.IGNORECASE
+    r"t|x_value|(?:\w+[ _])?(?:times?|time[ _]?stamps?|zeit|temps|tiempo|tempo|tijd)"
+    r"(?:[ _.]?\d{1,3})?",
+    re.IGNORECASE,
 )
 _SECONDS = {
     1.0: ("s", "sec", "secs", "second", "seconds"),
-    1e-3: ("ms", "msec", "millis", "millisecond", "milliseconds"),
-    1e-6: ("us", "μs", "usec", "micros", "microsecond", "microseconds"),
+    1e-3: ("ms", "msec", "millis", "millisec", "millisecond", "milliseconds"),
+    1e-6: ("us", "μs", "usec", "μsec", "micros", "microsec", "microsecond", "microseconds"),
     1e-9: ("ns",),
 }
 _CHUNK = 1000
@@ -49,6 +51,11 @@ def seconds_per(unit: str) -> float | None:
 def likely_seconds_per_unit(step: float) -> float:
     """Units are a factor of 1000 apart, so only one of them puts the rate at 100 Hz to 100 kHz."""
     return next((seconds for seconds in _SECONDS if step * seconds <= 0.01), 1.0)
+
+
+def rate_of(interval_s: float) -> float:
+    """The rate meant by an interval that was kept to six digits or so; 0 if it is no interval."""
+    return Clock(interval_s, 5e-6, []).rate_hz(1.0) if 1e-12 < interval_s < 1e12 else 0.0
 
 
 def resembles_clock(values: NDArray[np.float64]) -> bool:

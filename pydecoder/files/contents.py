@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -22,11 +22,16 @@ class Request:
     dtype: str | None = None
     channels: int = 1
     skip_bytes: int = 0
+    # The data file that was named, where `path` is the header found beside it.
+    part: Path | None = None
 
 
 @dataclass(frozen=True)
 class Signal:
-    """One channel's `length` stored samples. `rate_hz` is the rate that the file states, if any."""
+    """One channel's `length` stored samples. `rate_hz` is the rate that the file states, if any.
+
+    `start_s` is the first sample's time on the file's clock, if it has one.
+    """
 
     fetch: Fetch
     length: int
@@ -34,6 +39,8 @@ class Signal:
     units: str = ""
     warnings: Sequence[str] = ()
     gaps: Sequence[Gap] = ()
+    start_s: float | None = None
+    notes: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -41,7 +48,8 @@ class Contents:
     """A file's channels, by their (maybe empty) names. `load` opens one, by its number.
 
     `rates_hz` are given where channels may differ in rate. `companions` are the other files that
-    belong to the recording. `aliases` are further names, one for each channel.
+    belong to the recording. `aliases` are further names, one for each channel. The `unlikely`
+    channels are never the default.
     """
 
     names: Sequence[str]
@@ -49,6 +57,7 @@ class Contents:
     rates_hz: Sequence[float] = ()
     companions: Sequence[Path] = ()
     aliases: Sequence[str] = ()
+    unlikely: Collection[int] = ()
 
 
 @dataclass(frozen=True)
@@ -70,7 +79,10 @@ class RecordingFile:
         names, aliases = self.contents.names, self.contents.aliases
         if channel is None:
             slow = [rate < MIN_RATE_HZ for rate in self.contents.rates_hz] or [False] * len(names)
-            return min(range(len(names)), key=lambda n: (slow[n], "emg" not in names[n].lower()))
+            return min(
+                range(len(names)),
+                key=lambda n: (n in self.contents.unlikely, slow[n], "emg" not in names[n].lower()),
+            )
         wanted = str(channel).strip()
         if wanted.isdecimal() and len(wanted) < 10 and int(wanted) < len(names):
             return int(wanted)
@@ -85,7 +97,7 @@ class RecordingFile:
         problem = "several channels named" if found else "no channel"
         raise InputError(
             f"{self.request.path} has {problem} {wanted!r}; give --channel with one of "
-            f"{_listed(names)}"
+            f"{self._listed()}"
         )
 
     def recording(self, channel: int | str | None) -> Recording:
@@ -96,20 +108,42 @@ class RecordingFile:
                 f"{path} holds no samples" + f" of channel {number}" * (len(names) > 1)
             )
         rate_hz, overridden = self._rate(signal.rate_hz)
-        fetch, length, jumps = with_gaps(path, signal.fetch, signal.length, signal.gaps, rate_hz)
-        warnings = [*signal.warnings, *jumps]
+        fetch, pauses = with_gaps(path, signal.fetch, signal.length, signal.gaps, rate_hz)
+        missing, warnings = sum(stop - start for start, stop in pauses), [*signal.warnings]
+        if pauses:
+            times = "once" if len(pauses) == 1 else f"{len(pauses)} times"
+            warnings.append(
+                f"the file's clock jumps {times}; the {missing} samples skipped are marked as "
+                "missing"
+            )
+        if abs(signal.start_s or 0) > max(0.001, 1.5 / rate_hz):
+            warnings.append(
+                f"the channel starts at {signal.start_s:g} s on the file's clock, but discharge "
+                "times count from its first sample"
+            )
         if channel is None and len(names) > 1:
-            warnings.append(f"using channel {number}; --channel chooses among {_listed(names)}")
+            warnings.append(f"using channel {number}; --channel chooses among {self._listed()}")
         return Recording(
             rate_hz=rate_hz,
             signal_units=standard_units(signal.units),
-            length=int(length),
+            length=int(signal.length + missing),
             channel=number,
             channel_name=names[number],
             paths=tuple(dict.fromkeys([path, *self.contents.companions])),
             _fetch=fetch,
             warnings=(*warnings, *overridden),
+            notes=tuple(signal.notes),
+            pauses=pauses,
         )
+
+    def _listed(self, most: int = 16) -> str:
+        names, aliases = list(self.contents.names), self.contents.aliases
+        shown = [
+            aliases[n] if aliases and names.count(name) > 1 else name
+            for n, name in enumerate(names[:most])
+        ]
+        listed = ", ".join(f"{n} ({name})" if name else str(n) for n, name in enumerate(shown))
+        return listed + (f", ... {len(names) - 1}" if len(names) > most else "")
 
     def _rate(self, stated_hz: float | None) -> tuple[float, list[str]]:
         path, given_hz = self.request.path, self.request.rate
@@ -128,9 +162,4 @@ class RecordingFile:
 
 
 def _without_unit(name: str) -> str:
-    return re.sub(r"\s*[(\[]\D*[)\]]$|_[muµμ]?v$", "", name.casefold())
-
-
-def _listed(names: Sequence[str], most: int = 16) -> str:
-    shown = [f"{n} ({name})" if name else str(n) for n, name in enumerate(names[:most])]
-    return ", ".join(shown) + (f", ... {len(names) - 1}" if len(names) > most else "")
+    return re.sub(r"^\d+ |\s*[(\[]\D*[)\]]$|_[muµμ]?v$", "", name.casefold())

@@ -17,6 +17,7 @@ from pydecoder.files.eaf import eaf_events, is_eaf
 from pydecoder.files.recording import file_size
 from pydecoder.files.text.cells import is_missing, tidy
 from pydecoder.files.text.table import Batch, Table
+from pydecoder.files.unit_columns import read_columns, unit_columns
 from pydecoder.model import MAX_UNIT_ID
 
 MAX_FILE_BYTES = 256 << 20
@@ -88,6 +89,10 @@ def read_times(
 
 
 def _read(path: Path, timing: _Timing, decimal: str | None, needs_units: bool) -> Discharges:
+    if path.suffix.lower() in (".smr", ".mat"):
+        from pydecoder.files.spike2_marks import read_marks
+
+        return read_marks(path)
     file_size(path, MAX_FILE_BYTES)
     if path.suffix.lower() == ".npz":
         return _read_npz(path)
@@ -96,8 +101,8 @@ def _read(path: Path, timing: _Timing, decimal: str | None, needs_units: bool) -
         discharges["channel"] = np.maximum(discharges["channel"] - 1, 0)
         return discharges
     table = Table(path, decimal, min_columns=2 if needs_units else 1)
-    if any("MUPULSES" in column.title for column in table.columns):
-        return _read_openhdemg(table, timing)
+    if units := unit_columns(table):
+        return _read_unit_columns(table, timing, units)
     return _read_table(table, timing, needs_units)
 
 
@@ -109,19 +114,25 @@ def _read_table(table: Table, timing: _Timing, needs_units: bool) -> Discharges:
     # A live session writes our CSV as it goes, so a power cut can end it in mid-row.
     header = ",".join(column.title for column in table.columns) + "\n"
     is_ours = header in (spikes_csv.HEADER, spikes_csv.GRADED_HEADER)
+    names: dict[str, int] = {}
     for batch in table.batches(may_be_cut=is_ours):
         if "event_type" in roles and "unit" in roles:
             batch = _spikes_only(batch, roles["unit"])
+        if "channel" in roles and table.columns[roles["channel"]].is_text:
+            batch = _numbered(batch, roles["channel"], names)
         for role in parts if batch.rows else ():
             parts[role].append(_checked(table, batch, role, roles[role]))
     columns = {role: np.concatenate([[], *values]) for role, values in parts.items()}
+    if names:
+        ranks = np.argsort(np.argsort([re.sub(r"\d+", lambda n: n[0].zfill(9), k) for k in names]))
+        columns["channel"] = ranks[columns["channel"].astype(int)]
     times, units = columns.pop(time_role), columns.pop("unit", None)
     stated = "samples" if time_role == "sample" else ""
     column = table.columns[roles[time_role]]
     stated = stated or column.unit.lower() or ("s" if column.name == "onset" else column.name)
-    times = times * _seconds_per_unit(table.path, stated, timing, times, units)
-    if len(times) and np.abs(times).max() > MAX_TIME_S:
-        raise InputError(f"{table.path} has a time of {np.abs(times).max():g} s, which is no time")
+    trains = None if units is None else units + (MAX_UNIT_ID + 1) * columns.get("channel", 0)
+    times = times * _seconds_per_unit(table.path, stated, timing, times, trains)
+    _check_times(table.path, times)
     keep = columns.pop("clear", np.ones(len(times))) != 0
     optional = {role: values[keep] for role, values in columns.items()}
     with np.errstate(over="ignore"):
@@ -174,6 +185,13 @@ def _spikes_only(batch: Batch, unit_column: int) -> Batch:
     return Batch([batch.lines[n] for n in kept], [batch.rows[n] for n in kept])
 
 
+def _numbered(batch: Batch, column: int, names: dict[str, int]) -> Batch:
+    """BIDS gives a channel by name. Each new name takes the next number, and joins `names`."""
+    for row in batch.rows:
+        row[column] = str(names.setdefault(tidy(row[column])[:100], len(names)))
+    return batch
+
+
 def _checked(table: Table, batch: Batch, role: str, column: int) -> Values:
     source = batch
     if role in ("unit", "clear") and table.columns[column].is_text:
@@ -223,6 +241,11 @@ def _seconds_per_unit(
     )
 
 
+def _check_times(path: Path, times: Values) -> None:
+    if len(times) and np.abs(times).max() > MAX_TIME_S:
+        raise InputError(f"{path} has a time of {np.abs(times).max():g} s, which is no time")
+
+
 def _are_whole(values: Values) -> bool:
     return bool(np.all(values == np.rint(values)))
 
@@ -240,14 +263,11 @@ def _read_npz(path: Path) -> Discharges:
         return make_discharges(file["spike_indexes_seg0"] * period_s, labels, channels)
 
 
-def _read_openhdemg(table: Table, timing: _Timing) -> Discharges:
-    period_s = timing.sample_period_s(table.path)
-    pulses = [n for n, column in enumerate(table.columns) if "MUPULSES" in column.title]
-    parts = [make_discharges([], [])]
-    for batch in table.batches():
-        for position, column in enumerate(pulses, 1):
-            label = re.search(r"\((\d{1,9})\)(?: channel (\d{1,9}))?", table.columns[column].title)
-            unit, channel = map(int, label.groups("0")) if label else (position, 0)
-            samples = table.numbers(batch, column)
-            parts.append(make_discharges(samples[np.isfinite(samples)] * period_s, unit, channel))
-    return np.sort(np.concatenate(parts), order="time_s")
+def _read_unit_columns(
+    table: Table, timing: _Timing, units: dict[int, tuple[int, int]]
+) -> Discharges:
+    times, columns, stated = read_columns(table, list(units))
+    times = times * _seconds_per_unit(table.path, stated, timing, times, columns.astype(float))
+    _check_times(table.path, times)
+    channel, unit = np.array(list(units.values())).T[:, columns]
+    return make_discharges(times, unit, channel)

@@ -11,6 +11,7 @@ from pydecoder.errors import InputError
 
 INT24 = "int24"
 INT12 = "int12"
+_PIECE_BYTES = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -56,3 +57,30 @@ def _unpack(content: bytes, encoding: str) -> NDArray[Any]:
         return (a << 8 | b << 16 | c << 24) >> 8
     pairs = np.column_stack([a | (b & 0x0F) << 8, c | (b & 0xF0) << 4])
     return pairs.ravel() << 20 >> 20
+
+
+@dataclass(frozen=True)
+class BlockChannel:
+    """The `field` of each `block`, a NumPy structure that repeats from byte `offset` on."""
+
+    path: Path
+    block: np.dtype
+    offset: int
+    field: str
+
+    @property
+    def per_block(self) -> int:
+        return int(np.prod(self.block[self.field].shape))
+
+    def read(self, start: int, stop: int) -> NDArray[Any]:
+        first, end = start // self.per_block, -(-stop // self.per_block)
+        size, pieces = self.block.itemsize, []
+        step = max(1, _PIECE_BYTES // size)
+        with self.path.open("rb") as file:
+            file.seek(self.offset + first * size)
+            for done in range(first, end, step):
+                content = file.read(size * min(step, end - done))
+                if len(content) < size * min(step, end - done):
+                    raise InputError(f"{self.path} became shorter while it was being read")
+                pieces.append(np.frombuffer(content, self.block)[self.field].flatten())
+        return np.concatenate(pieces)[start - first * self.per_block :][: stop - start]

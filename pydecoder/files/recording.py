@@ -26,7 +26,8 @@ class Recording:
     """`length` samples of one channel, in `signal_units`. They stay on disk until they are read.
 
     `channel` is its number in the file. `warnings` say what was odd about the file, and `paths`
-    are all the files that it is made of.
+    are all the files that it is made of. `notes` say where the signal and its rate were found, if
+    the format leaves that open. `pauses` are the (start, stop) of samples that were not recorded.
     """
 
     rate_hz: float
@@ -37,6 +38,8 @@ class Recording:
     paths: tuple[Path, ...]
     _fetch: Fetch = field(repr=False)
     warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    pauses: tuple[tuple[int, int], ...] = field(default=(), repr=False)
 
     @property
     def duration_s(self) -> float:
@@ -67,7 +70,7 @@ _UNIT_SPELLINGS = {
     COUNTS: ("", "count", "counts", "adc", "adu", "nu", "a.u.", "dimensionless"),
     "V": ("v", "volt", "volts"),
     "mV": ("mv", "mvolt", "millivolt", "millivolts"),
-    "uV": ("uv", "μv", "uvolt", "microvolt", "microvolts"),
+    "uV": ("uv", "μv", "âμv", "uvolt", "microvolt", "microvolts"),
 }
 
 
@@ -110,3 +113,7 @@ def time_and_channels(source: object, shape: tuple[int, ...]) -> tuple[int, int,
 
 def truncated(path: Path, present: int, stated: int) -> str:
     return f"{path.name} is truncated: it holds {present} of the {stated} samples stated for it"
+
+
+def volts_per(units: str) -> float | None:
+    return {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "nV": 1e-9}.get(standard_units(units))

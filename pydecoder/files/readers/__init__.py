@@ -4,8 +4,10 @@ Each module here reads one format through its `read(request)`, and is imported o
 """
 
 import os
+import re
 from dataclasses import dataclass, replace
 from importlib import import_module
+from itertools import chain, islice
 from pathlib import Path
 
 from pydecoder.errors import InputError
@@ -16,25 +18,55 @@ from pydecoder.files.text.encoding import looks_binary, open_text
 
 @dataclass(frozen=True)
 class Format:
-    """A file is known by the `magic` that it starts with, or else by its extension."""
+    """A file is known by the `magic` that it starts with, or else by its extension.
+
+    Text is known by a `line` near its start, whatever it is called.
+    """
 
     reader: str
     extensions: str = ""
     magic: tuple[bytes, ...] = ()
+    line: str = ""
 
 
 FORMATS = (
     Format("wfdb", ".hea"),
     Format("wav", ".wav", (b"RIFF", b"RF64")),
     Format("edf", ".edf .bdf", (b"\xffBIOSEMI",)),
-    Format("mat", ".mat"),
+    Format("mat", ".mat", (b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")),
     Format("npy", ".npy", (b"\x93NUMPY",)),
     Format("raw", ".raw .bin .pcm"),
-    Format("neo_formats", ".smr .smrx .abf .rhd .rhs .plx .nex .vhdr .edr .oebin .continuous"),
-    Format("neo_formats", ".ncs .tsq .ns1 .ns2 .ns3 .ns4 .ns5 .ns6"),
+    Format("brainvision", ".vhdr"),
+    Format("intan", ".rhd .rhs", (b"\x02\x27\x91\xc6", b"\xac\x27\x91\xd6")),
+    Format("open_ephys", ".continuous"),
+    Format("otb", ".otb+ .otb4 .otb"),
+    Format("neo_formats", ".smr .smrx .abf .plx .nex .edr .oebin .ncs .tsq"),
+    Format("neo_formats", ".ns1 .ns2 .ns3 .ns4 .ns5 .ns6"),
+    Format("labview", line=r"LabVIEW Measurement"),
+    Format("labchart", line=r"ChannelTitle=|Interval=.*\s+\W*(?:ExcelDateTime|TimeFormat|Range)="),
+    Format(
+        "spike2",
+        line=r'(?:INFORMATION|SUMMARY)"[\t ,;]*$|CHANNEL"?[\t ,;|]"?\w+\W+(?:Wave|RealW|Evt|Mark)',
+    ),
+    Format("acqknowledge", line=r"[-\d.,e]+ ?\w+/sample\W+\d+ channel"),
+    Format(
+        "delsys", line=r'Collection Length \(|Label:.{0,200} Sampling frequency:|X ?\[s\]"?[\t,;|]'
+    ),
+    Format("noraxon", line=r"type\W.{0,100}begin_time\W+frequency"),
+    Format("natus", line=r"(?:Sweep|LongTrace|Averaged) +Data ?\(.{0,9}\) ?<|Subsampled\(kHz\)="),
 )
+MAX_TEXT_BYTES = 2 << 30
+_HEAD_CHARACTERS = 1 << 16
+_MAX_HEADERS_TRIED = 1000
 _NOT_RECORDINGS = {
     (".eaf", ".ann"): "an annotation, not a recording",
+    (
+        ".adicht",
+        ".adidat",
+    ): "LabChart's own file, which is unsupported; export it as MATLAB or text",
+    (".acq",): "AcqKnowledge's own file, which is unsupported; save it as MATLAB or text",
+    (".hpf", ".shpf"): "Delsys's own file, which is unsupported; export it as CSV",
+    (".tdms",): "LabVIEW's binary file, which is unsupported; save it as .lvm or CSV",
     (".json", ".html"): "not a recording",
     (".xls", ".xlsx", ".ods"): "a spreadsheet, which is unsupported; save it as CSV",
     (".zip", ".gz", ".npz", ".7z"): "an archive, which is unsupported; unpack it first",
@@ -64,44 +96,63 @@ def read_recording(
 
 def open_file(request: Request) -> RecordingFile:
     if request.dtype is None:
-        request = replace(request, path=_wfdb_header(request.path) or request.path)
         if request.channels != 1 or request.skip_bytes:
             raise InputError("--channels and --skip-bytes describe raw binary; give --dtype too")
+        if header := _header_of(request.path):
+            request = replace(request, path=header, part=request.path)
     file_size(request.path)
     reader = "raw" if request.dtype is not None else _reader_for(request.path)
     return RecordingFile(request, import_module(f"{__name__}.{reader}").read(request))
 
 
-def _wfdb_header(path: Path) -> Path | None:
-    """A WFDB record may be given by its data file, or by its name alone."""
-    if path.suffix.lower() == ".dat":
-        path = path.with_suffix("")
-    elif os.path.exists(path):
+def _header_of(path: Path) -> Path | None:
+    """A recording may be given by its data file, and a WFDB record by its name alone."""
+    extension, exists = path.suffix.lower(), os.path.isfile(path)
+    if extension in (".eeg", ".vmrk") and os.path.isfile(path.with_suffix(".vhdr")):
+        return path.with_suffix(".vhdr")
+    stem = path.with_suffix("") if extension == ".dat" or exists else path
+    own = [header for end in ("hea", "HEA") if os.path.isfile(header := Path(f"{stem}.{end}"))]
+    if own and (extension == ".dat" or not os.path.exists(path)):
+        return own[0]
+    if not exists or not os.access(path, os.R_OK) or _known_reader(path) not in ("raw", None):
         return None
-    headers = (Path(f"{path}{extension}") for extension in (".hea", ".HEA"))
-    return next(filter(os.path.isfile, headers), None)
+    if _known_reader(path) is None and not looks_binary(_head(path)):
+        return None
+    from pydecoder.files.readers.wfdb import describes
+
+    headers = chain(own, islice(path.parent.glob("*.hea"), _MAX_HEADERS_TRIED))
+    return next((header for header in headers if describes(header, path)), None)
+
+
+def _known_reader(path: Path) -> str | None:
+    with path.open("rb") as file:
+        start = file.read(16)
+    known = [format for format in FORMATS if start.startswith(format.magic)]
+    known += [format for format in FORMATS if path.suffix.lower() in format.extensions.split()]
+    return known[0].reader if known else None
 
 
 def _reader_for(path: Path) -> str:
-    with path.open("rb") as file:
-        start = file.read(8)
+    if reader := _known_reader(path):
+        return reader
     extension = path.suffix.lower()
-    known = [format for format in FORMATS if start.startswith(format.magic)]
-    known += [format for format in FORMATS if extension in format.extensions.split()]
-    if known:
-        return known[0].reader
     for extensions, what in _NOT_RECORDINGS.items():
         if extension in extensions:
             raise InputError(f"{path} is {what}")
-    if not _is_binary(path):
-        return "delimited"
-    hint = f"its WFDB header {path.stem}.hea is missing" if extension == ".dat" else None
-    raise InputError(
-        f"{path} cannot be read: {hint or 'it is not text, WFDB, WAV, EDF, BDF, MAT or NPY'}. If "
-        "it is raw binary, give --dtype (such as int16) and --rate"
-    )
+    head = _head(path)
+    if looks_binary(head):
+        hint = f"its WFDB header {path.stem}.hea is missing" if extension == ".dat" else None
+        raise InputError(
+            f"{path} cannot be read: {hint or 'it is in no format that pydecoder knows'}. If it "
+            "is raw binary, give --dtype (such as int16) and --rate"
+        )
+    file_size(path, MAX_TEXT_BYTES, " (text); save it as WFDB, WAV or NPY")
+    for format in FORMATS:
+        if format.line and re.search(rf'(?m)^[ "\ufeff]{{0,9}}(?:{format.line})', head):
+            return format.reader
+    return "delimited"
 
 
-def _is_binary(path: Path) -> bool:
+def _head(path: Path) -> str:
     with open_text(path) as file:
-        return looks_binary(file.read(4096))
+        return file.read(_HEAD_CHARACTERS)

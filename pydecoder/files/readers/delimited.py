@@ -1,81 +1,131 @@
 """Signals saved as CSV or other text: a column for each channel, and maybe one of times."""
 
+import math
 import re
-import tempfile
-import weakref
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pydecoder.errors import InputError
 from pydecoder.files import clock
 from pydecoder.files.contents import Contents, Request, Signal
-from pydecoder.files.recording import file_size
 from pydecoder.files.text.cells import is_missing, tidy
+from pydecoder.files.text.cursor import number
 from pydecoder.files.text.table import Batch, Table
-
-MAX_FILE_BYTES = 2 << 30
+from pydecoder.files.text.track import Numbers
 
 _COUNTER_NAME = re.compile(r"(?:sample|frame|row)s?(?:[ _]?(?:index|number|no\.?|#))?|index", re.I)
-
-
-class _Spool:
-    """Numbers parked in a temporary file, so that text is parsed once and in fixed memory."""
-
-    def __init__(self) -> None:
-        self._file = tempfile.SpooledTemporaryFile(1 << 20)  # noqa: SIM115
-        weakref.finalize(self, self._file.close)
-        self.length = 0
-
-    def append(self, values: NDArray[np.float64]) -> None:
-        self._file.write(values.tobytes())
-        self.length += len(values)
-
-    def read(self, start: int, stop: int) -> NDArray[np.float64]:
-        self._file.seek(8 * start)
-        return np.frombuffer(self._file.read(8 * (stop - start)))
+_STATED_RATE = re.compile(
+    r"\b(?:fs|sampl(?:e|ing)[ _]?(?:rate|freq\w*))[ _]*(?:[(\[]?(k?hz)[)\]]?)?[\s:=,;\"]+"
+    r"(\d[\d.,]{0,20}(?:e[-+]?\d+)?)[\s,;]*(k?hz)?",
+    re.IGNORECASE,
+)
 
 
 def read(request: Request) -> Contents:
     path = request.path
-    file_size(path, MAX_FILE_BYTES, " (text); save it as WFDB, WAV or NPY")
     table = Table(path, request.decimal)
     first = next(table.batches(), None)
     if first is None:
         raise InputError(f"{path} holds no samples: it has no rows of numbers")
     if {"time", "unit"} <= {column.name.lower() for column in table.columns}:
         raise InputError(f"{path} is a list of discharges, not a recording")
-    timing, signals = _sort_columns(table, first)
-    names = [table.columns[column].title for column in signals]
-    return Contents(names, lambda n: _load(request, table, timing, signals[n]))
+    timings, signals = _sort_columns(table, first)
+    clocks = [_clocks_for(column, timings, signals) for column in signals]
+    rates_hz = []
+    if len(set(map(tuple, clocks))) > 1:
+        rates_hz = [_rough_rate(table, first, own[0]) or math.inf for own in clocks]
+
+    def load(channel: int) -> Signal:
+        signal = _load(request, table, signals[channel], next(iter(clocks[channel]), None))
+        offers = _stated_rates(table)
+        for other in clocks[channel][1:]:
+            if rough_hz := _rough_rate(table, first, other):
+                offers[f"the column {table.columns[other].title}"] = rough_hz
+        return signal if request.rate is not None else _weighed(request, signal, offers)
+
+    return Contents([table.columns[column].title for column in signals], load, rates_hz)
 
 
-def _load(request: Request, table: Table, timing: int | None, column: int) -> Signal:
-    path = request.path
-    samples, stamps = _Spool(), _Spool()
+def _load(request: Request, table: Table, column: int, timing: int | None) -> Signal:
+    samples, stamps, length = Numbers(), Numbers(), 0
     for batch in table.batches():
-        samples.append(table.numbers(batch, column))
+        values = table.numbers(batch, column)
+        filled = np.arange(len(values))
         if timing is not None:
-            stamps.append(table.numbers(batch, timing))
-    rate_hz, gaps = None, []
-    warnings: list[str] = []
-    if timing is not None:
-        try:
-            timed = clock.read_clock(stamps.read, stamps.length)
-            rate_hz, warnings = _rate(table, timing, timed, float(stamps.read(0, 1)[0]))
-            gaps = timed.gaps
-        except clock.UnevenClock as problem:
-            if request.rate is None:
-                raise InputError(
-                    f"the time column of {path} {problem}; give --rate HZ to take the rows as "
-                    "evenly spaced"
-                ) from None
-            warnings = [f"the time column {problem}, so it is ignored"]
-    return Signal(samples.read, samples.length, rate_hz, table.columns[column].unit, warnings, gaps)
+            times = table.numbers(batch, timing)
+            stamps.append(times)
+            # A channel with times of its own may end before the others do.
+            filled = np.flatnonzero(~(np.isnan(times) & np.isnan(values)))
+        length = samples.length + int(filled[-1]) + 1 if len(filled) else length
+        samples.append(values)
+    signal = Signal(samples.read, length, None, table.columns[column].unit)
+    if timing is None:
+        return signal
+    try:
+        timed = clock.read_clock(stamps.read, length)
+    except clock.UnevenClock as problem:
+        if request.rate is None:
+            raise InputError(
+                f"the time column of {request.path} {problem}; give --rate HZ to take the rows as "
+                "evenly spaced"
+            ) from None
+        return replace(signal, warnings=[f"the time column {problem}, so it is ignored"])
+    rate_hz, warnings = _rate(table, timing, timed, float(stamps.read(0, 1)[0]))
+    notes = (
+        [f"the rate of {rate_hz:g} Hz is from the time column"]
+        if rate_hz and not request.rate
+        else []
+    )
+    return replace(signal, rate_hz=rate_hz, warnings=warnings, gaps=timed.gaps, notes=notes)
 
 
-def _sort_columns(table: Table, first: Batch) -> tuple[int | None, list[int]]:
-    """The column that keeps time, if there is one, and the columns that are channels."""
+def _stated_rates(table: Table) -> dict[str, float]:
+    """Rates in the lines above the table. 10,000 could be two numbers, and is left out."""
+    return {
+        f"the header's {found[0].strip(' ,;')!r}": rate_hz
+        for line in table.preamble
+        for found in _STATED_RATE.finditer(line[:1000])
+        if not re.fullmatch(r"\d{1,3}[.,]\d{3}", found[2].rstrip(","))
+        or "k" in f"{found[1]}{found[3]}"
+        if (rate_hz := number(found[2]) * (1000 if "k" in f"{found[1]}{found[3]}".lower() else 1))
+    }
+
+
+def _weighed(request: Request, signal: Signal, offers: dict[str, float]) -> Signal:
+    """The rows' own times outrank a header, which may describe them before they were thinned."""
+    if not offers:
+        return signal
+    source, best_hz = (
+        ("the time column", signal.rate_hz) if signal.rate_hz else next(iter(offers.items()))
+    )
+    rivals = [name for name, hz in offers.items() if not math.isclose(hz, best_hz, rel_tol=0.01)]
+    if rivals and not signal.rate_hz:
+        raise InputError(f"{request.path} offers both {source} and {rivals[0]}; give --rate HZ")
+    note = f"the rate of {best_hz:g} Hz is from {source}"
+    doubts = [f"{note}, but {r} gives {offers[r]:g} Hz; --rate overrides both" for r in rivals[:1]]
+    return replace(signal, rate_hz=best_hz, warnings=[*signal.warnings, *doubts], notes=[note])
+
+
+def _rough_rate(table: Table, first: Batch, timing: int) -> float | None:
+    try:
+        times = table.numbers(first, timing)
+        times = times[np.isfinite(times)]
+        timed = clock.read_clock(lambda start, stop: times[start:stop], len(times))
+    except (InputError, clock.UnevenClock):
+        return None
+    return _rate(table, timing, timed, 0)[0]
+
+
+def _clocks_for(column: int, timings: list[int], signals: list[int]) -> list[int]:
+    """The time columns just left of a channel's group of columns; or else, all there are."""
+    last = max((timing for timing in timings if timing < column), default=-1)
+    edge = max((signal for signal in signals if signal < last), default=-1)
+    return [timing for timing in timings if edge < timing <= last] or timings
+
+
+def _sort_columns(table: Table, first: Batch) -> tuple[list[int], list[int]]:
+    """The columns that keep time, and the columns that are channels."""
     filled = [
         index
         for index, column in enumerate(table.columns)
@@ -84,7 +134,7 @@ def _sort_columns(table: Table, first: Batch) -> tuple[int | None, list[int]]:
     ]
     named = [index for index in filled if _is_named_as_time(table, index)]
     if len(filled) < 2:
-        return None, [index for index in filled if index not in named]
+        return [], [index for index in filled if index not in named]
     # Without a title to go by, only the outer columns are suspected of keeping time.
     outer = dict.fromkeys([*filled[:2], filled[-1]])
     counters = [index for index in outer if index not in named and _is_counter(table, first, index)]
@@ -92,9 +142,10 @@ def _sort_columns(table: Table, first: Batch) -> tuple[int | None, list[int]]:
         untried = (index for index in outer if index not in counters)
         clocks = (index for index in untried if _climbs(table, first, index))
         named = [index for index in [next(clocks, None)] if index is not None]
-    timing = [*named, *counters]
-    signals = [index for index in filled if index not in timing] or timing[-1:]
-    return (timing[0] if timing and timing[0] not in signals else None), signals
+    signals = [index for index in filled if index not in named + counters] or (named + counters)[
+        -1:
+    ]
+    return [index for index in named or counters[:1] if index not in signals], signals
 
 
 def _is_named_as_time(table: Table, index: int) -> bool:

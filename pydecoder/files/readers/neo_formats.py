@@ -1,6 +1,9 @@
 """Spike2 and other acquisition systems' own formats, through neo."""
 
-from itertools import accumulate
+import inspect
+import os
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +12,10 @@ from numpy.typing import NDArray
 
 from pydecoder.extras import import_extra, parsing
 from pydecoder.files.contents import Contents, Request, Signal
+from pydecoder.files.stretches import stitch
 
 # Each system's name in neo, by extension.
-SYSTEMS = {
+_SYSTEMS = {
     ".smr": "Spike2",
     ".smrx": "Ced",
     ".abf": "Axon",
@@ -19,72 +23,94 @@ SYSTEMS = {
     ".rhs": "Intan",
     ".plx": "Plexon",
     ".nex": "NeuroExplorer",
-    ".vhdr": "BrainVision",
     ".edr": "WinEdr",
     ".oebin": "OpenEphysBinary",
-    ".continuous": "OpenEphys",
     ".ncs": "Neuralynx",
     ".tsq": "Tdt",
     **{f".ns{number}": "Blackrock" for number in range(1, 7)},
 }
+# The other files of a recording, as patterns from its folder.
+_COMPANIONS = {
+    "Spike2": ("*.s2r", "*.s2rx"),
+    "Intan": ("*.dat",),
+    "OpenEphysBinary": ("continuous/*/*", "events/**/*.npy", "sync_messages.txt"),
+    "Neuralynx": ("*.ncs", "*.nev", "*.nse", "*.ntt"),
+    "Tdt": ("*.[tT][bB][kK]", "*.tdx", "*.tev", "*.sev"),
+    "Blackrock": ("*.ns[1-6]", "*.nev", "*.ccf", "*.sif"),
+}
+# Less than this is the jitter of a clock. neo refuses longer gaps unless it is given a bound.
+_GAP_TOLERANCE_MS = 0.1
 
 
 def read(request: Request) -> Contents:
     path = request.path
-    system = SYSTEMS[path.suffix.lower()]
+    return contents_of(path, open_reader(path))
+
+
+def open_reader(path: Path) -> Any:
+    """neo would take in the whole folder or set of files, so it is held to the one asked for."""
+    system = _SYSTEMS[path.suffix.lower()]
     rawio = import_extra("neo.rawio", "neo", f"reading {path.suffix} files")
     if system == "Ced":
         import_extra("sonpy", "sonpy", "reading .smrx files (or export to .smr from Spike2)")
-    kind = f"a file that neo's {system} reader supports"
-    with parsing(path, kind):
-        reader = _open(getattr(rawio, f"{system}RawIO"), system, path)
-        channels = reader.header["signal_channels"]
-        names = [str(name) for name in channels["name"]]
-    rates_hz = channels["sampling_rate"].tolist()
-    return Contents(names, lambda n: _load(path, kind, reader, n), rates_hz)
+    reader_class, place = getattr(rawio, f"{system}RawIO"), Path(os.path.abspath(path))
+    options: dict[str, Any] = {
+        # Grouping channels would lose their names.
+        "try_signal_grouping": False,
+        "include_filenames": [path.name],
+        "nsx_to_load": int(path.suffix[-1]) if system == "Blackrock" else None,
+        "load_nev": False,
+        "gap_tolerance_ms": _GAP_TOLERANCE_MS,
+        "ignore_integrity_checks": True,
+        "progress_bar": False,
+    }
+    known = inspect.signature(reader_class).parameters
+    with parsing(path, _kind(path)):
+        target = place.parent if system in ("Neuralynx", "OpenEphysBinary") else place
+        reader = reader_class(str(target), **{k: v for k, v in options.items() if k in known})
+        reader.parse_header()
+    return reader
 
 
-def _load(path: Path, kind: str, reader: Any, channel: int) -> Signal:
-    with parsing(path, kind):
-        channels = reader.header["signal_channels"]
-        chosen = channels[channel]
-        rate_hz = float(chosen["sampling_rate"])
+def contents_of(path: Path, reader: Any) -> Contents:
+    channels = reader.header["signal_channels"]
+    patterns = _COMPANIONS.get(_SYSTEMS[path.suffix.lower()], ())
+    return Contents(
+        [str(name) for name in channels["name"]],
+        partial(_load, path, reader),
+        channels["sampling_rate"].tolist(),
+        [file for pattern in patterns for file in sorted(path.parent.glob(pattern))],
+    )
+
+
+def _load(path: Path, reader: Any, channel: int) -> Signal:
+    channels = reader.header["signal_channels"]
+    chosen = channels[channel]
+
+    def stored(segment: int, start: int, stop: int) -> NDArray[np.float64]:
+        with parsing(path, _kind(path)):
+            raw = reader.get_analogsignal_chunk(0, segment, start, stop, stream, [within])
+            return raw[:, 0].astype(np.float64) * float(chosen["gain"]) + float(chosen["offset"])
+
+    with parsing(path, _kind(path)):
         stream = reader.header["signal_streams"]["id"].tolist().index(chosen["stream_id"])
         within = int(np.sum(channels["stream_id"][:channel] == chosen["stream_id"]))
-        segments = range(reader.segment_count(0))
-        sizes = [int(reader.get_signal_size(0, segment, stream)) for segment in segments]
-        starts_s = [float(reader.get_signal_t_start(0, segment, stream)) for segment in segments]
-        bounds = [0, *accumulate(sizes)]
-        # Segments that abut or share a start time, as sweeps do, still get a gap between them.
-        gaps = [
-            (bounds[n], max(1, round((starts_s[n] - starts_s[n - 1]) * rate_hz) - sizes[n - 1]))
-            for n in segments[1:]
+        segments = [
+            Signal(
+                partial(stored, segment),
+                int(reader.get_signal_size(0, segment, stream)),
+                float(chosen["sampling_rate"]),
+                str(chosen["units"]),
+                start_s=float(reader.get_signal_t_start(0, segment, stream)),
+            )
+            for segment in range(reader.segment_count(0))
         ]
-
-    def stored(start: int, stop: int) -> NDArray[np.float64]:
-        segment = int(np.searchsorted(bounds, start, "right")) - 1
-        first, last = start - bounds[segment], stop - bounds[segment]
-        with parsing(path, kind):
-            raw = reader.get_analogsignal_chunk(0, segment, first, last, stream, [within])
-            return raw[:, 0] * float(chosen["gain"]) + float(chosen["offset"])
-
-    warnings = []
+    signal = stitch(path, segments)
     if reader.block_count() > 1:
-        warnings.append(f"only the first of the file's {reader.block_count()} blocks is read")
-    if starts_s and abs(starts_s[0]) > 0.001:
-        warnings.append(
-            f"the channel starts at {starts_s[0]:g} s on the file's clock, but discharge times "
-            "count from its first sample"
-        )
-    units = str(chosen["units"])
-    return Signal(stored, bounds[-1], rate_hz, units, warnings, gaps)
+        warning = f"only the first of the file's {reader.block_count()} blocks is read"
+        return replace(signal, warnings=[*signal.warnings, warning])
+    return signal
 
 
-def _open(reader_class: Any, system: str, path: Path) -> Any:
-    if system == "Spike2":
-        # Grouping channels would lose their names.
-        reader = reader_class(str(path), try_signal_grouping=False)
-    else:
-        reader = reader_class(str(path.parent if reader_class.rawmode == "one-dir" else path))
-    reader.parse_header()
-    return reader
+def _kind(path: Path) -> str:
+    return f"a file that neo's {_SYSTEMS[path.suffix.lower()]} reader supports"

@@ -18,6 +18,9 @@ from pydecoder.files.text.encoding import read_text
 MAX_HEADER_BYTES = 1 << 20
 DEFAULT_RATE_HZ = 250.0
 DEFAULT_GAIN = 200.0
+_OUR_COMMENT = "# recorded by pydecoder"
+_LONGEST_CLIPPING = 1 << 16
+_NEAR_SAMPLES = 64
 
 # Each format's encoding, and the stored value that stands for zero.
 _FORMATS = {
@@ -53,7 +56,21 @@ def read(request: Request) -> Contents:
     rate_hz, stated_length, signals = _parse_header(header)
     files = [_data_path(header, name) for name in dict.fromkeys(s.file_name for s in signals)]
     load = partial(_load, header, rate_hz, stated_length, signals)
-    return Contents([signal.label for signal in signals], load, companions=files)
+    elsewhere = {
+        n for n, one in enumerate(signals) if request.part and not _names(one, request.part)
+    }
+    return Contents([one.label for one in signals], load, companions=files, unlikely=elsewhere)
+
+
+def describes(header: Path, data: Path) -> bool:
+    try:
+        return any(_names(signal, data) for signal in _parse_header(header)[2])
+    except InputError:
+        return False
+
+
+def _names(signal: _Signal, data: Path) -> bool:
+    return PureWindowsPath(signal.file_name).name.casefold() == data.name.casefold()
 
 
 def _load(
@@ -74,14 +91,40 @@ def _load(
         warnings.append(truncated(data, length, stated_length))
     if not signal.gain:
         warnings.append("the header gives no gain, so amplitudes are uncalibrated")
-    invalid = -(2 ** (packed.bits - 1))
+    length, lowest = min(length, stated_length or length), -(2 ** (packed.bits - 1))
+    # Our recorder keeps the lowest code for lost samples.
+    may_clip = _OUR_COMMENT not in read_text(header, MAX_HEADER_BYTES)
 
     def fetch(start: int, stop: int) -> NDArray[np.float64]:
         digital = packed.read(start, stop).astype(np.float64) - zero
-        digital[digital == invalid] = np.nan
+        missing = digital == lowest
+        if may_clip and missing.any():
+            first = max(0, start - _LONGEST_CLIPPING - _NEAR_SAMPLES)
+            around = packed.read(first, min(length, stop + _LONGEST_CLIPPING + _NEAR_SAMPLES))
+            missing &= ~_clipped(around.astype(np.float64) - zero, lowest)[
+                start - first : stop - first
+            ]
+        digital[missing] = np.nan
         return (digital - signal.baseline) / (signal.gain or DEFAULT_GAIN)
 
-    return Signal(fetch, min(length, stated_length or length), rate_hz, signal.units, warnings)
+    return Signal(fetch, length, rate_hz, signal.units, warnings)
+
+
+def _clipped(digital: NDArray[np.float64], lowest: int) -> NDArray[np.bool_]:
+    """The lowest code means an invalid sample, but a saturated converter gives it too.
+
+    It is the converter's where the signal close by is loud. Short codes are often used in full.
+    """
+    at_rail = digital == lowest
+    loud = ~at_rail & (np.abs(digital) > -lowest * (0.4 if lowest <= -(2**15) else 0.9))
+    louds = np.concatenate([[0], np.cumsum(loud)])
+    starts, stops = np.flatnonzero(np.diff(at_rail, prepend=False, append=False)).reshape(-1, 2).T
+    near = louds.take(stops + _NEAR_SAMPLES, mode="clip")
+    near -= louds.take(starts - _NEAR_SAMPLES, mode="clip")
+    at_rail[at_rail.copy()] = np.repeat(
+        (near > 0) & (stops - starts <= _LONGEST_CLIPPING), stops - starts
+    )
+    return at_rail
 
 
 def _parse_header(path: Path) -> tuple[float, int, list[_Signal]]:

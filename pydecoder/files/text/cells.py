@@ -5,6 +5,8 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+from pydecoder.errors import InputError
+
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 
 _MISSING = re.compile(r"|n/?a|null|none|-+|#[a-z/0]+[!?]?", re.IGNORECASE)
@@ -21,6 +23,12 @@ _NUMBER = {
 }
 # Also 1 234, (12), 12- and 12 mV, so that they are refused by name rather than taken for labels.
 _NUMBER_LIKE = re.compile(r"\(?[-+]?[.,]?\d[\d.,' ]{0,40}(?:[eE][-+]?\d+)?[-)]?\s?[a-zA-Zµμ%]{0,2}")
+
+
+def decimal_mark(name: str | None) -> str | None:
+    if name is not None and name not in DECIMAL_MARKS:
+        raise InputError(f"decimal must be point or comma, not {name!r}")
+    return DECIMAL_MARKS.get(name or "")
 
 
 def tidy(cell: str) -> str:

@@ -42,11 +42,9 @@ class Table:
     def __init__(
         self, path: Path, decimal: str | None = None, min_columns: int = 1, text: str | None = None
     ) -> None:
-        if decimal is not None and decimal not in cells.DECIMAL_MARKS:
-            raise InputError(f"decimal must be point or comma, not {decimal!r}")
         self.path = path
         self._text = text
-        self._decimal = cells.DECIMAL_MARKS.get(decimal or "")
+        self._decimal = cells.decimal_mark(decimal)
         head = self._head()
         if looks_binary("".join(head)):
             raise InputError(f"{path} is not a text file")
@@ -57,6 +55,7 @@ class Table:
             head = self._head()
         self._layout = find_layout(path, head, self._decimal, min_columns)
         self.columns = self._layout.columns
+        self.preamble = head[: self._layout.first_row]
         if len(self.columns) > MAX_CHANNELS + 1:
             raise InputError(f"{path} has {len(self.columns)} columns; the limit is {MAX_CHANNELS}")
 

@@ -1,0 +1,116 @@
+"""Natus Synergy and Viking text: sections of `key=value` lines, with a sweep in some of them."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pydecoder.files.contents import Contents, Request, Signal
+from pydecoder.files.gaps import check_gap_count
+from pydecoder.files.recording import truncated
+from pydecoder.files.stretches import stitch
+from pydecoder.files.text.cells import tidy
+from pydecoder.files.text.cursor import Cursor, number
+from pydecoder.files.text.track import Numbers
+
+MAX_SWEEP_SAMPLES = 1 << 22
+# From best to worst, since a channel's kinds of trace may repeat one another.
+_KINDS = ("longtrace", "sweep", "averaged")
+_TRACE = re.compile(r"(LongTrace|Sweep|Averaged)\s+Data ?\((.{0,9}?)\) ?<(\d{1,12})>", re.I)
+_BLANKS = ' \t"\xa0,;'
+
+
+@dataclass
+class _Section:
+    facts: dict[str, str] = field(default_factory=dict)
+    sweeps: list[tuple[str, Signal]] = field(default_factory=list)
+
+
+def read(request: Request) -> Contents:
+    channels: dict[str, dict[str, list[Signal]]] = {}
+    general: dict[str, str] = {}
+    own: dict[str, dict[str, str]] = {}
+    with Cursor(request.path, request.decimal) as cursor:
+        channel, count = "1", 0
+        for section in _sections(cursor):
+            channel = section.facts.get("channel number", channel)
+            is_general = "channel number" not in section.facts and not own
+            (general if is_general else own.setdefault(channel, {})).update(section.facts)
+            general["master anatomy"] = section.facts.get(
+                "master anatomy", general.get("master anatomy", "")
+            )
+            facts = general | own.get(channel, {})
+            khz = number(facts.get("subsampled(khz)", ""))
+            khz = khz if khz > 0 else number(facts.get("sampling frequency(khz)", ""))
+            name = f"{general['master anatomy']} Channel {channel}".strip()
+            for kind, sweep in section.sweeps:
+                sweep = replace(sweep, rate_hz=round(1000 * khz, 6) if khz > 0 else None)
+                channels.setdefault(name, {}).setdefault(kind, []).append(sweep)
+            check_gap_count(request.path, count := count + len(section.sweeps))
+    traces = [kinds[min(kinds, key=_KINDS.index)] for kinds in channels.values()]
+    rates_hz = [sweeps[0].rate_hz or np.inf for sweeps in traces]
+    return Contents(list(channels), lambda n: _joined(request, traces[n]), rates_hz)
+
+
+def _joined(request: Request, sweeps: list[Signal]) -> Signal:
+    rate_hz = sweeps[0].rate_hz or 1.0
+    starts_s = np.cumsum([0, *(sweep.length for sweep in sweeps[:-1])]) / rate_hz
+    placed = [
+        replace(sweep, start_s=float(start_s), rate_hz=sweep.rate_hz or rate_hz)
+        for sweep, start_s in zip(sweeps, starts_s, strict=True)
+    ]
+    note = f"{len(sweeps)} sweeps are joined end to end, since the file gives no time for them"
+    whole = stitch(request.path, placed)
+    return replace(whole, rate_hz=sweeps[0].rate_hz, notes=[note] * (len(sweeps) > 1))
+
+
+def _sections(cursor: Cursor) -> Iterator[_Section]:
+    section, store, has_commas = _Section(), Numbers(), False
+    while cursor.peek() is not None:
+        line = cursor.take().strip(_BLANKS)
+        key, _, value = line.partition("=")
+        if line.startswith("["):
+            yield section
+            section = _Section()
+        elif trace := _TRACE.match(tidy(key[:200])):
+            stated = int(trace[3])
+            samples = _samples(cursor, value, stated, has_commas)
+            warnings = [truncated(cursor.path, len(samples), stated)] * (len(samples) < stated)
+            fetch = partial(store.read, offset=store.length)
+            store.append(samples)
+            sweep = Signal(fetch, len(samples), None, trace[2], warnings)
+            section.sweeps.append((trace[1].lower(), sweep))
+        elif re.match(r"(?i)channel number|subsampled|sampling freq|master anatomy", key):
+            section.facts[key.strip().lower()] = value.strip(_BLANKS)[:100]
+            has_commas |= bool(re.fullmatch(r"\d+,\d+", value))
+    yield section
+
+
+def _samples(cursor: Cursor, text: str, stated: int, has_commas: bool) -> NDArray[np.float64]:
+    """Commas separate the values, even where they also mark decimals."""
+    line = cursor.line_number - 1
+    if stated > MAX_SWEEP_SAMPLES:
+        raise cursor.error(f"a sweep has {stated} samples; the limit is {MAX_SWEEP_SAMPLES}", line)
+    fields: list[str] = []
+    while True:
+        fields += re.findall(r'[^\s,;/"]+', text.replace("−", "-"))
+        if not text.endswith("/") or cursor.peek() is None or len(fields) > 2 * stated:
+            break
+        text = cursor.take().strip(_BLANKS)
+    is_cut = cursor.peek() is None
+    if not any("." in text for text in fields) and (
+        len(fields) == 2 * stated or (has_commas and len(fields) != stated)
+    ):
+        fields = [f"{a}.{b}" for a, b in zip(fields[::2], fields[1::2], strict=False)]
+    if len(fields) > stated or (len(fields) < stated and not is_cut):
+        raise cursor.error(f"the sweep states {stated} samples but has {len(fields)}", line)
+    try:
+        # The last value of a file that was cut may lack some digits.
+        return np.array(fields if len(fields) == stated else fields[:-1], float)
+    except ValueError as error:
+        raise cursor.error(
+            f"the sweep has a value that is no number ({error!s:.80})", line
+        ) from None
