@@ -19,6 +19,7 @@ typedef struct {
     int32_t length, anchor;    /* of a template */
     int32_t core, core_anchor; /* of the part that the matched filters use */
     int32_t reach;             /* furthest lag in the overlap table */
+    int32_t wait;              /* from an anchor until its core has arrived */
     int32_t lag;               /* by which the beam's decisions trail its forks */
     int32_t deadline;          /* age by which a discharge is reported */
     int32_t slots, stride;     /* a row holds a value for each slot, and is `stride` floats long */

@@ -43,9 +43,9 @@ typedef struct {
      * multiple of 4. */
     void (*bank)(const float *in, const float *taps, int tap_count, float *rows, int width,
                  int stride);
-    /* rows[i] = from[i] - sum of weights[k] table[i + k], for k under 4 */
-    void (*subtract_rows)(const float *from, const float *table, const float weights[4],
-                          float *rows, int row_count, int width, int stride);
+    /* rows[i] -= sum of weights[k] table[i + k], for k under 4 */
+    void (*subtract_rows)(const int8_t *table, const float weights[4], float *rows, int row_count,
+                          int width, int stride);
     /* Bit u of masks[i] says that rows[i + 1] peaks in time at slot u, above gates[u]. Returns
      * how many slots pass their gates in those rows. */
     int (*find_peaks)(const float *rows, const float *gates, uint32_t *masks, int mask_count,

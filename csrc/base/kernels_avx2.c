@@ -30,6 +30,10 @@ typedef __m256 vec;
 #define vmax _mm256_max_ps
 #define vmuladd _mm256_fmadd_ps
 
+KERNEL inline vec vload_bytes(const int8_t *bytes) {
+    return _mm256_cvtepi32_ps(_mm256_cvtepi8_epi32(_mm_loadl_epi64((const void *)bytes)));
+}
+
 KERNEL inline float vsum(vec x) {
     __m128 half = _mm_add_ps(_mm256_castps256_ps128(x), _mm256_extractf128_ps(x, 1));
     half = _mm_add_ps(half, _mm_movehl_ps(half, half));

@@ -1,6 +1,8 @@
 /* NEON. On 32-bit Linux only the kernels use it, and only if the processor has it. */
 #include "kernels.h"
 
+#include <string.h>
+
 #ifdef EMG_HAS_NEON
 #ifdef EMG_NEON_IS_OPTIONAL
 #include <sys/auxv.h>
@@ -47,6 +49,12 @@ KERNEL inline vec vdiv(vec a, vec b) {
     return vmul(a, vmul(inverse, vrecpsq_f32(b, inverse)));
 }
 #endif
+
+KERNEL inline vec vload_bytes(const int8_t *bytes) {
+    int32_t four;
+    memcpy(&four, bytes, sizeof four);
+    return vcvtq_f32_s32(vmovl_s16(vget_low_s16(vmovl_s8(vreinterpret_s8_s32(vdup_n_s32(four))))));
+}
 
 KERNEL inline float vsum(vec x) {
     float32x2_t half = vadd_f32(vget_low_f32(x), vget_high_f32(x));

@@ -18,6 +18,7 @@
 #endif
 
 #define EACH(j) EMG_UNROLLED for (int j = 0; j < EMG_BLOCK; j++)
+#define FOUR(j) EMG_UNROLLED for (int j = 0; j < 4; j++)
 #define TAP_BLOCK 4
 
 typedef float octet[EMG_BLOCK];
@@ -109,29 +110,29 @@ static void plain_bank(const float *in, const float *taps, int tap_count, float 
     }
 }
 
-static void plain_subtract_rows(const float *from, const float *table, const float weights[4],
-                                float *rows, int row_count, int width, int stride) {
+/* Down four slots at a time, so that each byte is converted once. */
+static void plain_subtract_rows(const int8_t *table, const float weights[4], float *rows,
+                                int row_count, int width, int stride) {
     const float minus[4] = {-weights[0], -weights[1], -weights[2], -weights[3]};
-    const float *lags[4] = {table, table + stride, table + 2 * stride, table + 3 * stride};
-    int run = (width + EMG_BLOCK - 1) & -EMG_BLOCK;
-    const int unused = stride - run;
-    /* Full rows are one long row. */
-    if (!unused)
-        run *= row_count, row_count = 1;
-    for (; row_count > 0; row_count--, from += unused, rows += unused) {
-        for (const float *end = from + run; from != end;) {
-            octet sums, lag;
-            EMG_LOAD(B, sums, from);
-            EMG_UNROLLED
-            for (int k = 0; k < 4; k++) {
-                EMG_LOAD(A, lag, lags[k]);
-                EACH(j) sums[j] = muladd(minus[k], lag[j], sums[j]);
-            }
-            EMG_STORE(B, sums, rows);
-        }
+    for (int u = 0; u < width; u += 4) {
+        const int8_t *next = table + u;
+        float lags[4][4], *row = rows + u;
         EMG_UNROLLED
-        for (int k = 0; k < 4; k++)
-            lags[k] += unused;
+        for (int k = 0; k < 3; k++, next += stride)
+            FOUR(j) lags[k][j] = next[j];
+        /* Four rows in a turn, so that the lags rotate without being moved. */
+        for (int left = row_count; left > 0;)
+            FOUR(turn) {
+                FOUR(j) {
+                    float sum = row[j];
+                    lags[(turn + 3) % 4][j] = next[j];
+                    FOUR(k) sum = muladd(minus[k], lags[(turn + k) % 4][j], sum);
+                    row[j] = sum;
+                }
+                next += stride, row += stride;
+                if (!--left)
+                    break;
+            }
     }
 }
 

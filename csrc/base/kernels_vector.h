@@ -1,5 +1,8 @@
 /* The kernels written once over a small vector vocabulary. The including file defines `vec`,
  * LANES, KERNEL_NAME, KERNEL (the attributes of each function) and the v-prefixed operations. */
+#include <string.h>
+
+#include "maths.h"
 
 KERNEL void vector_correlate(const float *in, const float *taps, int tap_count, float *out,
                              int count) {
@@ -46,15 +49,16 @@ KERNEL void vector_bank(const float *in, const float *taps, int tap_count, float
     }
 }
 
-KERNEL void vector_subtract_rows(const float *from, const float *table, const float weights[4],
-                                 float *rows, int row_count, int width, int stride) {
+KERNEL void vector_subtract_rows(const int8_t *table, const float weights[4], float *rows,
+                                 int row_count, int width, int stride) {
     const vec w0 = vsplat(-weights[0]), w1 = vsplat(-weights[1]);
     const vec w2 = vsplat(-weights[2]), w3 = vsplat(-weights[3]);
     for (int u = 0; u < width; u += LANES) {
-        vec a = vload(table + u), b = vload(table + stride + u), c = vload(table + 2 * stride + u);
+        vec a = vload_bytes(table + u), b = vload_bytes(table + stride + u),
+            c = vload_bytes(table + 2 * stride + u);
         for (int i = 0, at = u; i < row_count; i++, at += stride) {
-            vec d = vload(table + 3 * stride + at);
-            vec sum = vmuladd(w1, b, vmuladd(w0, a, vload(from + at)));
+            vec d = vload_bytes(table + 3 * stride + at);
+            vec sum = vmuladd(w1, b, vmuladd(w0, a, vload(rows + at)));
             vstore(rows + at, vmuladd(w3, d, vmuladd(w2, c, sum)));
             a = b, b = c, c = d;
         }
@@ -64,17 +68,22 @@ KERNEL void vector_subtract_rows(const float *from, const float *table, const fl
 KERNEL int vector_find_peaks(const float *rows, const float *gates, uint32_t *masks, int mask_count,
                              int width, int stride) {
     int passed = 0;
-    for (int u = 0; u == 0 || u < width; u += LANES) {
+    memset(masks, 0, (size_t)mask_count * sizeof *masks);
+    for (int u = 0; u < width; u += LANES) {
         const vec gate = vload(gates + u);
-        vec before = vload(rows + u), middle = vload(rows + stride + u), top = middle;
+        const float *column = rows + stride + u;
+        vec before = vload(rows + u), middle = vload(column), top = middle;
+        for (int i = 1; i < mask_count; i++)
+            top = vmax(top, vload(column + i * stride));
+        const uint32_t above = vpeak_bits(top, gate, gate) & ~(~0u << emg_min(width - u, LANES));
+        if (!above)
+            continue;
+        passed += emg_count_bits(above);
         for (int i = 0; i < mask_count; i++) {
-            vec after = vload(rows + (i + 2) * stride + u);
-            uint32_t mask = vpeak_bits(middle, vmax(before, gate), after);
-            masks[i] = u ? masks[i] | mask << u : mask;
-            top = vmax(top, middle);
+            const vec after = vload(column += stride);
+            masks[i] |= (vpeak_bits(middle, vmax(before, gate), after) & above) << u;
             before = middle, middle = after;
         }
-        passed += emg_count_bits(vpeak_bits(top, gate, gate));
     }
     return passed;
 }

@@ -17,8 +17,6 @@
 
 /* What the beam must leave for the overlap stage, in a step where that has work. */
 #define EMG_REVIEW_RESERVE 40000
-/* What forks of small units must leave, in a step where a far larger unit matches. */
-#define EMG_LARGE_UNIT_RESERVE 80000
 /* What the overlap search must leave, so that its result can be used and polished. */
 #define EMG_CLOSING_RESERVE 20000
 
@@ -31,7 +29,7 @@ static inline int emg_price_bank(int taps, int units) {
     return 220 + (units + 1) / 2 * (100 + taps / 4 * 111);
 }
 static inline int emg_price_subtract(int rows, int units) {
-    return 190 + rows * (11 + (units + 7) / 8 * 41);
+    return 190 + (units + 3) / 4 * (56 + 41 * rows);
 }
 static inline int emg_price_slot_scan(int rows) {
     return 40 + 10 * rows;
@@ -70,49 +68,41 @@ static inline int emg_price_cost(int samples) {
 
 /* The matched filters. */
 
-static inline int emg_price_history(int floats) {
-    return 60 + emg_price_copy(floats);
-}
 static inline int emg_price_table_slice(int taps, int units) {
-    return 500 + emg_price_bank(taps, units);
+    return 500 + 100 * units + emg_price_bank(taps, units);
 }
 
-/* The beam. `rows` are those left in the step. */
+/* The beam. */
 
-static inline int emg_price_rest(int rows, int units) {
-    return 190 + emg_price_peaks(rows, units);
+static inline int emg_price_carrying(int paths) {
+    return 200 + 150 * paths;
 }
-static inline int emg_price_wake(int span) {
-    return 40 + 2 * emg_price_copy(span) + emg_price_cost(span);
+static inline int emg_price_choice(int paths) {
+    return 240 + 8 * paths;
 }
-static inline int emg_price_beam(int paths) {
-    return 400 + 50 * paths;
-}
-static inline int emg_price_load_path(int rows, int units, int stride, int spikes) {
-    return 480 + emg_price_copy((rows + 2) * stride) + emg_price_peaks(rows, units) +
+static inline int emg_price_rows(int rows, int units, int stride, int spikes) {
+    return 300 + 10 * rows + emg_price_copy((rows + 2) * stride) + emg_price_peaks(rows, units) +
            spikes * emg_price_subtract(rows + 2, units);
 }
-/* Finding the next fork, settling the samples before it, and sorting the paths. */
-static inline int emg_price_round(int rows, int paths) {
-    return 140 + paths * (80 + 10 * rows + 6 * paths);
+/* Beyond placing the spikes. */
+static inline int emg_price_path(int span, int spikes) {
+    return 160 + 2 * emg_price_copy(span) + emg_price_cost(span) + 2 * span + 30 * spikes;
 }
-static inline int emg_price_proposal(int spikes, int paths) {
-    return 170 + 12 * spikes + 10 * paths;
+static inline int emg_price_proposal(int spikes) {
+    return 200 + 20 * spikes;
 }
 static inline int emg_price_trial(int samples) {
     return 440 + EMG_PRICE_HAZARD + 19 * samples;
 }
-static inline int emg_price_spawn(int samples, int rows, int units, int path_bytes, int paths) {
-    return 150 + 20 * paths + emg_price_copy(path_bytes / 4) + emg_price_place(samples) +
-           emg_price_cost(samples) + emg_price_subtract(rows + 2, units) +
-           emg_price_peaks(rows, units);
+static inline int emg_price_ranking(int paths) {
+    return 300 + 110 * paths;
 }
 /* Adding a discharge to the pending ones, or removing it. */
 static inline int emg_price_pending(int samples, int pending) {
     return 120 + emg_price_place(samples) + 30 * pending;
 }
 static inline int emg_price_decisions(int spikes, int samples, int pending, int paths) {
-    return 100 + 100 * paths +
+    return 150 + 130 * paths +
            spikes * (emg_price_pending(samples, pending + spikes) + 170 * paths);
 }
 

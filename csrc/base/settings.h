@@ -26,14 +26,14 @@
 
 /* A path forks where a matched filter peaks above this share of its template's energy. */
 #define EMG_GATE 0.65f
+/* Above this share the peak is the lobe of a larger potential, which must be taken off first. */
+#define EMG_UPPER_GATE 3.0f
 /* No filter runs while the signal holds less than this share of the faintest unit's energy. */
 #define EMG_QUIET_SHARE 0.5f
 /* Samples that a later potential may still explain count this much in a path's rank. */
 #define EMG_AHEAD_WEIGHT 0.2f
 #define EMG_SETTLED_STEPS 2.0f
-#define EMG_BEAM_MARGIN 30.0f
-/* A unit with less than this share of another's energy yields to it when work runs short. */
-#define EMG_SMALL_BESIDE 0.2f
+#define EMG_BEAM_MARGIN 20.0f
 #define EMG_LAG_STEPS 3
 
 /* The overlap stage. */

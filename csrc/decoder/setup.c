@@ -32,7 +32,7 @@ static struct emg_layout layout_for(const emg_config *config) {
     struct emg_layout at = {.matcher = emg_aligned(sizeof(emg_decoder))};
     at.trains = at.matcher + emg_aligned(emg_match_size(&rows));
     at.beam = at.trains + emg_aligned(emg_trains_size(&rows));
-    at.search = at.beam + emg_aligned(emg_beam_size(&rows, beam_width_for(config)));
+    at.search = at.beam + emg_aligned(emg_beam_size(beam_width_for(config)));
     at.tracker = at.search + emg_aligned(emg_search_size(&rows));
     at.effort = at.tracker + emg_aligned(emg_tracker_size(&rows));
     at.total = at.effort + emg_aligned(emg_effort_size(&rows));
@@ -72,15 +72,17 @@ static bool is_valid_model(const emg_model *model, uint32_t max_units) {
 static emg_geometry geometry_for(const emg_config *config, const emg_model *model,
                                  const emg_conditioner *conditioner) {
     const int length = (int)model->template_length, step = length / 8;
+    const int core = (EMG_MAX_CORE * step / EMG_MAX_STEP + 3) / 4 * 4;
     /* Working samples lost in the resampler, whose taps are rounded up to whole vectors. */
     const int resampling = conditioner->resampler.taps ? EMG_RESAMPLER_REACH + 6 : 0;
     return (emg_geometry){
         .step = step,
         .length = length,
         .anchor = 2 * length / 5,
-        .core = (EMG_MAX_CORE * step / EMG_MAX_STEP + 3) / 4 * 4,
+        .core = core,
         .core_anchor = 2 * step,
         .reach = EMG_MAX_REACH * step / EMG_MAX_STEP,
+        .wait = core - 2 * step,
         .lag = EMG_LAG_STEPS * step,
         .deadline = emg_min((int)(EMG_DELAY_S * conditioner->rate_hz),
                             (int)(LONGEST_DELAY_S * conditioner->rate_hz) - resampling),
@@ -101,7 +103,7 @@ static void init_stages(emg_decoder *decoder, const emg_config *config, const em
     tracker->next_unit_id = model->next_unit_id ? model->next_unit_id : 1;
     tracker->templates_change = !(config->flags & EMG_FIXED_TEMPLATES);
     emg_window_init(&decoder->window, &geometry, model);
-    emg_match_init(emg_matcher_of(decoder), &geometry, tracker->templates_change);
+    emg_match_init(emg_matcher_of(decoder), &geometry);
     emg_beam_init(emg_beam_of(decoder), &geometry, beam_width_for(config));
     for (uint32_t slot = 0; slot < model->unit_count; slot++)
         emg_seat_unit(decoder, (int)slot, &model->units[slot], 1.0f / model->noise_sd);
@@ -144,10 +146,8 @@ int emg_set_delay_ms(emg_decoder *decoder, float delay_ms) {
     const int inputs = (int)(0.001f * delay_ms * geometry->rate_hz * ratio + 0.001f);
     const int deadline = (int)((float)(inputs - emg_delay_beyond_deadline(decoder)) / ratio);
     /* The beam must have decided a discharge by the step that reports it. */
-    const int room = deadline - geometry->step - (geometry->length - geometry->anchor - 1);
-    if (room < geometry->step)
+    if (deadline < geometry->wait + geometry->lag + geometry->step)
         return EMG_BAD_CONFIG;
     geometry->deadline = deadline;
-    geometry->lag = emg_min(EMG_LAG_STEPS * geometry->step, room);
     return EMG_OK;
 }

@@ -43,7 +43,7 @@ static void filter(emg_decoder *decoder, const emg_scene *scene) {
 
 static void peel_off(emg_decoder *decoder, const emg_scene *scene) {
     decoder->budget.kept -= EMG_PRICE_REVIEW;
-    emg_peel_step(emg_search_of(decoder), scene, emg_beam_leader(emg_beam_of(decoder)));
+    emg_peel_step(emg_search_of(decoder), scene, &emg_beam_of(decoder)->paths[0]);
 }
 
 static void admit(emg_decoder *decoder, const emg_scene *scene) {
@@ -105,6 +105,7 @@ void emg_run_step(emg_decoder *decoder) {
     emg_monitor_step(&decoder->monitor, &scene, &decoder->events);
     pay_from_kept(scene.budget, emg_effort_price(emg_effort_of(decoder), &scene));
     emg_effort_step(emg_effort_of(decoder), &scene, decoder->monitor.fit_ok);
+    emg_match_renew_table(emg_matcher_of(decoder), scene.budget);
     count_overload(decoder);
     EMG_NOTE_PRICE(0);
 }

@@ -60,9 +60,9 @@ static inline float emg_misfit(const emg_window *window, int at) {
     return emg_surprise(window, at - reach, 2 * reach) / (float)(2 * reach);
 }
 
-/* One past the newest anchor whose whole template has arrived. */
+/* One past the newest anchor at which a matched filter can be seen to peak. */
 static inline int emg_front(const emg_window *window) {
-    return window->end - window->geometry.length + window->geometry.anchor + 1;
+    return window->end - window->geometry.wait;
 }
 
 /* After this step, every discharge anchored before this has been reported. */

@@ -84,6 +84,13 @@ static inline uint32_t emg_forms(const emg_scene *scene, int slot) {
     return scene->trains->units[slot].forms;
 }
 
+/* Whether a hypothesis with these spikes agrees that `spike` happened. */
+static inline bool emg_supports(const emg_scene *scene, const emg_spike *spikes, int count,
+                                const emg_spike *spike) {
+    return emg_holds_spike(spikes, count, emg_forms(scene, spike->slot), spike,
+                           0.5f * (float)scene->geometry->step);
+}
+
 /* What a late part pays beyond its hazard for a spike at `time`. */
 static inline float emg_lateness_cost(const emg_scene *scene, int slot, int64_t time) {
     const emg_train *part = &scene->trains->units[slot];

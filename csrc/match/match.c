@@ -4,20 +4,23 @@
 #include "match.h"
 
 #define NEVER 1e30f
-/* Templates change slowly, and the table only proposes spikes, so it is renewed at leisure. */
-#define STEPS_PER_IDLE_SLICE 12
+/* The table only proposes spikes, so a byte is enough: its error is a tenth of a real potential's
+ * own variation. It holds the responses to templates scaled to this norm. */
+#define TABLE_NORM 127.0f
+/* It is renewed once each time that the changes to the filters add up to this. */
+#define CHANGE_PER_RENEWAL 0.25f
 
-static float *floats_at(const emg_matcher *matcher, uint32_t offset) {
-    return (float *)((char *)matcher + offset);
+static void *part_of(const emg_matcher *matcher, uint32_t offset) {
+    return (char *)matcher + offset;
 }
 
 static size_t lay_out(emg_matcher *matcher, const emg_geometry *geometry) {
-    const uint32_t row = (uint32_t)geometry->stride * sizeof(float),
-                   slots = (uint32_t)geometry->slots;
+    const uint32_t stride = (uint32_t)geometry->stride, slots = (uint32_t)geometry->slots;
     matcher->taps_offset = sizeof *matcher + slots * sizeof(emg_template);
-    matcher->table_offset = matcher->taps_offset + EMG_MAX_CORE * row;
-    matcher->history_offset = matcher->table_offset + slots * 2 * EMG_MAX_REACH * row;
-    return matcher->history_offset + 2 * EMG_MATCH_HISTORY * EMG_MAX_STEP * row;
+    matcher->ring_offset = matcher->taps_offset + EMG_MAX_CORE * stride * sizeof(float);
+    matcher->table_offset =
+        matcher->ring_offset + EMG_MATCH_HISTORY * EMG_MAX_STEP * stride * sizeof(float);
+    return matcher->table_offset + slots * 2 * EMG_MAX_REACH * stride;
 }
 
 size_t emg_match_size(const emg_geometry *geometry) {
@@ -25,11 +28,12 @@ size_t emg_match_size(const emg_geometry *geometry) {
     return lay_out(&matcher, geometry);
 }
 
-void emg_match_init(emg_matcher *matcher, const emg_geometry *geometry, bool templates_change) {
+void emg_match_init(emg_matcher *matcher, const emg_geometry *geometry) {
     lay_out(matcher, geometry);
     matcher->geometry = *geometry;
-    matcher->end = EMG_MATCH_HISTORY * geometry->step;
-    matcher->templates_change = templates_change;
+    /* The bank always writes EMG_MAX_STEP rows, and a shorter step leaves room for the surplus. */
+    matcher->ring_end =
+        ((EMG_MATCH_HISTORY - 1) * EMG_MAX_STEP / geometry->step + 1) * geometry->step;
 }
 
 static int slices_per_unit(const emg_matcher *matcher) {
@@ -37,13 +41,9 @@ static int slices_per_unit(const emg_matcher *matcher) {
 }
 
 /* Row 0 is the lag -reach. */
-static float *table_of(const emg_matcher *matcher, int slot) {
-    float *table = floats_at(matcher, matcher->table_offset);
-    return table + slot * 2 * EMG_MAX_REACH * matcher->geometry.stride;
-}
-
-static const float *taps_of(const emg_matcher *matcher) {
-    return floats_at(matcher, matcher->taps_offset);
+static int8_t *table_row_of(const emg_matcher *matcher, int slot, int row) {
+    int8_t *table = part_of(matcher, matcher->table_offset);
+    return table + (slot * 2 * EMG_MAX_REACH + row) * matcher->geometry.stride;
 }
 
 static void renew_table_slice(emg_matcher *matcher) {
@@ -55,37 +55,66 @@ static void renew_table_slice(emg_matcher *matcher) {
     const int start = geometry->anchor + row - geometry->reach - geometry->core_anchor;
     const int first = emg_max(0, start);
     const int end = emg_min(geometry->length, start + EMG_MAX_CORE + EMG_MAX_STEP);
-    float stretch[EMG_MAX_CORE + EMG_MAX_STEP] = {0};
-    memcpy(stretch + first - start, matcher->templates[slot].shape.value + first,
+    const emg_template *unit = &matcher->templates[slot];
+    float stretch[EMG_MAX_CORE + EMG_MAX_STEP] = {0}, rows[EMG_MAX_STEP * EMG_MAX_UNITS];
+    memcpy(stretch + first - start, unit->shape.value + first,
            (size_t)(end - first) * sizeof(float));
-    emg_kernels_for(matcher->geometry.vector)
-        ->bank(stretch, taps_of(matcher), geometry->core,
-               table_of(matcher, slot) + row * matcher->geometry.stride, matcher->count,
-               matcher->geometry.stride);
+    emg_kernels_for(geometry->vector)
+        ->bank(stretch, part_of(matcher, matcher->taps_offset), geometry->core, rows,
+               geometry->stride, geometry->stride);
+    int8_t *table = table_row_of(matcher, slot, row);
+    const float scale = TABLE_NORM / unit->whole_norm;
+    for (int i = 0, count = EMG_MAX_STEP * geometry->stride; i < count; i++)
+        table[i] = (int8_t)((int)(scale * rows[i] + 128.5f) - 128);
+    matcher->owed_slices = emg_maxf(matcher->owed_slices - 1.0f, 0.0f);
     if (matcher->urgent_slices && !--matcher->urgent_slices)
         for (int u = 0; u < matcher->count; u++)
             matcher->gates[u] = matcher->templates[u].gate;
 }
 
+void emg_match_renew_table(emg_matcher *matcher, emg_budget *budget) {
+    if ((matcher->urgent_slices || matcher->owed_slices >= 1.0f) &&
+        emg_afford(budget, emg_price_table_slice(matcher->geometry.core, matcher->geometry.stride)))
+        renew_table_slice(matcher);
+}
+
+/* Returns how far the filter has moved. */
+static float set_filter(emg_matcher *matcher, int slot, const float *core, float norm) {
+    const int stride = matcher->geometry.stride;
+    float *tap = (float *)part_of(matcher, matcher->taps_offset) + slot, change = 0.0f;
+    const float scale = 1.0f / norm;
+    for (int k = 0; k < matcher->geometry.core; k++, tap += stride) {
+        const float value = scale * core[k];
+        change += (value - *tap) * (value - *tap);
+        *tap = value;
+    }
+    return emg_sqrtf(change);
+}
+
 void emg_match_set_unit(emg_matcher *matcher, int slot, bool is_new) {
     const emg_geometry *geometry = &matcher->geometry;
     emg_template *unit = &matcher->templates[slot];
-    const float *core = unit->shape.value + geometry->anchor - geometry->core_anchor;
-    float *taps = floats_at(matcher, matcher->taps_offset), *gate = &matcher->gates[slot];
-    const float *curve = unit->shape.curve + geometry->anchor - geometry->core_anchor;
-    float bend = 0.0f;
-    matcher->count = emg_max(matcher->count, slot + 1);
-    unit->energy = 1.0f;
-    for (int k = 0; k < geometry->core; k++) {
-        taps[k * matcher->geometry.stride + slot] = core[k];
-        unit->energy += core[k] * core[k];
-        bend += core[k] * curve[k];
+    const float *value = unit->shape.value;
+    const int first = geometry->anchor - geometry->core_anchor;
+    float *gate = &matcher->gates[slot], bend = 0.0f, energy = 1.0f;
+    for (int k = first; k < first + geometry->core; k++) {
+        energy += value[k] * value[k];
+        bend += value[k] * unit->shape.curve[k];
     }
+    unit->energy = energy;
+    unit->norm = emg_sqrtf(energy);
+    unit->whole_norm =
+        emg_sqrtf(1.0f + emg_kernels_for(geometry->vector)->dot(value, value, geometry->length));
+    matcher->count = emg_max(matcher->count, slot + 1);
+    const int slices = matcher->count * slices_per_unit(matcher);
+    const float renewals =
+        set_filter(matcher, slot, value + first, unit->norm) / CHANGE_PER_RENEWAL;
+    matcher->owed_slices = emg_minf(matcher->owed_slices + renewals * (float)slices, (float)slices);
     /* The filters run on whole samples, so a sharp potential that falls between two peaks lower.
      * The gate allows for that, and `sag` is what a parabola through the peak still fails to
      * recover. */
     const float halfway = emg_maxf(1.0f + 0.25f * bend / unit->energy, 0.4f);
-    unit->gate = EMG_GATE * halfway * unit->energy;
+    unit->gate = EMG_GATE * halfway * unit->norm;
     unit->sag = 1.0f / (halfway * (1.5f - 0.5f * halfway * halfway)) - 1.0f;
     /* The usual gain outweighs the measured one for a small unit. */
     unit->gain_per_match =
@@ -96,7 +125,7 @@ void emg_match_set_unit(emg_matcher *matcher, int slot, bool is_new) {
     for (int u = slot / 8 * 8; u < emg_min(slot / 8 * 8 + 8, matcher->count); u++)
         *least = emg_minf(*least, matcher->templates[u].energy);
     if (is_new)
-        matcher->urgent_slices = matcher->count * slices_per_unit(matcher);
+        matcher->urgent_slices = slices;
 }
 
 void emg_match_finish_table(emg_matcher *matcher) {
@@ -104,50 +133,36 @@ void emg_match_finish_table(emg_matcher *matcher) {
         renew_table_slice(matcher);
 }
 
-const float *emg_match_rows(const emg_matcher *matcher, int at) {
-    const float *history = floats_at(matcher, matcher->history_offset);
-    return history + (matcher->end - 1 - (matcher->front - at)) * matcher->geometry.stride;
-}
-
-/* A signal with too little energy cannot pass a gate, so its filters need not run. */
-static void run_bank(emg_matcher *matcher, const emg_window *window, emg_budget *budget,
-                     float *rows) {
-    const emg_geometry *geometry = &matcher->geometry;
-    const emg_kernels *kernels = emg_kernels_for(matcher->geometry.vector);
-    const float *signal =
-        window->signal + emg_front(window) - geometry->step + 1 - geometry->core_anchor;
-    emg_pay(budget, EMG_PRICE_ENERGY);
-    const float energy =
-        kernels->dot(signal, signal, (geometry->core + geometry->step + 6) / 8 * 8);
-    for (int first = 0; first < matcher->count; first += 8) {
-        const int width = emg_min(8, matcher->count - first);
-        emg_pay(budget, emg_price_bank(geometry->core, width));
-        if (energy > EMG_QUIET_SHARE * matcher->least_energy[first / 8])
-            kernels->bank(signal, taps_of(matcher) + first, geometry->core, rows + first, width,
-                          matcher->geometry.stride);
-        else
-            for (int i = 0; i < geometry->step; i++)
-                memset(rows + i * matcher->geometry.stride + first, 0, 8 * sizeof(float));
-    }
+void emg_match_rows(const emg_matcher *matcher, float *rows, int first_at, int row_count) {
+    const float *ring = part_of(matcher, matcher->ring_offset);
+    const int stride = matcher->geometry.stride;
+    int first = matcher->end - 1 - (matcher->front - first_at);
+    first += first < 0 ? matcher->ring_end : 0;
+    const int unwrapped = emg_min(row_count, matcher->ring_end - first);
+    emg_copy(rows, ring + first * stride, unwrapped * stride);
+    if (unwrapped < row_count)
+        emg_copy(rows + unwrapped * stride, ring, (row_count - unwrapped) * stride);
 }
 
 void emg_match_step(emg_matcher *matcher, const emg_window *window, emg_budget *budget) {
-    const int step = matcher->geometry.step, stride = matcher->geometry.stride;
-    const int kept = EMG_MATCH_HISTORY * step;
-    float *history = floats_at(matcher, matcher->history_offset);
-    if (matcher->end + EMG_MAX_STEP > 2 * EMG_MATCH_HISTORY * EMG_MAX_STEP) {
-        emg_pay(budget, emg_price_history(kept * stride));
-        emg_copy(history, history + (matcher->end - kept) * stride, kept * stride);
-        matcher->end = kept;
-    }
-    run_bank(matcher, window, budget, history + matcher->end * stride);
-    matcher->end += step;
+    const emg_geometry *geometry = &matcher->geometry;
+    const emg_kernels *kernels = emg_kernels_for(geometry->vector);
+    const int row = matcher->end == matcher->ring_end ? 0 : matcher->end;
+    float *rows = (float *)part_of(matcher, matcher->ring_offset) + row * geometry->stride;
+    const float *taps = part_of(matcher, matcher->taps_offset);
+    matcher->end = row + geometry->step;
     matcher->front = emg_front(window);
-    bool tracking = matcher->count && matcher->templates_change;
-    if (matcher->urgent_slices || (tracking && ++matcher->idle_steps >= STEPS_PER_IDLE_SLICE)) {
-        matcher->idle_steps = 0;
-        emg_pay(budget, emg_price_table_slice(matcher->geometry.core, matcher->count));
-        renew_table_slice(matcher);
+    const float *signal =
+        window->signal + matcher->front - geometry->step + 1 - geometry->core_anchor;
+    emg_pay(budget, EMG_PRICE_ENERGY);
+    const float energy = kernels->dot(signal, signal, (geometry->core + geometry->step - 1) & -8);
+    for (int first = 0; first < matcher->count; first += 8) {
+        const int width = emg_min(8, matcher->count - first);
+        /* A signal with too little energy cannot pass a gate, so its filters need not run. */
+        const int tap_count =
+            energy > EMG_QUIET_SHARE * matcher->least_energy[first / 8] ? geometry->core : 0;
+        emg_pay(budget, emg_price_bank(tap_count, width));
+        kernels->bank(signal, taps + first, tap_count, rows + first, width, geometry->stride);
     }
 }
 
@@ -156,8 +171,10 @@ static inline int table_taps(const emg_matcher *matcher, const emg_spike *spike,
                              float weights[4]) {
     const bool late = spike->shift > 0.0f;
     emg_cubic_weights((float)late - spike->shift, weights);
+    const float scale =
+        spike->gain * matcher->templates[spike->slot].whole_norm * (1.0f / TABLE_NORM);
     for (int k = 0; k < 4; k++)
-        weights[k] *= spike->gain;
+        weights[k] *= scale;
     return at - spike->at - late + matcher->geometry.reach - 1;
 }
 
@@ -170,8 +187,7 @@ void emg_match_subtract(const emg_matcher *matcher, const emg_spike *spike, floa
     const int end = emg_min(row_count, 2 * matcher->geometry.reach - 3 - table_row);
     if (first < end)
         emg_kernels_for(matcher->geometry.vector)
-            ->subtract_rows(rows + first * stride,
-                            table_of(matcher, spike->slot) + (table_row + first) * stride, weights,
+            ->subtract_rows(table_row_of(matcher, spike->slot, table_row + first), weights,
                             rows + first * stride, end - first, matcher->count, stride);
 }
 
@@ -182,7 +198,7 @@ void emg_match_subtract_three(const emg_matcher *matcher, const emg_spike *spike
     const int table_row = table_taps(matcher, spike, around->at - 1, weights);
     if (table_row < 0 || table_row + 6 > 2 * matcher->geometry.reach)
         return;
-    const float *table = table_of(matcher, spike->slot) + table_row * stride + around->slot;
+    const int8_t *table = table_row_of(matcher, spike->slot, table_row) + around->slot;
     const float t0 = table[0], t1 = table[stride], t2 = table[2 * stride], t3 = table[3 * stride];
     const float t4 = table[4 * stride], t5 = table[5 * stride];
     match[0] -= (weights[0] * t0 + weights[1] * t1) + (weights[2] * t2 + weights[3] * t3);
@@ -196,7 +212,8 @@ emg_spike emg_match_spike(const emg_matcher *matcher, const float *match, int st
     const emg_parabola top =
         emg_parabola_through(match[0], match[stride], match[2 * stride], furthest);
     const float shift = top.shift;
-    const float height = (match[stride] + shift * (top.slope - 0.5f * top.bend * shift)) *
+    const float height = unit->norm *
+                         (match[stride] + shift * (top.slope - 0.5f * top.bend * shift)) *
                          (1.0f + unit->sag * emg_minf(4.0f * shift * shift, 1.0f));
     const float reach = emg_minf(EMG_GAIN_REACH * unit->amplitude_sd, 0.6f);
     const float gain =

@@ -6,47 +6,54 @@
 #include "../base/budget.h"
 #include "../front/window.h"
 
-#define EMG_MATCH_HISTORY 12 /* steps of matched-filter output kept */
+#define EMG_MATCH_HISTORY 9 /* steps of the filters' output that are kept */
 
 typedef struct {
     emg_shape shape;
     float amplitude_sd;
-    float energy; /* of the core; this and the rest follow from the above */
+    float energy;     /* of the core; this and the rest follow from the above */
+    float norm;       /* the root of that: each filter is scaled to 1, so this is a perfect match */
+    float whole_norm; /* of the whole template */
     float gate, sag, gain_per_match;
-    uint32_t padding[3];
+    uint32_t padding;
 } emg_template;
 
-/* The filters' taps, the table and the history of the output follow the templates in memory. */
+/* The filters' taps, a ring of their output and the table follow the templates in memory. */
 typedef struct {
     float gates[EMG_MAX_UNITS];
     float least_energy[EMG_MAX_UNITS / 8]; /* of each group of 8 units */
     emg_geometry geometry;
     int32_t count;         /* of units, which fill the first slots */
-    int32_t end, front;    /* one past the newest row of the history, and that row's `at` */
+    int32_t end, ring_end; /* one past the ring's newest row, and past its last */
+    int32_t front;         /* the newest row's `at` */
     int32_t table_slice;   /* the next one to recompute */
     int32_t urgent_slices; /* left before newly installed units can be matched */
-    int32_t idle_steps;
-    uint32_t taps_offset, table_offset, history_offset;
-    bool templates_change;
-    uint32_t padding[6];
+    float owed_slices;     /* for the changes that templates have undergone */
+    uint32_t taps_offset, ring_offset, table_offset;
+    uint32_t padding[5];
     emg_template templates[];
 } emg_matcher;
 _Static_assert(sizeof(emg_matcher) % 32 == 0 && sizeof(emg_template) % 32 == 0,
                "arrays are aligned");
 
 EMG_PRIVATE size_t emg_match_size(const emg_geometry *geometry);
-EMG_PRIVATE void emg_match_init(emg_matcher *matcher, const emg_geometry *geometry,
-                                bool templates_change);
+EMG_PRIVATE void emg_match_init(emg_matcher *matcher, const emg_geometry *geometry);
 EMG_PRIVATE void emg_match_step(emg_matcher *matcher, const emg_window *window, emg_budget *budget);
 
-/* Call after changing a template. A new unit is matched once the table has caught up, which takes 8
- * steps for each unit, or one call of emg_match_finish_table. */
+/* Call after changing a template. A change of size counts at once, and the table follows one of
+ * shape the faster the larger it is. A new unit is matched once the table has caught up, which
+ * takes 8 steps for each unit, or one call of emg_match_finish_table. */
 EMG_PRIVATE void emg_match_set_unit(emg_matcher *matcher, int slot, bool is_new);
+EMG_PRIVATE void emg_match_renew_table(emg_matcher *matcher, emg_budget *budget);
 EMG_PRIVATE void emg_match_finish_table(emg_matcher *matcher);
 
-/* The newest row is the one at emg_front: the beam needs it to tell whether the one before peaks.
- */
-EMG_PRIVATE const float *emg_match_rows(const emg_matcher *matcher, int at);
+/* Copies the filters' output, from emg_match_oldest at the earliest to emg_front at the latest. */
+EMG_PRIVATE void emg_match_rows(const emg_matcher *matcher, float *rows, int first_at,
+                                int row_count);
+
+static inline int emg_match_oldest(const emg_matcher *matcher) {
+    return matcher->front + 1 - EMG_MATCH_HISTORY * matcher->geometry.step;
+}
 
 /* Takes a spike's response out of the rows that start at `first_at`. */
 EMG_PRIVATE void emg_match_subtract(const emg_matcher *matcher, const emg_spike *spike, float *rows,
@@ -58,13 +65,14 @@ EMG_PRIVATE void emg_match_subtract_three(const emg_matcher *matcher, const emg_
 EMG_PRIVATE emg_spike emg_match_spike(const emg_matcher *matcher, const float *match, int stride,
                                       int slot, int at, float furthest);
 
-/* The kernel, once emg_price_peaks has been paid: most slots need no scan. */
-static inline void emg_find_peaks(const emg_matcher *matcher, emg_budget *budget, const float *rows,
+/* The kernel, once emg_price_peaks has been paid. Returns whether `masks` may hold any peak. */
+static inline bool emg_find_peaks(const emg_matcher *matcher, emg_budget *budget, const float *rows,
                                   const float *gates, uint32_t *masks, int count) {
     const int scanned =
         emg_kernels_for(matcher->geometry.vector)
             ->find_peaks(rows, gates, masks, count, matcher->count, matcher->geometry.stride);
     emg_pay(budget, (scanned - matcher->count) * emg_price_slot_scan(count));
+    return scanned;
 }
 
 static inline float emg_gain_cost(const emg_template *unit, float gain) {

@@ -175,11 +175,11 @@ static int propose(emg_search *search, const emg_scene *scene, const emg_explana
         for (uint32_t mask = peaks[at]; mask; mask &= mask - 1) {
             const int slot = emg_lowest_bit(mask);
             const float match = rows[(at + 1) * stride + slot];
-            const float energy = scene->matcher->templates[slot].energy;
+            const float norm = scene->matcher->templates[slot].norm;
             /* The fall in squared residual, were the template free to be somewhat smaller. */
-            const float gain = emg_clampf(match / energy, EMG_LEAST_PROMISED_GAIN, 1.0f);
+            const float gain = emg_clampf(match / norm, EMG_LEAST_PROMISED_GAIN, 1.0f);
             const proposal candidate = {{(int16_t)at, (int16_t)slot, 0.0f, 1.0f},
-                                        gain * (2.0f * match - gain * energy)};
+                                        gain * norm * (2.0f * match - gain * norm)};
             count = keep_best(best, count, limit, candidate);
         }
     for (int i = 0; i < count; i++) {
@@ -321,7 +321,6 @@ bool emg_explain_resume(emg_search *search, const emg_scene *scene) {
 
 float emg_explain_support(const emg_search *search, const emg_scene *scene,
                           const emg_spike *spike) {
-    const float tolerance = 0.5f * (float)scene->geometry->step;
     float agreeing = 0.0f, all = 0.0f;
     for (int i = 0; i < search->found_count; i++) {
         const emg_explanation *set = &search->found[i];
@@ -330,10 +329,7 @@ float emg_explain_support(const emg_search *search, const emg_scene *scene,
             continue;
         const float weight = emg_expf(-excess);
         all += weight;
-        agreeing += emg_holds_spike(set->spikes, set->count, emg_forms(scene, spike->slot), spike,
-                                    tolerance)
-                        ? weight
-                        : 0.0f;
+        agreeing += emg_supports(scene, set->spikes, set->count, spike) ? weight : 0.0f;
     }
     return agreeing / all;
 }

@@ -10,7 +10,7 @@
 
 #define EMG_MAX_OVERLAP 5
 #define EMG_MAX_EXPLANATIONS 64
-#define EMG_MAX_STRETCH (4 * EMG_MAX_STEP)
+#define EMG_MAX_STRETCH 32 /* anchors: EMG_STEPS_BEFORE and EMG_STEPS_AFTER of the longest step */
 #define EMG_STRETCH_SPAN (EMG_MAX_STRETCH + EMG_MAX_TEMPLATE_LENGTH)
 /* Spikes anchored this far from the start can be subtracted from the search's copy. */
 #define EMG_SURROUNDINGS (EMG_MAX_STRETCH + 32)

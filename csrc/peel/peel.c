@@ -84,10 +84,16 @@ static bool gather_spikes(emg_search *search, const emg_scene *scene, const emg_
     return paid;
 }
 
+/* The earliest anchor that is not yet reported and that the matched filters still cover. */
+static int oldest_open(const emg_scene *scene) {
+    return emg_max(emg_horizon(scene->window) - scene->geometry->step,
+                   emg_match_oldest(scene->matcher) + 1);
+}
+
 static bool open_search(emg_search *search, const emg_scene *scene, const emg_path *leader,
                         int focus) {
-    const int first = emg_max(focus - emg_steps(scene->geometry, EMG_STEPS_BEFORE),
-                              emg_horizon(scene->window) - scene->geometry->step);
+    const int first =
+        emg_max(focus - emg_steps(scene->geometry, EMG_STEPS_BEFORE), oldest_open(scene));
     const int start = first - scene->geometry->anchor;
     search->start = scene->window->origin + first;
     search->count = focus + emg_steps(scene->geometry, EMG_STEPS_AFTER) - first;
@@ -99,8 +105,7 @@ static bool open_search(emg_search *search, const emg_scene *scene, const emg_pa
     const int span = EMG_SURROUNDINGS + EMG_MAX_TEMPLATE_LENGTH;
     emg_copy(search->residual, scene->window->residual + start, span);
     emg_copy(search->variance, scene->window->variance + start, span);
-    emg_copy(emg_search_rows(search), emg_match_rows(scene->matcher, first - 1),
-             (search->count + 2) * scene->geometry->stride);
+    emg_match_rows(scene->matcher, emg_search_rows(search), first - 1, search->count + 2);
     return search->open =
                gather_spikes(search, scene, leader, first) && emg_explain_start(search, scene);
 }
@@ -142,7 +147,7 @@ static bool open_next(emg_search *search, const emg_scene *scene, const emg_path
     for (int i = 0; i < scene->trains->pending_count && scene->trains->pending[i].spike.at < ready;
          i++) {
         emg_pending *discharge = &scene->trains->pending[i];
-        if (discharge->reviewed)
+        if (discharge->reviewed || discharge->spike.at < oldest_open(scene))
             continue;
         if (!emg_afford(scene->budget, emg_price_misfit(scene->trains->pending_count)))
             return false;

@@ -58,15 +58,16 @@ static void test_bank(const emg_kernels *kernels, int tap_count, int width, int 
 }
 
 static void test_subtract_rows(const emg_kernels *kernels, int row_count, int width, int stride) {
-    const float *table = uniform((row_count + 3) * stride, -1, 1), *weights = uniform(4, -1, 1);
-    float *from = uniform(row_count * stride, -1, 1), *rows = uniform(row_count * stride, 99, 100);
-    kernels->subtract_rows(from, table, weights, rows, row_count, width, stride);
+    float *table = uniform((row_count + 3) * stride, -127, 127), *weights = uniform(4, -1, 1);
+    int8_t *bytes = (int8_t *)uniform((row_count + 3) * stride / 4, 0, 1);
+    float *from = uniform(row_count * stride, -1, 1), *rows = uniform(row_count * stride, 0, 1);
+    for (int at = 0; at < (row_count + 3) * stride; at++)
+        table[at] = bytes[at] = (int8_t)table[at];
+    memcpy(rows, from, (size_t)(row_count * stride) * sizeof(float));
+    kernels->subtract_rows(bytes, weights, rows, row_count, width, stride);
     for (int at = 0; at < row_count * stride; at++)
         if (at % stride < width)
-            CHECK(near(rows[at], from[at] - inner(table + at, stride, weights, 4), 1e-5));
-    kernels->subtract_rows(from, table, weights, from, row_count, width, stride);
-    for (int at = 0; at < row_count * stride; at++)
-        CHECK(at % stride >= width || from[at] == rows[at]);
+            CHECK(near(rows[at], from[at] - inner(table + at, stride, weights, 4), 1e-3));
     free_all();
 }
 
