@@ -89,13 +89,13 @@ static inline int emg_price_path(int span, int spikes) {
     return 160 + 2 * emg_price_copy(span) + emg_price_cost(span) + 2 * span + 30 * spikes;
 }
 static inline int emg_price_proposal(int spikes) {
-    return 200 + 20 * spikes;
+    return 300 + 20 * spikes;
 }
 static inline int emg_price_trial(int samples) {
-    return 440 + EMG_PRICE_HAZARD + 19 * samples;
+    return 470 + EMG_PRICE_HAZARD + 19 * samples;
 }
 static inline int emg_price_ranking(int paths) {
-    return 300 + 110 * paths;
+    return 500 + 110 * paths;
 }
 /* Adding a discharge to the pending ones, or removing it. */
 static inline int emg_price_pending(int samples, int pending) {

@@ -33,7 +33,7 @@
 /* Samples that a later potential may still explain count this much in a path's rank. */
 #define EMG_AHEAD_WEIGHT 0.2f
 #define EMG_SETTLED_STEPS 2.0f
-#define EMG_BEAM_MARGIN 20.0f
+#define EMG_BEAM_MARGIN 25.0f
 #define EMG_LAG_STEPS 3
 
 /* The overlap stage. */

@@ -287,10 +287,11 @@ static void test_the_longest_skip_overflows_no_clock(void) {
 
 static void test_every_number_of_slots(void) {
     for (uint32_t slots = 1; slots <= EMG_MAX_UNITS; slots++) {
-        record(10000, (int)slots, 2000);
+        const int length = slots <= 8 ? 10000 : 2000;
+        record(10000, (int)slots, length);
         start(&one, (emg_config){.max_units = slots, .beam_width = 2 * slots});
-        feed(&one, 0, 2000, 100);
-        CHECK(accuracy(&one, 0, 1800, 0) > (slots <= 8 ? 0.8 : 0.3));
+        feed(&one, 0, length, 100);
+        CHECK(accuracy(&one, 0, length - 200, 0) > (slots <= 8 ? 0.8 : 0.3));
     }
 }
 
@@ -326,7 +327,7 @@ int main(void) {
     for (size_t i = 0; i < sizeof rates_hz / sizeof *rates_hz; i++)
         for (int j = 0; j < 4; j++)
             test_discharges_are_right_in_order_and_in_time(rates_hz[i], (emg_config){0},
-                                                           (float[]){0, 9, 10, 15}[j]);
+                                                           (float[]){0, 8.5f, 10, 15}[j]);
     for (uint32_t flag = 1; flag <= EMG_PLAIN_KERNELS; flag *= 2)
         test_discharges_are_right_in_order_and_in_time(10000, (emg_config){.flags = flag}, 0);
     test_a_delay_is_refused_out_of_range_or_too_late();
