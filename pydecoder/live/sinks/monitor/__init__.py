@@ -30,7 +30,7 @@ class Monitor(Courier[Item]):
     name = "the live page"
     wants_signal = wants_models = True
     batch = _QUEUED_ITEMS
-    period_s = 0.03
+    period_s = 0.04
     parting_s = 0.3
     is_a_view = True
 

@@ -24,9 +24,25 @@ export function press(button, pressed) {
   button.setAttribute("aria-pressed", pressed);
 }
 
+// Sizes are kept, because asking for one after any change of text makes the browser lay the page out.
+const sizes = new WeakMap();
+const measure = (canvas) => sizes.set(canvas, { width: canvas.clientWidth, height: canvas.clientHeight });
+const resizes = new ResizeObserver((changes) => {
+  for (const { target } of changes) target.isConnected ? measure(target) : resizes.unobserve(target);
+  dispatchEvent(new Event("resize"));
+});
+
+export function sizeOf(canvas) {
+  if (!sizes.has(canvas)) {
+    measure(canvas);
+    resizes.observe(canvas);
+  }
+  return sizes.get(canvas);
+}
+
 // A cleared canvas that is drawn on in CSS pixels.
 export function fresh(canvas) {
-  const { clientWidth: width, clientHeight: height } = canvas;
+  const { width, height } = sizeOf(canvas);
   const [across, down] = [width, height].map((size) => Math.round(size * devicePixelRatio));
   if (canvas.width !== across || canvas.height !== down) [canvas.width, canvas.height] = [across, down];
   const pen = canvas.getContext("2d");

@@ -11,6 +11,8 @@ import { Units } from "./units.js";
 
 const GIVE_UP_MS = 3000;
 const RETRY_MS = 500;
+// Numbers that change faster than this cannot be read.
+const READINGS_EVERY_S = 0.4;
 const MOST_MESSAGES = 50;
 
 const clockS = () => performance.now() / 1000;
@@ -22,12 +24,19 @@ let run;
 let failed = false;
 let chosen = null;
 let drawing = false;
-let drawnReason;
+let shownReason;
+let readAtS = -Infinity;
 
 function begin(id, channel) {
   run = new Run(id, channel);
   for (const part of [scope, effort, units, sound]) part.reset();
   byId("messages").replaceChildren();
+}
+
+function showVerdict(verdict) {
+  if (verdict.reason === shownReason && clockS() - readAtS < READINGS_EVERY_S) return;
+  [shownReason, readAtS] = [verdict.reason, clockS()];
+  showHealth(run, verdict);
 }
 
 function redraw() {
@@ -36,8 +45,7 @@ function redraw() {
   requestAnimationFrame(() => {
     drawing = false;
     const verdict = judge(run, failed, clockS());
-    drawnReason = verdict.reason;
-    showHealth(run, verdict);
+    showVerdict(verdict);
     for (const panel of [scope, effort, units]) panel.show(run, verdict, clockS());
     showRaster(run, verdict);
     write(byId("source"), run.detail ?? "");
@@ -47,8 +55,8 @@ function redraw() {
 // Data grows old without any news, and a tab that is out of sight still shows its title.
 function watch() {
   const verdict = judge(run, failed, clockS());
-  if (verdict.reason === drawnReason && !document.hidden) return;
-  showHealth(run, verdict);
+  if (verdict.reason === shownReason) return;
+  showVerdict(verdict);
   redraw();
 }
 

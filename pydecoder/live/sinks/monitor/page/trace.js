@@ -81,9 +81,10 @@ export class Trace {
     const count = Math.round(spanS * this.rateHz);
     const every = Math.ceil(count / 500);
     const sizes = [];
+    const ring = this[band];
     let [low, high] = [0, 0];
-    for (let frame = this.end - count; frame < this.end; frame++) {
-      const value = this.at(band, frame);
+    for (let frame = Math.max(0, this.end - count); frame < this.end; frame++) {
+      const value = ring[frame % this.length];
       if (value < low) low = value;
       if (value > high) high = value;
       if (frame % every === 0 && !Number.isNaN(value)) sizes.push(Math.abs(value));

@@ -6,7 +6,7 @@ import { stampDecoded } from "./health.js";
 const POTENTIALS = 6;
 // A potential with another this near would show that one's shape.
 const CLEAR_S = 0.006;
-const DRAW_EVERY_S = 0.25;
+const DRAW_EVERY_S = 0.4;
 
 export class Units {
   section = byId("units");
