@@ -1,9 +1,14 @@
-"""What the live page costs a run on R00108, with Chromium on the same computer. Needs Linux."""
+"""What the live page costs a run on R00108. Needs Linux, Chromium and a quiet machine."""
 
 import argparse
+import http.client
+import json
+import os
+import signal
 import socket
+import subprocess
 import tempfile
-from contextlib import closing
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +16,18 @@ import numpy as np
 from pydecoder.cli.tables import format_table
 from tests.benchmarks.live import automatic_model
 from tests.benchmarks.live_timing import WARM_UP_S, processor_s, resident_mib, streaming
-from tests.live.sinks.monitor.browser import LAPTOP, chromium
+from tests.live.sinks.monitor.browser import CHROMIUM, FLAGS
 
-# The page is loaded meanwhile.
-SETTLED_S = WARM_UP_S + 3
+# As root, Chromium would raise its own priority, which a user's browser cannot.
+AS_A_USER = ["setpriv", "--bounding-set=-sys_nice"] * (os.getuid() == 0)
+WAYS = {
+    "no page": None,
+    # It then takes no processor time from the run, like a browser on another computer.
+    "browser at idle priority": ["chrt", "--idle", "0", *AS_A_USER],
+    "browser at the run's priority": AS_A_USER,
+}
+# Chromium is busy for a while after it starts.
+SETTLING_S = 4
 
 
 def free_port():
@@ -27,74 +40,88 @@ def server_of(pid):
     return int(child)
 
 
-def timed(run, seconds, *pids):
-    """Latencies in ms, and each process's share of a core."""
-    run.until(SETTLED_S)
-    before = [processor_s(pid) for pid in pids]
-    latencies = run.until(SETTLED_S + seconds)
-    return latencies, [(processor_s(p) - b) / seconds for p, b in zip(pids, before, strict=True)]
+@contextmanager
+def browsing(port, prefix):
+    """Gives a function for the page's title. No driver is attached, since one adds much work."""
+    debugging = free_port()
+
+    def title():
+        with closing(http.client.HTTPConnection("127.0.0.1", debugging)) as link:
+            link.request("GET", "/json")
+            tabs = json.load(link.getresponse())
+        return "".join(tab["title"] for tab in tabs if tab["type"] == "page")
+
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as profile:
+        words = [*prefix, CHROMIUM, *FLAGS, "--headless", "--no-sandbox", "--no-first-run"]
+        words += [f"--user-data-dir={profile}", f"--remote-debugging-port={debugging}"]
+        words += ["--window-size=1366,768", f"http://127.0.0.1:{port}/"]
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        with subprocess.Popen(words, start_new_session=True, **quiet) as browser:
+            try:
+                yield title
+            finally:
+                os.killpg(browser.pid, signal.SIGKILL)
 
 
-def unwatched(browser, model_file, seconds):
-    with streaming(model_file, "framed", 1) as run:
-        latencies, shares = timed(run, seconds, run.pid)
-        return latencies, [*shares, 0]
-
-
-def watched(browser, model_file, seconds):
+@contextmanager
+def watched(model_file, prefix, speed=1):
+    """A run and its processes, with the page open in a browser unless `prefix` is None."""
     port = free_port()
-    with (
-        closing(browser.new_page(viewport=LAPTOP)) as page,
-        streaming(model_file, "framed", 1, f"--monitor={port}") as run,
-    ):
-        page.goto(f"http://127.0.0.1:{port}/", wait_until="commit")
-        result = timed(run, seconds, run.pid, server_of(run.pid))
-        page.wait_for_selector("[data-state=live] #units li")
-        return result
+    options = [] if prefix is None else [f"--monitor={port}"]
+    with streaming(model_file, "framed", speed, *options) as run, ExitStack() as stack:
+        title = prefix is not None and stack.enter_context(browsing(port, prefix))
+        run.until((WARM_UP_S + SETTLING_S) * speed)
+        yield run, [run.pid, server_of(run.pid)] if title else [run.pid]
+        if title and not (shown := title()).startswith("Live"):
+            print(f"warning: at the end of a round the page's title was {shown!r}")
 
 
-def latency(browser, model_file, rounds, seconds):
-    ways = {"no page": unwatched, "page open": watched}
-    taken = [[way(browser, model_file, seconds) for way in ways.values()] for _ in range(rounds)]
+def timed(model_file, prefix, seconds):
+    """Latencies in ms, and the run's and the server's shares of a core."""
+    with watched(model_file, prefix) as (run, pids):
+        before = np.array([processor_s(pid) for pid in pids])
+        latencies = run.until(WARM_UP_S + SETTLING_S + seconds)
+        return latencies, ([processor_s(pid) for pid in pids] - before) / seconds
+
+
+def latency(model_file, rounds, seconds):
+    taken = [[timed(model_file, way, seconds) for way in WAYS.values()] for _ in range(rounds)]
     rows = []
-    for name, results in zip(ways, zip(*taken, strict=True), strict=True):
+    for name, results in zip(WAYS, zip(*taken, strict=True), strict=True):
         latencies, shares = zip(*results, strict=True)
         figures = np.percentile(np.concatenate(latencies), [50, 99, 100])
-        rows.append([name, *(f"{ms:.2f}" for ms in figures)])
-        rows[-1] += [" ".join(f"{np.percentile(each, 99):.1f}" for each in latencies)]
-        rows[-1] += [f"{share:.1%}" for share in np.mean(shares, axis=0)]
+        by_round = " ".join(f"{np.percentile(each, 99):.1f}" for each in latencies)
+        cores = " + ".join(f"{share:.1%}" for share in np.mean(shares, axis=0))
+        rows.append([name, *(f"{ms:.2f}" for ms in figures), by_round, cores])
     print("Wire to event in ms, and shares of a core:")
-    print(format_table(["", "median", "p99", "max", "p99 by round", "run", "server"], rows))
+    print(format_table(["", "median", "p99", "max", "p99 by round", "run + server"], rows))
 
 
-def memory(browser, model_file, minutes, speed=20):
-    port, rows = free_port(), []
-    with (
-        closing(browser.new_page(viewport=LAPTOP)) as page,
-        streaming(model_file, "framed", speed, f"--monitor={port}") as run,
-    ):
-        page.goto(f"http://127.0.0.1:{port}/", wait_until="commit")
-        for stop_s in np.linspace(0, 60 * minutes, 7)[1:] + WARM_UP_S * speed:
+def memory(model_file, minutes, speed=20):
+    rows = []
+    with watched(model_file, AS_A_USER, speed) as (run, pids):
+        for stop_s in np.linspace(0, 60 * minutes, 7)[1:] + (WARM_UP_S + SETTLING_S) * speed:
             run.until(stop_s)
-            sizes = [resident_mib(pid) for pid in (run.pid, server_of(run.pid))]
-            rows.append([f"{stop_s / 60:.0f}", *(f"{size:.1f}" for size in sizes)])
+            rows.append([f"{stop_s / 60:.0f}", *(f"{resident_mib(pid):.1f}" for pid in pids)])
     print(f"\nMemory in MiB at {speed} times real time, with the page open:")
     print(format_table(["minute", "run", "server"], rows))
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--rounds", type=int, default=5, help="of each way in turn; 0 skips this")
-    parser.add_argument("--seconds", type=float, default=10, help="of each round")
+    parser.add_argument("--rounds", type=int, default=4, help="of each way in turn; 0 skips this")
+    parser.add_argument("--seconds", type=float, default=15, help="of each round")
     parser.add_argument("--minutes", type=float, default=30, help="of the long run; 0 skips it")
     args = parser.parse_args()
-    with tempfile.TemporaryDirectory() as folder, chromium() as browser:
+    if not CHROMIUM:
+        raise SystemExit("this needs chromium")
+    with tempfile.TemporaryDirectory() as folder:
         model_file = Path(folder, "model.json")
         automatic_model().save(model_file)
         if args.rounds:
-            latency(browser, model_file, args.rounds, args.seconds)
+            latency(model_file, args.rounds, args.seconds)
         if args.minutes:
-            memory(browser, model_file, args.minutes)
+            memory(model_file, args.minutes)
 
 
 if __name__ == "__main__":

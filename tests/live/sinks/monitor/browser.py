@@ -9,7 +9,9 @@ from contextlib import contextmanager
 CHROMIUM = shutil.which("chromium")
 LAPTOP = {"width": 1366, "height": 768}
 TABLET = {"width": 820, "height": 1180}
-_ALONE = [
+FLAGS = [
+    # Emulating a graphics card costs more than drawing without one.
+    "--disable-gpu",
     "--disable-background-networking",
     "--disable-component-update",
     "--disable-domain-reliability",
@@ -25,8 +27,7 @@ def chromium():
     from playwright.sync_api import sync_playwright
 
     with sync_playwright() as playwright:
-        # Emulating a graphics card costs more than drawing without one.
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=[*_ALONE, "--disable-gpu"])
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=FLAGS)
 
 
 @contextmanager
