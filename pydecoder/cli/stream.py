@@ -3,7 +3,8 @@
 import argparse
 import os
 import sys
-from contextlib import ExitStack
+import threading
+from contextlib import ExitStack, suppress
 
 from pydecoder.cli.delay_option import add_delay_option
 from pydecoder.cli.link_options import add_link_options, link_settings, stopping_on_signals
@@ -24,7 +25,7 @@ from pydecoder.model import Model
 
 EXAMPLES = """examples:
   pydecoder stream /dev/ttyACM0 --protocol spikerbox --calibrate 5 --out spikes.csv
-  pydecoder stream /dev/ttyACM0 --protocol spikerbox --calibrate 5 --monitor
+  pydecoder stream /dev/ttyACM0 --protocol spikerbox --calibrate 5 --monitor --place
   pydecoder stream /dev/ttyUSB0 --protocol framed --model model.json --udp 127.0.0.1:9000
 
 With no hardware, start `python -m firmware_sim --link amp &` and give `amp` as the port."""
@@ -42,6 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     source = group.add_mutually_exclusive_group(required=True).add_argument
     source("--model", action="append", metavar="MODEL.json", help="repeat it for each channel")
     source("--calibrate", type=float, metavar="S", help="learn the units from the first S seconds")
+    add("--place", action="store_true", help="calibrate only at Enter, once the needle is placed")
     add("--scale", type=float, metavar="X", help="the model's units in one unit of the signal")
     add("--frozen", action="store_true", help="neither track templates nor admit new units")
     add("--duration", type=float, metavar="S", help="end after S seconds (default: at Ctrl-C)")
@@ -73,10 +75,22 @@ def run(args: argparse.Namespace) -> None:
         save_adapted=args.save_adapted,
         realtime=args.realtime,
         delay_ms=args.delay_ms,
+        placed=threading.Event() if args.place else None,
     )
+    if settings.placed is not None:
+        threading.Thread(target=_set_at_enter, args=(settings.placed,), daemon=True).start()
     session = Session(link, settings, _open_sinks(args))
     with stopping_on_signals(session.stop):
         session.run()
+
+
+def _set_at_enter(event: threading.Event) -> None:
+    """The end of standard input counts too, since no Enter can follow it."""
+    # Python cannot exit while a thread waits in sys.stdin's buffer.
+    with suppress(OSError):
+        while os.read(0, 1) not in (b"\n", b""):
+            pass
+    event.set()
 
 
 def _open_sinks(args: argparse.Namespace) -> list[Sink]:

@@ -26,7 +26,9 @@ class Decoding:
         self.backlog = Backlog()
         self.channels: list[Channel] = []
         self.numbers: Sequence[int] = [0]
+        self.is_placing = settings.placed is not None
         self._settings = settings
+        self._valid_passed_over = 0
         self._calibrator = None if settings.models else Calibrator()
 
     def prepare(self, layout: Layout, chosen: Sequence[int]) -> Layout:
@@ -51,19 +53,29 @@ class Decoding:
             self._start(models * (len(numbers) // len(models)))
         return layout
 
+    def place(self) -> bool:
+        """Passes over the signal so far, until the needle is placed. Then it returns true."""
+        assert self._settings.placed is not None
+        if self._settings.placed.is_set() and self._valid_waiting:
+            self.is_placing = False
+        else:
+            self.backlog.decode(self.backlog.received)
+            self._valid_passed_over = self.backlog.valid
+        return not self.is_placing
+
     def calibrate(self, is_input_over: bool) -> bool:
         """Call until it returns true, which it does once the decoders exist. It never waits."""
         calibrator, settings, rate_hz = self._calibrator, self._settings, self._rate_hz
         assert calibrator is not None and settings.calibrate is not None
         wanted = round(settings.calibrate * rate_hz)
         if not calibrator.started:
-            if self.backlog.valid >= wanted or is_input_over:
+            if self._valid_waiting >= wanted or is_input_over:
                 signals = self._opening(wanted)
                 calibrator.start(signals, rate_hz, self._layout.units, not settings.frozen)
         elif (models := calibrator.models()) is not None:
             self._start(models)
             self._save(settings.save_model, models)
-        elif self.backlog.valid > MOST_BACKLOG_S * rate_hz:
+        elif self._valid_waiting > MOST_BACKLOG_S * rate_hz:
             raise RunError(
                 f"calibration fell {MOST_BACKLOG_S} s behind the signal; calibrate on a faster "
                 "computer and give --model"
@@ -79,6 +91,11 @@ class Decoding:
         if self._calibrator is not None:
             self._calibrator.close()
 
+    @property
+    def _valid_waiting(self) -> int:
+        """Before there are decoders: the valid frames that they will be given."""
+        return self.backlog.valid - self._valid_passed_over
+
     def _start(self, models: Sequence[Model]) -> None:
         settings, units = self._settings, self._layout.units
         channels = [
@@ -88,15 +105,17 @@ class Decoding:
             for number, model in zip(self.numbers, models, strict=True)
         ]
         for channel, column in zip(channels, self._columns, strict=True):
+            channel.decoder.skip(self.backlog.taken)
             self.backlog.attach(channel.decoder._native, column)
         self.channels += channels
 
     def _opening(self, frames: int) -> list[NDArray[np.float32]]:
         """Each channel's first `frames` valid samples, with NaN for the gaps between them."""
         backlog, longest_gap = self.backlog, round(_LONGEST_CALIBRATION_GAP_S * self._rate_hz)
-        counts = np.frombuffer(backlog.newest(backlog.valid), np.int32).reshape(backlog.valid, -1)
+        valid = self._valid_waiting
+        counts = np.frombuffer(backlog.newest(valid), np.int32).reshape(valid, -1)
         starts, lengths = np.array(backlog.gaps, np.int64).reshape(-1, 2).T
-        rows = starts - (lengths.cumsum() - lengths)
+        rows = starts - backlog.taken - (lengths.cumsum() - lengths)
         gap_rows = np.repeat(rows, np.minimum(lengths, longest_gap) * (rows < frames))
         columns = (
             np.insert(counts[:frames, column], gap_rows, MISSING) for column in self._columns

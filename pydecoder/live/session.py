@@ -105,6 +105,9 @@ class Session:
                 self._accept(arrivals)
         if self._channels:
             self._decode(decoded + backlog.received - before + CATCH_UP_S * timeline.rate_hz)
+        elif self._decoding.is_placing:
+            if self._decoding.place():
+                self._announce_calibration("next")
         elif backlog.valid and self._decoding.calibrate(self._input_over):
             self.reporter.calibrated()
         silent_s = timeline.read_at - timeline.valid_at
@@ -148,11 +151,16 @@ class Session:
         for sink in self._sinks:
             sink.begin(layout)
         self.reporter.connect(layout.detail)
-        if not settings.models:
-            message = f"learning from the first {settings.calibrate:g} s; hold a steady contraction"
-            self.reporter.status("calibrating", message)
+        if self._decoding.is_placing:
+            self.reporter.status("placing", "place the needle, then press Enter to calibrate")
+        elif not settings.models:
+            self._announce_calibration("first")
         elif len(settings.models) < len(self._channels):
             self.reporter.status("shared_model", "every channel starts from the same model")
+
+    def _announce_calibration(self, which: str) -> None:
+        stretch = f"the {which} {self.settings.calibrate:g} s"
+        self.reporter.status("calibrating", f"learning from {stretch}; hold a steady contraction")
 
     def _decode(self, until_frame: float) -> None:
         """Reports what the pump has decoded too. Trust is judged at least every period of rates."""

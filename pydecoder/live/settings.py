@@ -2,6 +2,7 @@
 
 import math
 import os
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -70,6 +71,8 @@ class LinkSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class RunSettings:
+    """If there is a `placed`, nothing is learnt or decoded from the signal before it is set."""
+
     models: Sequence[Model] = ()
     calibrate: float | None = None
     scale: float | None = None
@@ -79,6 +82,7 @@ class RunSettings:
     save_adapted: FilePath | None = None
     realtime: bool = False
     delay_ms: float | None = None
+    placed: threading.Event | None = None
 
     def __post_init__(self) -> None:
         if bool(self.models) == (self.calibrate is not None):
@@ -91,6 +95,8 @@ class RunSettings:
         # These are written late, when a mistake in a name would cost the whole run.
         check_outputs([self.save_model, self.save_adapted], [])
         if self.calibrate is None:
+            if self.placed is not None:
+                raise InputError("--place puts off calibration, so it needs --calibrate")
             if self.save_model is not None:
                 raise InputError("--save-model needs --calibrate; with --model, use --save-adapted")
             return

@@ -20,10 +20,12 @@ from tests.live.sinks.monitor.browser import CHROMIUM, FLAGS
 
 # As root, Chromium would raise its own priority, which a user's browser cannot.
 AS_A_USER = ["setpriv", "--bounding-set=-sys_nice"] * (os.getuid() == 0)
+# Linux may rank a new session by itself, whatever its processes' own priority.
+IDLY = ["sh", "-c", 'echo 19 > /proc/self/autogroup; exec chrt --idle 0 "$@"', "sh"]
 WAYS = {
     "no page": None,
     # It then takes no processor time from the run, like a browser on another computer.
-    "browser at idle priority": ["chrt", "--idle", "0", *AS_A_USER],
+    "browser at idle priority": [*IDLY, *AS_A_USER],
     "browser at the run's priority": AS_A_USER,
 }
 # Chromium is busy for a while after it starts.

@@ -8,6 +8,10 @@ const WITHOUT_SIGNAL = {
   no_signal: ["No signal", "The amplifier has stopped sending"],
   disconnected: ["No signal", "The amplifier is disconnected; waiting for it"],
 };
+const BEFORE_DECODING = {
+  placing: ["Place the needle", "Then press Enter where pydecoder runs, to calibrate"],
+  calibrating: ["Calibrating", "Hold a steady, light contraction, and keep the needle still"],
+};
 
 // `flowing` says that the signal is current, `decoded` that the rates are too.
 export function judge(run, failed, clockS) {
@@ -22,9 +26,9 @@ export function judge(run, failed, clockS) {
     return stale(`Stale: ${title}`, reason, { heard: true });
   }
   const current = { heard: true, flowing: true };
-  if (status.state === "calibrating") {
-    const reason = "Hold a steady, light contraction, and keep the needle still";
-    return { state: "calibrating", title: "Calibrating", reason, ...current };
+  if (status.state in BEFORE_DECODING) {
+    const [title, reason] = BEFORE_DECODING[status.state];
+    return { state: "calibrating", title, reason, ...current };
   }
   if (!rates || rates.stale) return stale("Stale", whyStale(run), current);
   const count = run.units.length;
