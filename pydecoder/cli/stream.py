@@ -34,7 +34,10 @@ With no hardware, start `python -m firmware_sim --link amp &` and give `amp` as 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = EXAMPLES
     parser.add_argument(
-        "port", metavar="PORT", help="a device, or a URL such as socket://HOST:PORT"
+        "port",
+        metavar="PORT",
+        help="a serial port or socket://HOST:PORT; for a lab amplifier, HOST[:PORT] or the name "
+        "of a sound card or stream",
     )
     add_link_options(parser, protocol_required=True)
 
