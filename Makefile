@@ -20,7 +20,7 @@ demo: $(VENV)/installed
 	$(BIN)/pydecoder demo
 
 test: $(VENV)/installed-test
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest $(TESTS)
 
 lint: $(VENV)/installed-lint
 	$(BIN)/ruff check .

@@ -10,6 +10,9 @@ from tests.samples import write_samples
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 
+# Git's patterns for the files that every install must hold.
+SHIPPED = ("pydecoder", "csrc", "firmware_sim", ":!*.pyx", ":!*.pxi", ":!*.mk", ":!*/cortex_m7/*")
+
 INSPECTION = """
 import importlib.util, pathlib, sys
 import pydecoder, pydecoder.cli.stream
@@ -18,8 +21,8 @@ assert "scipy" not in sys.modules, "the live path loaded SciPy"
 assert not importlib.util.find_spec("matplotlib"), "an extra was installed unasked"
 package = pathlib.Path(pydecoder.__file__).parent
 assert package.is_relative_to(sys.prefix), package
-for name in ("py.typed", "_native/core.pyi", "csrc/pydecoder.h", "../firmware_sim/framed/framed.h"):
-    assert (package / name).is_file(), name
+for name in sys.argv[1:]:
+    assert (package / name).is_file() or (package.parent / name).is_file(), f"{name} is missing"
 print(pydecoder.get_include())
 """
 
@@ -38,11 +41,12 @@ def check(name, requirement, scratch):
     tools = folder / "venv" / "bin"
     run(sys.executable, "-m", "venv", "venv", cwd=folder)
     run(tools / "pip", "install", "--no-compile", requirement, cwd=folder)
-    sources = run(tools / "python", "-c", INSPECTION, cwd=folder).strip()
+    shipped = run("git", "ls-files", *SHIPPED, cwd=scratch / "clone").splitlines()
+    sources = run(tools / "python", "-c", INSPECTION, *shipped, cwd=folder).strip()
     run("make", "-C", sources, f"OUT={folder}/library", "CFLAGS=-O0", cwd=folder)
     run(tools / "pydecoder", "decode", "recording.hea", "-o", "installed.csv", cwd=folder)
     assert len((folder / "installed.csv").read_text().splitlines()) > 100
-    run(tools / "pydecoder", "demo", cwd=folder)
+    run(tools / "pydecoder", "demo", "--duration=8", "--monitor=0", cwd=folder)
     print(f"{name}: installed; decode and demo ran, and the C library built", flush=True)
 
 
