@@ -56,10 +56,10 @@ class Run:
 
 
 @contextmanager
-def streaming(model_file, protocol, speed, *options):
+def streaming(model_file, protocol, speed, *options, played=(RECORDING,)):
     bits = 14 if protocol == "spikerbox" else 16
     words = ("--protocol", protocol, "--bits", bits, "--loop", "--fifo=0", "--speed", speed)
-    with Simulator(RECORDING, *words) as simulator:
+    with Simulator(*played, *words) as simulator:
         command = [*PYDECODER, "stream", simulator.port, "--protocol", protocol, "--jsonl"]
         command += ["--model", model_file, *options]
         if protocol != "framed":
@@ -78,9 +78,9 @@ def figures(milliseconds):
     return [f"{ms:.1f}" for ms in np.percentile(milliseconds, [50, 99, 100])]
 
 
-def real_time(model_file, seconds, options):
+def real_time(model_file, protocols, seconds, options):
     rows = []
-    for protocol in PROTOCOLS:
+    for protocol in protocols:
         with streaming(model_file, protocol, 1, *options) as run:
             before = processor_s(run.pid)
             latencies = run.until(WARM_UP_S + seconds)
@@ -107,13 +107,16 @@ def main():
     parser.add_argument("--minutes", type=float, default=60, help="of the long run; 0 skips it")
     parser.add_argument("--speed", type=float, default=20, help="of the long run")
     parser.add_argument("--realtime", action="store_true")
+    parser.add_argument("--delay-ms", type=float)
+    parser.add_argument("--protocols", nargs="+", choices=PROTOCOLS, default=PROTOCOLS)
     args = parser.parse_args()
     options = ["--realtime"] * args.realtime
+    options += [f"--delay-ms={args.delay_ms}"] if args.delay_ms else []
     with tempfile.TemporaryDirectory() as folder:
         model_file = Path(folder, "model.json")
         automatic_model().save(model_file)
         if args.seconds:
-            real_time(model_file, args.seconds, options)
+            real_time(model_file, args.protocols, args.seconds, options)
         if args.minutes:
             long_run(model_file, args.minutes, args.speed, options)
 
