@@ -41,13 +41,14 @@ class SharedUnit:
 
 
 class SharedUnitFinder:
-    """Compares the last MEMORY_S of each two channels, once in every PERIOD_S.
+    """Compares the last MEMORY_S of each two channels, once in every `period_s`.
 
     Channels may be added together or in turn, up to a second or so out of step. A call with a
     short block compares two channels at most, so a live loop is not held up.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, period_s: float = PERIOD_S) -> None:
+        self._period_s = period_s
         self._found: dict[tuple[int, int, int, int], SharedUnit] = {}
         self._recent: dict[int, Discharges] = {}
         self._fresh = bytearray()
@@ -68,7 +69,7 @@ class SharedUnitFinder:
             discharges = discharges[count:]
             new += self._compare(len(self._waiting))
             self._start_round()
-            self._due_s = float(discharges["time_s"][0]) + PERIOD_S
+            self._due_s = float(discharges["time_s"][0]) + self._period_s
         self._fresh += discharges.tobytes()
         return new + self._compare(1)
 

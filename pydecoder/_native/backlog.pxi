@@ -171,15 +171,18 @@ cdef class Backlog:
     cdef int hand_over(self) except -1:
         cdef Decoder decoder
         cdef held_event *held
+        cdef emg_status status
         cdef int i, count = self.held_count
         self.held_count = 0
         for i in range(count):
             held = &self.held[i]
             decoder = self.decoders[held.lane]
             if held.event.kind == EMG_DISCHARGE:
+                emg_get_status(decoder.state, &status)
                 self.discharges.append((
                     held.lane, decoder.time_s(&held.event), held.event.unit,
                     held.event.amplitude, held.event.confidence,
+                    0, status.signal_ok and status.fit_ok,
                 ))
             else:
                 decoder.keep_notice(&held.event)

@@ -5,6 +5,10 @@ from numpy.typing import NDArray
 
 from pydecoder._native.decoder import Decoder
 
+# A discharge's decoder (in the order attached), time, unit, amplitude and confidence, then the
+# number of its unit's grade and whether the signal and the fit are sound.
+Found = tuple[int, float, int, float, float, int, bool]
+
 class Backlog:
     """Signal that has arrived, and the decoders that it waits for. For one thread.
 
@@ -31,8 +35,5 @@ class Backlog:
         """Feed the decoders up to this frame, or to the end of a gap that it falls in."""
 
     def flush(self) -> None: ...
-    def take_discharges(self) -> list[tuple[int, float, int, float, float]]:
-        """Each one's decoder (in the order attached), time, unit, amplitude and confidence.
-
-        It also hands each decoder its notices.
-        """
+    def take_discharges(self) -> list[Found]:
+        """It also hands each decoder its notices."""

@@ -8,8 +8,9 @@ from dataclasses import asdict
 from pydecoder.cli.link_options import link_settings
 from pydecoder.cli.progress import printable, say
 from pydecoder.errors import InputError
+from pydecoder.live.checks import RATE_TOLERANCE
 from pydecoder.live.probing import Findings, examine_source
-from pydecoder.live.reporter import LOSS_WORDS, RATE_TOLERANCE
+from pydecoder.live.reporter import LOSS_WORDS
 from pydecoder.live.settings import check_baud
 from pydecoder.live.sources import KINDS, is_serial, source_type
 from pydecoder.live.sources.serial.survey import COMMON_BAUDS, examine, find_ports

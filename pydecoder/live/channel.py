@@ -1,8 +1,9 @@
-"""One channel's decoder, and what a live run keeps track of beside it."""
+"""One channel's decoder, and the rule for when its output can be trusted."""
 
 import math
 from collections import Counter, deque
 
+from pydecoder._native.core import Gauges
 from pydecoder.decoder import Decoder, Notice
 from pydecoder.live.clock import STALE_AFTER_S
 from pydecoder.live.events import ChannelHealth
@@ -15,6 +16,8 @@ UNMATCHED_SHARE = 0.2
 MOST_BLANKED_SHARE = 0.1
 # A rate takes two discharges, so at the start and after a long blank the drive reads too low.
 SETTLING_S = 0.3
+GRADE_NAMES = ("ungraded",)
+_RECENT_S = 0.99 * STALE_AFTER_S
 
 
 class Channel:
@@ -30,49 +33,53 @@ class Channel:
             frozen=settings.frozen,
             delay_ms=settings.delay_ms,
         )
+        self.gauges = Gauges(self.decoder._native, GRADE_NAMES)
+        self.has_force = model.force is not None
         self.discharges: Counter[int] = Counter()
         self._blanked: deque[tuple[float, float]] = deque([(0.0, 0.0)])
         self._artefact_at_s = -math.inf
-        self._disturbed = False
-        self._reviewed_s, self._settled_at_s = 0.0, SETTLING_S
+        self.is_disturbed = self._is_settled = False
+        self._settled_at_s = SETTLING_S
 
     def review(self, time_s: float) -> list[Notice]:
         """Call as decoding reaches `time_s`. The clean moments between faults earn no trust."""
-        notices = self.decoder.take_notices()
-        if any(notice.kind in ("artefact", "clipping") for notice in notices):
+        gauges, blanked = self.gauges, self._blanked
+        gauges.read()
+        notices = self.decoder.take_notices() if gauges.has_notices else []
+        if notices and any(notice.kind in ("artefact", "clipping") for notice in notices):
             self._artefact_at_s = time_s
-        blanked = self._blanked
-        blanked_s = self.decoder.status.blanked_s
+        blanked_s = gauges.blanked_s
         has_grown = blanked_s > blanked[-1][1]
         blanked.append((time_s, blanked_s))
-        while blanked[1][0] < time_s - 0.99 * STALE_AFTER_S:
+        while blanked[1][0] < time_s - _RECENT_S:
             blanked.popleft()
         recently_blanked_s = blanked_s - blanked[0][1]
         if has_grown and recently_blanked_s > 0.9 * STALE_AFTER_S:
             self._settled_at_s = time_s + SETTLING_S
-        self._reviewed_s = time_s
-        self._disturbed = (
+        self._is_settled = time_s >= self._settled_at_s
+        self.is_disturbed = (
             recently_blanked_s > MOST_BLANKED_SHARE * STALE_AFTER_S
-            or time_s - self._artefact_at_s < 0.99 * STALE_AFTER_S
+            or time_s - self._artefact_at_s < _RECENT_S
         )
         return notices
 
-    def is_trusted(self) -> bool:
-        status = self.decoder.status
-        return status.signal_ok and status.fit_ok and not self._disturbed
-
     def has_live_rates(self) -> bool:
-        return self._reviewed_s >= self._settled_at_s and self.is_trusted()
+        gauges = self.gauges
+        return gauges.signal_ok and gauges.fit_ok and self._is_settled and not self.is_disturbed
+
+    def has_valid_effort(self) -> bool:
+        return self.gauges.effort_valid
 
     def health(self) -> ChannelHealth:
-        status = self.decoder.status
+        gauges = self.gauges
+        gauges.read()
         return ChannelHealth(
             self.number,
-            tuple(self.decoder.unit_ids.tolist()),
-            status.signal_ok and not self._disturbed,
-            status.fit_ok,
-            status.recent_unexplained,
-            status.blanked_s,
+            tuple(gauges.rates_hz),
+            gauges.signal_ok and not self.is_disturbed,
+            gauges.fit_ok,
+            gauges.unexplained,
+            gauges.blanked_s,
         )
 
     def unmatched_units(self, seen_s: float) -> list[int]:

@@ -5,17 +5,19 @@ when the event was made.
 """
 
 import json
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
+from pydecoder._native.core import json_line
 from pydecoder.events import DISCHARGE, Discharges
 from pydecoder.live.clock import STALE_AFTER_S
 
 JSON_VERSION = 1
 _DECIMALS = {"time_s": 6, "clock_s": 6, "age_s": 6, "backlog_s": 6}
+_OPENINGS = {kind: f'{{"type":"{kind}","version":{JSON_VERSION}' for kind in ("discharge", "rates")}
 _ENCODER = json.JSONEncoder(separators=(",", ":"), check_circular=False)
 
 
@@ -32,11 +34,15 @@ class Discharge:
     age_s: float
     stale: bool
     clock_s: float
+    grade: str = "ungraded"
 
 
 @dataclass(frozen=True)
 class Rates:
-    """One channel's rate for each unit id. `drive_hz` is their sum, or 0 if they are stale."""
+    """One channel's rate for each unit id. `drive_hz` is their sum, or 0 if they are stale.
+
+    `effort` and `force` are 0 unless `effort_valid`. `force` is None without a map in the model.
+    """
 
     type: ClassVar[str] = "rates"
     time_s: float
@@ -45,6 +51,10 @@ class Rates:
     drive_hz: float
     stale: bool
     clock_s: float
+    effort: float = 0.0
+    effort_valid: bool = False
+    force: float | None = None
+    grades: dict[int, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -61,7 +71,10 @@ class ChannelHealth:
 
 @dataclass(frozen=True)
 class Status:
-    """`event` names what happened, to `channel` and `unit` if any. The rest is the run's state."""
+    """`event` names what happened, to `channel` and `unit` if any. The rest is the run's state.
+
+    A merged `unit` goes on as `survivor`. A shared one is also `other_unit` of `other_channel`.
+    """
 
     type: ClassVar[str] = "status"
     time_s: float
@@ -79,6 +92,9 @@ class Status:
     measured_rate_hz: float | None
     channels: tuple[ChannelHealth, ...]
     clock_s: float
+    survivor: int | None = None
+    other_channel: int | None = None
+    other_unit: int | None = None
 
 
 Event = Discharge | Rates | Status
@@ -96,20 +112,19 @@ def as_delivered(event: AnyEvent, now: float) -> AnyEvent:
 
 
 def as_stale(event: AnyEvent) -> AnyEvent:
-    if event.stale:
-        return event
-    changes: dict[str, Any] = {"drive_hz": 0.0} if isinstance(event, Rates) else {}
+    changes: dict[str, Any] = {}
+    if isinstance(event, Rates):
+        force = None if event.force is None else 0.0
+        changes = {"drive_hz": 0.0, "effort": 0.0, "effort_valid": False, "force": force}
     return replace(event, stale=True, **changes)
 
 
 def to_json(event: Event) -> str:
-    if template := _TEMPLATES.get(event.type):
-        values = [*vars(event).values()]
-        for index, write in template.writers:
-            values[index] = write(values[index])
-        line = template.text % tuple(values)
-        if "nan" not in line and "inf" not in line:
-            return line
+    if not isinstance(event, Status):
+        try:
+            return json_line(_OPENINGS[event.type], event.__dict__, _DECIMALS)
+        except (TypeError, ValueError):
+            pass  # The slow way takes any value.
     document = {"type": event.type, "version": JSON_VERSION, **_plain(vars(event))}
     return _ENCODER.encode(document) + "\n"
 
@@ -122,33 +137,3 @@ def _plain(value: Any, decimals: int = 3) -> Any:
     if isinstance(value, tuple):
         return [_plain(item) for item in value]
     return _plain(vars(value)) if isinstance(value, ChannelHealth) else value
-
-
-def _write_rates(rates: dict[int, float]) -> str:
-    return "{" + ",".join([f'"{unit}":{rate:.3f}' for unit, rate in rates.items()]) + "}"
-
-
-def _write_any(value: Any) -> str:
-    return "null" if value is None else _ENCODER.encode(_plain(value))
-
-
-class _Template:
-    """One format string for a type of event, which is several times faster than `json`."""
-
-    _WRITERS: ClassVar[dict[object, Callable[[Any], str]]] = {
-        bool: {True: "true", False: "false"}.__getitem__,
-        dict[int, float]: _write_rates,
-    }
-
-    def __init__(self, kind: type[Discharge | Rates]) -> None:
-        self.writers = []
-        self.text = f'{{"type":"{kind.type}","version":{JSON_VERSION}'
-        for index, field in enumerate(fields(kind)):
-            numbers: dict[object, str] = {int: "%d", float: f"%.{_DECIMALS.get(field.name, 3)}f"}
-            self.text += f',"{field.name}":{numbers.get(field.type, "%s")}'
-            if field.type not in numbers:
-                self.writers.append((index, self._WRITERS.get(field.type, _write_any)))
-        self.text += "}\n"
-
-
-_TEMPLATES = {Discharge.type: _Template(Discharge), Rates.type: _Template(Rates)}

@@ -1,25 +1,25 @@
-"""Turns a run's progress into events. The rule for when rates are stale lives here."""
+"""Turns a run's progress into events. The rule for when the link is live stands here."""
 
 import math
 import time
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from pydecoder.decoder import Notice
-from pydecoder.live.channel import Channel
-from pydecoder.live.clock import MOST_PACE_ERROR, STALE_AFTER_S
+from pydecoder.live.channel import GRADE_NAMES, Channel
+from pydecoder.live.checks import Checks
+from pydecoder.live.clock import STALE_AFTER_S
 from pydecoder.live.decoding import Decoding
 from pydecoder.live.events import Discharge, Event, Rates, Status
 from pydecoder.live.link import Link
 from pydecoder.live.sinks.base import Sink
-from pydecoder.live.sources import is_serial
 from pydecoder.live.wire.pieces import Gap
+
+if TYPE_CHECKING:
+    from pydecoder._native.core import Found
 
 RATES_EVERY_S = 0.02
 STATUS_EVERY_S = 1.0
-RATE_TOLERANCE = 0.003
-# A loaded model's units are judged after this much signal, or at the end of a shorter run.
-MATCH_CHECK_S, LEAST_MATCH_CHECK_S = 10.0, 2.0
-_RATE_CHECK_S = 5.0
 
 LOSS_WORDS = {"exact": "exactly", "lower_bound": "at least", "unknown": "an estimated"}
 _FLOWING_STATES = ("calibrating", "catching_up", "live")
@@ -43,14 +43,14 @@ class Reporter:
         self._rates_at = self._status_at = time.monotonic()
         self._gap_reported_s = -math.inf
         self._unbroken_since = math.inf
-        self._rate_tolerance, self._match_pending = RATE_TOLERANCE, False
+        self._checks = Checks(link, decoding, self.status)
 
     @property
     def received_s(self) -> float:
         return self._backlog.received / (self._timeline.rate_hz or 1)
 
     def connect(self, description: str) -> None:
-        self._match_pending = bool(self._channels)
+        self._checks.begin()
         self._plan_rates(0)
         self.status("connected", description)
 
@@ -63,15 +63,17 @@ class Reporter:
                 message += "; units will be admitted as they start to fire"
             self.status("calibrated", message, channel.number)
 
-    def discharges(self, found: list[tuple[int, float, int, float, float]]) -> None:
+    def discharges(self, found: "list[Found]") -> None:
         now, clock = time.monotonic(), self._timeline.clock
-        for index, time_s, unit, amplitude, confidence in found:
+        for index, time_s, unit, amplitude, confidence, grade, is_sound in found:
             channel, age_s = self._channels[index], clock.age_s(now, time_s)
-            stale = age_s > STALE_AFTER_S or clock.is_off_pace or not channel.is_trusted()
             channel.discharges[unit] += 1
-            self._events.append(
-                Discharge(time_s, unit, channel.number, amplitude, confidence, age_s, stale, now)
+            stale = (
+                age_s > STALE_AFTER_S or clock.is_off_pace or channel.is_disturbed or not is_sound
             )
+            record = (time_s, unit, channel.number, amplitude, confidence)
+            self._events.append(Discharge(*record, age_s, stale, now, GRADE_NAMES[grade]))
+            self._checks.note(record)
 
     def gap(self, gap: Gap) -> None:
         """On a noisy line, short gaps are announced once in 20 ms; all are counted."""
@@ -88,13 +90,27 @@ class Reporter:
         self._rates_at = now
         notices = [channel.review(time_s) for channel in self._channels]
         self._update_state(now, time_s)
+        is_live = self._is_link_live()
         for channel, its_notices in zip(self._channels, notices, strict=True):
-            self._announce(channel, its_notices)
-            decoder = channel.decoder
-            stale = not self._is_link_live() or not channel.has_live_rates()
-            rates = dict(zip(decoder.unit_ids.tolist(), decoder.rates_hz.tolist(), strict=True))
-            drive = 0.0 if stale else sum(rates.values(), 0.0)
-            self._events.append(Rates(time_s, channel.number, rates, drive, stale, now))
+            if its_notices:
+                self._announce(channel, its_notices)
+            gauges = channel.gauges
+            stale = not (is_live and channel.has_live_rates())
+            is_valid = is_live and channel.has_valid_effort()
+            self._events.append(
+                Rates(
+                    time_s,
+                    channel.number,
+                    gauges.rates_hz,
+                    0.0 if stale else gauges.drive_hz,
+                    stale,
+                    now,
+                    gauges.effort if is_valid else 0.0,
+                    is_valid,
+                    (gauges.force if is_valid else 0.0) if channel.has_force else None,
+                    gauges.grades,
+                )
+            )
 
     def end_pass(self) -> bool:
         """Keep rates and status coming whatever the signal does. Returns whether any were sent."""
@@ -110,16 +126,18 @@ class Reporter:
             self._no_rates()
         if now - self._status_at >= STATUS_EVERY_S:
             self._status_at = now
-            self._check_rate(now)
-            self._check_match(MATCH_CHECK_S)
+            self._checks.each_second(now - self._unbroken_since)
             self.status("report", "")
-        return self._send()
+        has_sent = self._send()
+        if backlog.taken >= self._checks.next_comparison_frame:
+            self._checks.compare_channels()
+        return has_sent
 
     def end(self) -> None:
         self.state = "ended"
         for channel in self._channels:
             self._announce(channel, channel.decoder.take_notices())
-        self._check_match(LEAST_MATCH_CHECK_S)
+        self._checks.at_the_end()
         self._no_rates()
         self._send()
         # The last status must count what the outputs have had to abandon.
@@ -137,6 +155,7 @@ class Reporter:
         channel: int | None = None,
         unit: int | None = None,
         time_s: float | None = None,
+        **other_units: int | None,
     ) -> None:
         timeline, now = self._timeline, time.monotonic()
         if event == "disconnected":
@@ -162,6 +181,7 @@ class Reporter:
                 measured_rate_hz=timeline.clock.measured_rate_hz(),
                 channels=healths,
                 clock_s=now,
+                **other_units,
             )
         )
 
@@ -204,41 +224,19 @@ class Reporter:
 
     def _no_rates(self) -> None:
         now = time.monotonic()
-        units = {channel.number: channel.decoder.unit_ids.tolist() for channel in self._channels}
+        channels = {channel.number: channel for channel in self._channels}
         for number in self._decoding.numbers:
-            zeros = dict.fromkeys(units.get(number, ()), 0.0)
-            self._events.append(Rates(self.received_s, number, zeros, 0.0, True, now))
+            grades, force = {}, None
+            if channel := channels.get(number):
+                channel.gauges.read()
+                grades, force = channel.gauges.grades, 0.0 if channel.has_force else None
+            zeros = dict.fromkeys(grades, 0.0)
+            self._events.append(
+                Rates(self.received_s, number, zeros, 0.0, True, now, force=force, grades=grades)
+            )
 
     def _announce(self, channel: Channel, notices: list[Notice]) -> None:
         # Of a burst of like notices only the last is kept, and gaps were announced on arrival.
         latest = {(n.kind, n.unit): n for n in notices if n.kind != "gap"}
         for notice in sorted(latest.values(), key=lambda notice: notice.time_s):
             self.status(notice.kind, notice.message, channel.number, notice.unit, notice.time_s)
-
-    def _check_rate(self, now: float) -> None:
-        stated, measured = self._timeline.rate_hz, self._timeline.clock.measured_rate_hz()
-        error = abs(measured / stated - 1) if measured else 0.0
-        is_far = error > MOST_PACE_ERROR and self._timeline.clock.is_off_pace
-        is_sure = is_far or now - self._unbroken_since >= _RATE_CHECK_S
-        if is_sure and error > self._rate_tolerance:
-            self._rate_tolerance = math.inf if error > MOST_PACE_ERROR else MOST_PACE_ERROR
-            message = f"samples arrive at {measured:.0f} Hz but are timed at {stated:g} Hz"
-            message += ", so rates are stale" * is_far + "; give --rate with the true rate"
-            if is_serial(self._link.settings.protocol):
-                message += ", or check that the baud rate is the board's and high enough"
-            self.status("rate_mismatch", message)
-
-    def _check_match(self, least_s: float) -> None:
-        if not self._match_pending:
-            return
-        decoded_s = self._backlog.taken / self._timeline.rate_hz
-        seen_s = [decoded_s - channel.decoder.status.blanked_s for channel in self._channels]
-        if max(seen_s) >= least_s:
-            self._match_pending = False
-            for channel, seconds in zip(self._channels, seen_s, strict=True):
-                for unit in channel.unmatched_units(seconds) if seconds >= least_s / 2 else []:
-                    message = (
-                        f"unit {unit} matched {channel.discharges[unit]} time(s) in {seconds:.0f} "
-                        "s: it is silent, or the electrode has moved"
-                    )
-                    self.status("unit_unmatched", message, channel.number, unit)

@@ -72,9 +72,10 @@ class CsvFile(Courier[Discharge]):
         if self._has_signal and not self._has_header:
             if self._writer.is_file and not self._is_piped:
                 os.ftruncate(self._writer.descriptor, 0)
-            self._writer.write(spikes_csv.HEADER.encode())
+            self._writer.write(spikes_csv.GRADED_HEADER.encode())
             self._has_header = True
-        rows = spikes_csv.format_rows(as_records(self._held[:count])).encode()
+        settled = self._held[:count]
+        rows = spikes_csv.format_rows(as_records(settled), [d.grade for d in settled]).encode()
         del self._held[:count]
         for part in atomic_parts(rows):
             if not self._is_abandoned:

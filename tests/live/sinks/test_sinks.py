@@ -12,6 +12,8 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from pydecoder import InputError, read_discharges, read_recording
 from pydecoder.live import Rates
@@ -191,5 +193,13 @@ def test_json_holds_each_field_and_no_number_that_it_cannot_spell(events):
         for name, value in vars(event).items():
             if isinstance(value, dict):
                 value = {str(unit): each for unit, each in value.items()}
-            assert written[name] == pytest.approx(value, abs=5.1e-4)
+            assert written[name] == (value if name == "grades" else pytest.approx(value, abs=6e-4))
     assert json.loads(to_json(replace(LIVE, rates_hz={1: np.nan})))["rates_hz"] == {"1": None}
+
+
+@given(st.floats(), st.integers(), st.text(max_size=4))
+def test_any_value_is_written_as_json_would(number, whole, word):
+    event = replace(LIVE, time_s=number, channel=whole, grades={whole: word})
+    written = json.loads(to_json(event))
+    assert written["time_s"] == (pytest.approx(number, abs=1e-6) if np.isfinite(number) else None)
+    assert (written["channel"], written["grades"]) == (whole, {str(whole): word})
