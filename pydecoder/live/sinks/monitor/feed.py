@@ -94,8 +94,8 @@ class Feed:
                     self._channels[item.channel] = ChannelFeed(item)
                 channel = self._channels[item.channel]
                 channel.rates = item
-                if getattr(item, "effort_valid", False):
-                    channel.efforts.add(self.update, (item.time_s, getattr(item, "effort", 0)))
+                if item.effort_valid:
+                    channel.efforts.add(self.update, (item.time_s, _finite(item.effort)))
             elif item.channel in self._channels:
                 self._add_decoded(item, self._channels[item.channel])
 
@@ -188,8 +188,9 @@ def _describe_channel(channel: ChannelFeed, seen: int) -> dict[str, Any]:
             "time_s": rates.time_s,
             "stale": rates.stale,
             "rates_hz": rates.rates_hz,
-            "grades": getattr(rates, "grades", {}),
-            "effort_valid": getattr(rates, "effort_valid", False),
+            "grades": rates.grades,
+            "effort_valid": rates.effort_valid,
+            "force": rates.force and _finite(rates.force),
         },
         "latency_s": ages_s and [ages_s[int(share * len(ages_s))] for share in (0.5, 0.99)],
         "discharges": [(each.time_s, each.unit) for each in channel.discharges.since(seen)],
@@ -209,6 +210,7 @@ def _describe_templates(tracked: Tracked) -> dict[str, Any]:
         "rate_hz": model.working_rate_hz,
         "anchor": model.anchor,
         "highpass_hz": model.highpass_hz,
+        "force_units": model.force and model.force.units,
         "units": {
             unit.id: [_finite(float(f"{value:.4g}")) for value in undoing @ unit.template]
             for unit in model.units

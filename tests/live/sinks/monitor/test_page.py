@@ -160,3 +160,23 @@ def test_channels_can_be_chosen_and_words_stay_text(page):
         assert page.locator("#injected").count() == 0
         page.select_option("#channel", "7")
         shows(page, "#units li:nth-child(2) .name", "5")
+
+
+def test_effort_is_held_against_the_viewers_target_and_is_blank_unless_valid(page):
+    with scripted(effort=0.6, effort_valid=True, grades={1: "fair"}) as (monitor, state):
+        page.goto(monitor.address)
+        shows(page, ".grade", "fair")
+        page.select_option("#target", "band")
+        shows(page, "#effort-now:not(.inside)", "60%")
+        shows(page, "#on-target", re.compile("^0% of time"))
+        page.fill("#level", "55")
+        page.press("#level", "Tab")
+        shows(page, "#effort-now.inside", "60%")
+        shows(page, "#on-target", "100% of time")
+        # A ramp begins at rest.
+        page.select_option("#target", "ramp")
+        shows(page, "#effort-now:not(.inside)", "60%")
+        state["stale"] = True
+        shows(page, "[data-state=stale] #effort:not(.stale) #effort-now", "60%")
+        state["effort_valid"] = False
+        shows(page, "#effort.stale #effort-now", "–")

@@ -1,6 +1,6 @@
 // Effort, in percent of the calibration's contraction, against a target that exists only here.
 
-import { box, byId, curve, fresh, GRID, INK, label, roundUp, write } from "./draw.js";
+import { amplitude, box, byId, curve, fresh, GRID, INK, label, roundUp, write } from "./draw.js";
 import { stampDecoded } from "./health.js";
 import { HISTORY_S } from "./run.js";
 
@@ -67,7 +67,9 @@ export class Effort {
       this.writtenAtS = latest ? clockS : -Infinity;
       write(byId("effort-now"), latest ? `${Math.round(100 * latest[1])}%` : "–");
       byId("effort-now").classList.toggle("inside", Boolean(latest && this.isInside(latest)));
-      const share = `on target ${Math.round((100 * this.inside) / this.counted)}% of the time`;
+      const force = latest && run.rates.force !== null && run.templates;
+      write(byId("force"), force ? amplitude(run.rates.force, run.templates.force_units) : "");
+      const share = `${Math.round((100 * this.inside) / this.counted)}% of time on target`;
       write(byId("on-target"), this.target.kind !== "none" && this.counted ? share : "of calibration");
     }
     const surface = fresh(this.section.querySelector("canvas"));

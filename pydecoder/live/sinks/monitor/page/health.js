@@ -30,18 +30,19 @@ export function judge(run, failed, clockS) {
     const [title, reason] = BEFORE_DECODING[status.state];
     return { state: "calibrating", title, reason, ...current };
   }
-  if (!rates || rates.stale) return stale("Stale", whyStale(run), current);
+  if (!rates || rates.stale) return stale(rates?.effort_valid ? "Stale rates" : "Stale", whyStale(run), current);
   const count = run.units.length;
   const reason = count ? `Decoding ${count} unit${count > 1 ? "s" : ""}` : "No unit has fired yet";
   return { state: "live", title: "Live", reason, decoded: true, ...current };
 }
 
-function whyStale({ status, trace, clipped }) {
+function whyStale({ status, rates, trace, clipped }) {
   if (clipped) return "The signal is clipped; lower the amplifier's gain";
   if (trace?.flat) return "The signal is flat; check the electrode";
   if (status.state === "catching_up") return "Decoding is behind the signal";
   if (status.fit_ok === false) return "The units no longer fit the signal; calibrate again";
   if (status.signal_ok === false) return "The signal is disturbed";
+  if (rates?.effort_valid) return "Effort is valid, but the units' rates are not";
   return "Rates cannot be trusted yet; see the messages below";
 }
 
