@@ -97,11 +97,8 @@ class SoundCard(Source):
         if not len(blocks):
             return []
         pieces, self._opening = self._opening, []
-        chosen = blocks["samples"][:, :, self._numbers]
-        for block, stamp, flagged in zip(
-            chosen, blocks["stamp"], blocks["overflowed"], strict=True
-        ):
-            pieces += self._stamps.place(block, float(stamp), bool(flagged))
+        for stamp, overflowed, samples in blocks.tolist():
+            pieces += self._stamps.place(samples.take(self._numbers, axis=1), stamp, overflowed > 0)
         return pieces
 
     def close(self) -> None:

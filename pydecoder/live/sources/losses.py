@@ -19,7 +19,10 @@ def cut_at_jumps(
     frames: Frames | Values, counts: NDArray[np.int64], previous: int | None, span: int
 ) -> list[Piece]:
     """`frames` with gaps where `counts`, which follow `previous` and wrap at `span`, jump."""
-    jumps = (np.diff(counts, prepend=counts[0] - 1 if previous is None else previous) - 1) % span
+    first = int(counts[0])
+    if first - 1 == previous and counts.tolist() == [*range(first, first + len(counts))]:
+        return [frames]
+    jumps = (np.diff(counts, prepend=first - 1 if previous is None else previous) - 1) % span
     pieces: list[Piece] = []
     start = 0
     for at in np.flatnonzero(jumps).tolist():
@@ -64,6 +67,7 @@ class Stamps:
 
     def __init__(self, rate_hz: float, least_s: float) -> None:
         self._rate_hz, self._least_s = rate_hz, least_s
+        self.tolerance_s = least_s
         self._frames = 0
         # How far each stamp is ahead of its sample's place in the stream.
         self._leads: deque[float] = deque(maxlen=_REMEMBERED_STAMPS)
@@ -77,18 +81,14 @@ class Stamps:
         self._flagged |= flagged and bool(self._leads)
         if len(self._leads) < _LEAST_STAMPS and not self._flagged:
             return self._release()
-        usual, tolerance_s = self._usual_lead()
+        usual, self.tolerance_s = self._usual_lead()
         leads = [lead for lead, _ in self._held]
-        if not self._flagged and not leads[-1] - usual > tolerance_s:
+        if not self._flagged and not leads[-1] - usual > self.tolerance_s:
             return self._release()
         best = leads.index(min(leads))
         steady = len(leads) - best >= _LEAST_STAMPS and self._held_s(best) >= _PROOF_S
-        steady = steady and median(leads[best:]) - leads[best] <= tolerance_s
+        steady = steady and median(leads[best:]) - leads[best] <= self.tolerance_s
         return self._release_after_gap() if steady or self._held_s(0) > _LONGEST_HOLD_S else []
-
-    def finish(self) -> list[Piece]:
-        """For the end of a connection, when no more proof will come."""
-        return self._release_after_gap() if self._flagged else self._release()
 
     def _usual_lead(self) -> tuple[float, float]:
         leads = sorted(self._leads)

@@ -3,10 +3,10 @@
 import math
 import time
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pydecoder.errors import InputError
 from pydecoder.live.liblsl import import_pylsl
@@ -79,7 +79,7 @@ class Inlet(Source):
         if not stamps:
             return []
         self.silence_limit_s = _SILENCE_S
-        pieces = self._place(self._buffer[: len(stamps)], np.array(stamps))
+        pieces = self._place(self._buffer[: len(stamps)], stamps)
         return pieces if self._early is None else self._begin(pieces)
 
     def why_nothing(self) -> str:
@@ -133,20 +133,19 @@ class Inlet(Source):
         except RuntimeError as error:
             raise SourceLost("the stream ended") from error
 
-    def _place(self, rows: np.ndarray, stamps: NDArray[np.float64]) -> list[Piece]:
-        values = rows[:, self._numbers] * self._scales
+    def _place(self, rows: np.ndarray, stamps: list[float]) -> list[Piece]:
+        values = rows.take(self._numbers, axis=1) * self._scales
         pieces: list[Piece] = []
         if self._counter_at is not None:
             counts = np.nan_to_num(rows[:, self._counter_at], posinf=0, neginf=0).astype(np.int64)
             if self._counter.previous is None:
                 pieces.append(Position(int(counts[0]), ShortCounter.SPAN))
             return pieces + self._counter.place(values, counts, time.monotonic())
-        # Within one of the sender's chunks, stamps step evenly.
-        steps = np.diff(stamps) * self._rate_hz
-        start = 0
-        for end in [*(np.flatnonzero(steps > 1.5) + 1).tolist(), len(stamps)]:
+        # One read may hold several of the sender's chunks, with a loss between two of them.
+        longest_s = 1 / self._rate_hz + self._stamps.tolerance_s
+        ends = [at for at in range(1, len(stamps)) if stamps[at] - stamps[at - 1] > longest_s]
+        for start, end in pairwise([0, *ends, len(stamps)]):
             pieces += self._stamps.place(values[start:end], stamps[end - 1])
-            start = end
         return pieces
 
     def _begin(self, pieces: list[Piece]) -> list[Piece]:

@@ -91,7 +91,7 @@ class QuattrocentoParser:
             counts = frames[:, -_ACCESSORIES].astype(np.int64)
             good = self._frames_in_step(counts)
             if good >= (1 if self._follows(counts) else _RUN_AFTER_JUMP):
-                chosen = frames[:good, self._numbers] * self._scales
+                chosen = frames[:good].take(self._numbers, axis=1) * self._scales
                 pieces += self._counter.place(chosen, counts[:good], now)
                 self._held, self.unaligned_bytes = self._held[2 * self._width * good :], 0
             elif good < len(counts):
@@ -106,6 +106,8 @@ class QuattrocentoParser:
 
     @staticmethod
     def _frames_in_step(counts: np.ndarray) -> int:
+        if not len(counts) or counts.tolist() == [*range(counts[0], counts[0] + len(counts))]:
+            return len(counts)
         breaks = np.flatnonzero((counts[1:] - counts[:-1]) & 0xFFFF != 1)
         return int(breaks[0]) + 1 if len(breaks) else len(counts)
 

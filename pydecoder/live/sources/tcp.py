@@ -43,6 +43,7 @@ class Connection:
         for name, value in options.items():
             with suppress(AttributeError, OSError):
                 self._socket.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
+        self._buffer = memoryview(bytearray(_MOST_BYTES))
         self._poller = select.poll()
         self._poller.register(self._socket, select.POLLIN)
 
@@ -51,7 +52,7 @@ class Connection:
         try:
             if not self._poller.poll(1000 * timeout_s):
                 return b""
-            data = self._socket.recv(_MOST_BYTES)
+            data = bytes(self._buffer[: self._socket.recv_into(self._buffer)])
         except BlockingIOError:
             return b""
         except OSError as error:
