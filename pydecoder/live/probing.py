@@ -64,5 +64,9 @@ def measure(
     clock = DeviceClock(max(frames, 1) / elapsed_s)
     for arrival in arrivals:
         clock.arrive(*arrival)
-    rate_hz = clock.measured_rate_hz() or frames / elapsed_s
+    rate_hz = frames / elapsed_s
+    if len(arrivals) > 2:
+        # From arrival to arrival, since the ends of a short measurement cut through blocks.
+        times, totals = np.array(arrivals).T
+        rate_hz = clock.measured_rate_hz() or float(np.polyfit(times - start, totals, 1)[0])
     return Findings(protocol, layout, rate_hz, lost, certainty)

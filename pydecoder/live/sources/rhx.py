@@ -120,7 +120,10 @@ class Rhx(Source):
         if self._opening:
             opening, self._opening = self._opening, []
             return opening
-        data, parser = self._waveforms.receive(timeout_s), self._parser
+        try:
+            data, parser = self._waveforms.receive(timeout_s), self._parser
+        except SourceLost as cause:
+            raise SourceLost(f"{cause} (press Connect in RHX again)") from cause
         if not data:
             if parser.runs and time.monotonic() - self._heard_at > _STOPPED_AFTER_S:
                 self._run_is_ours = False

@@ -39,3 +39,8 @@ def test_a_real_port_is_never_opened_at_another_rate(terminal_as_on_macos, monke
     monkeypatch.setattr(port, "_PSEUDO_TERMINAL", re.compile("none"))
     with pytest.raises(InputError, match="cannot open"):
         port.Port(terminal_as_on_macos[1], 921_600)
+
+
+def test_an_address_is_not_taken_for_a_missing_port():
+    with pytest.raises(InputError, match="give its --protocol"):
+        port.Port("127.0.0.1:23456", 921_600)

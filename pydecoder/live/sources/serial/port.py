@@ -120,6 +120,11 @@ def _why_not_open(name: str, error: Exception) -> str:
     if "://" in name:
         reason = getattr(cause, "strerror", None) or error
         return f"cannot open {name}: {reason}; check the URL, and that its server is running"
+    if code == errno.ENOENT and re.fullmatch(r"[\w.-]+:\d+|[\d.]{7,}|localhost", name):
+        return (
+            f"{name} is not a serial port; for a lab amplifier give its --protocol, and for a "
+            "serial server write socket://HOST:PORT"
+        )
     if code in (errno.ENOENT, errno.ENODEV, errno.ENXIO):
         return f"the port {name} does not exist; is it plugged in? `pydecoder probe` lists ports"
     if code in (errno.EACCES, errno.EPERM):
