@@ -3,7 +3,7 @@ import pytest
 
 from pydecoder import score
 from pydecoder.events import make_discharges
-from pydecoder.scoring import matched
+from pydecoder.scoring import matched, offset_warning
 
 TIMES = np.cumsum(np.random.default_rng(0).uniform(0.06, 0.14, (2, 40)), axis=1)
 
@@ -47,3 +47,23 @@ def test_a_merged_train_pairs_with_one_unit_only():
 def test_empty_lists_score_zero():
     assert score(trains(), trains(u1=TIMES[0])).accuracy == 0
     assert score(trains(u1=TIMES[0]), trains()).extra_units == (1,)
+
+
+def test_units_pair_only_within_a_channel():
+    reference = make_discharges(TIMES.ravel(), 1, np.repeat([0, 1], 40))
+    assert [(u.channel, u.accuracy) for u in score(reference, reference).units] == [(0, 1), (1, 1)]
+    assert all(mask.all() for mask in matched(reference, reference))
+    swapped = make_discharges(TIMES.ravel(), 1, np.repeat([2, 0], 40))
+    result = score(swapped, reference)
+    assert result.accuracy < 0.05 and (result.extra_channels[-1], result.extra_units[-1]) == (2, 1)
+    assert score(make_discharges(TIMES[0], 1, 3), trains(u1=TIMES[0])).accuracy == 1
+
+
+@pytest.mark.parametrize(("offset_s", "advice"), [(0.0054, "6"), (-0.012, "13")])
+def test_an_offset_past_the_limit_is_pointed_out(offset_s, advice):
+    found, reference = trains(u1=TIMES[0] + offset_s), trains(u1=TIMES[0])
+    warning = offset_warning(found, reference, score(found, reference), 0.005)
+    assert f"--max-offset-ms {advice} " in warning
+    assert score(found, reference, max_offset_s=int(advice) / 1000).accuracy == 1
+    other = trains(u1=TIMES[1])
+    assert offset_warning(other, reference, score(other, reference), 0.005) is None

@@ -92,16 +92,48 @@ def _mat5(folder, counts, rate):
 
 
 def mat73(path, **variables):
+    """A dict is a structure, a tuple a cell, and a list of strings a padded matrix of them."""
     import h5py
+
+    def store(group, name, value):
+        is_text = isinstance(value, str) or (isinstance(value, list) and type(value[0]) is str)
+        if isinstance(value, dict):
+            for key, member in value.items():
+                store(group.require_group(name), key, member)
+        elif isinstance(value, tuple):
+            pool = file.require_group("#refs#")
+            references = [[store(pool, f"{name}{n}", one).ref] for n, one in enumerate(value)]
+            group.create_dataset(name, data=references, dtype=h5py.ref_dtype)
+        elif is_text:
+            rows = np.atleast_1d(value).tolist()
+            width = max(map(len, rows))
+            group[name] = np.array([list(map(ord, row.ljust(width))) for row in rows], "u2").T
+        else:
+            group[name] = np.atleast_2d(value).T
+        kind = "char" if is_text else {dict: "struct", tuple: "cell"}.get(type(value), "double")
+        group[name].attrs["MATLAB_class"] = np.bytes_(kind)
+        return group[name]
 
     with h5py.File(path, "w", userblock_size=512) as file:
         for name, value in variables.items():
-            is_text = isinstance(value, str)
-            array = np.array([ord(c) for c in value], np.uint16) if is_text else value
-            file[name] = np.atleast_2d(array).T
-            file[name].attrs["MATLAB_class"] = np.bytes_("char" if is_text else "double")
+            store(file, name, value)
     with path.open("r+b") as file:
         file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+    return path
+
+
+def mat5(path, **variables):
+    from scipy.io import savemat
+
+    def converted(value):
+        if isinstance(value, tuple):
+            cell = np.empty(len(value), object)
+            for n, member in enumerate(value):
+                cell[n] = converted(member)
+            return cell
+        return {k: converted(v) for k, v in value.items()} if isinstance(value, dict) else value
+
+    savemat(path, converted(variables), do_compression=True)
     return path
 
 
@@ -128,11 +160,14 @@ def _spreadsheet_text(folder, counts, rate):
     return folder / "recording.txt", {}
 
 
-def spike2(path, stretches, rate):
-    """A version 5 .smr file with one channel in mV, and a block for each (first sample, counts)."""
+def spike2(path, stretches, rate, marks=()):
+    """A version 5 .smr file with one channel in mV, and a block for each (first sample, counts).
+
+    `marks` are the (sample, code) of a WaveMark channel.
+    """
     header = bytearray(1024)
     struct.pack_into("<h10s8shh", header, 0, 5, b"(C) CED 87", b"", round(1e6 / rate), 1)
-    struct.pack_into("<h", header, 30, 1)
+    struct.pack_into("<h", header, 30, 1 + bool(marks))
     offsets = np.cumsum([len(header), *(20 + 2 * len(counts) for _, counts in stretches)]).tolist()
     links = [-1, *offsets[:-1], -1]
     struct.pack_into("<iih", header, 512 + 6, links[1], links[-2], len(stretches))
@@ -143,6 +178,12 @@ def spike2(path, stretches, rate):
         + WFDB_PACKERS[16](counts)
         for n, (first, counts) in enumerate(stretches)
     ]
+    if marks:
+        struct.pack_into("<iihh", header, 652 + 6, offsets[-1], offsets[-1], 1, 8)
+        struct.pack_into("<10pfB", header, 652 + 108, b"nw-1", rate, 6)
+        struct.pack_into("<ff6ph", header, 652 + 124, 1, 0, b"mV", 1)
+        blocks.append(struct.pack("<4i2h", -1, -1, marks[0][0], marks[-1][0], 2, len(marks)))
+        blocks += [struct.pack("<ii8x", *mark) for mark in marks]
     path.write_bytes(header + b"".join(blocks))
     return path
 

@@ -141,3 +141,33 @@ def test_what_cannot_be_written_is_refused(name, discharges, format, cause, tmp_
     with pytest.raises(InputError, match=cause):
         write_discharges(tmp_path / name, discharges, format=format)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("format", "second_id"),
+    [("csv", 1), ("eaf", 1), ("npz", 1001), ("bids", 1001), ("openhdemg", 1001)],
+)
+def test_unit_1_of_two_channels_stays_two_units(format, second_id, tmp_path):
+    path = wfdb(tmp_path, np.arange(4000).reshape(-1, 2) % 50, RATE)
+    recordings = [read_recording(path, channel=channel) for channel in (0, 1)]
+    out = tmp_path / f"out.{format}"
+    write_discharges(
+        out, make_discharges([0.05, 0.1], 1, [0, 1]), format=format, recording=recordings
+    )
+    assert read_discharges(out, rate=RATE)[["channel", "unit"]].tolist() == [(0, 1), (1, second_id)]
+    if format == "eaf":
+        templates = ElementTree.parse(out).find("emglab_freeform/template")
+        assert [(one.tag, one.findtext("chan")) for one in templates] == [("I1", "1"), ("I2", "2")]
+
+
+def test_bids_names_the_channel_and_the_name_stays_text(tmp_path):
+    (tmp_path / "a.csv").write_text("a,=EMG()\n1,5\n4,2\n")
+    recording = read_recording(tmp_path / "a.csv", rate=RATE)
+    write_discharges(tmp_path / "a.tsv", make_discharges([0.0], 7, 1), recording=recording)
+    row = dict(
+        zip(
+            *(line.split("\t") for line in (tmp_path / "a.tsv").read_text().splitlines()),
+            strict=True,
+        )
+    )
+    assert (row["channel"], row["channel_number"]) == ("'=EMG()", "1")

@@ -87,7 +87,7 @@ def _discover_header(cursor: Cursor) -> list[_Channel]:
         cursor.separator = COMMA_SPACE
     cursor.take_header()
     rows = []
-    while cursor.peek() is not None and not cursor.at_numbers():
+    while (line := cursor.peek()) and (not cursor.at_numbers() or re.search(r"\d ?(Hz|s)\b", line)):
         rows.append(cursor.cells())
     if cursor.separator == COMMA_SPACE and COMMA_SPACE not in (cursor.peek() or ""):
         cursor.separator = ","

@@ -35,7 +35,7 @@ _COMPANIONS = {
     "Intan": ("*.dat",),
     "OpenEphysBinary": ("continuous/*/*", "events/**/*.npy", "sync_messages.txt"),
     "Neuralynx": ("*.ncs", "*.nev", "*.nse", "*.ntt"),
-    "Tdt": ("*.[tT][bB][kK]", "*.tdx", "*.tev", "*.sev"),
+    "Tdt": ("*.[tT][bB][kK]", "*.[tT]dx", "*.tev", "*.sev"),
     "Blackrock": ("*.ns[1-6]", "*.nev", "*.ccf", "*.sif"),
 }
 # Less than this is the jitter of a clock. neo refuses longer gaps unless it is given a bound.
@@ -92,13 +92,16 @@ def _load(path: Path, reader: Any, channel: int) -> Signal:
             raw = reader.get_analogsignal_chunk(0, segment, start, stop, stream, [within])
             return raw[:, 0].astype(np.float64) * float(chosen["gain"]) + float(chosen["offset"])
 
+    system = _SYSTEMS[path.suffix.lower()]
+    # Asked for a Plexon channel's very last sample, neo returns its whole last block as zeros.
+    spared = system == "Plexon"
     with parsing(path, _kind(path)):
         stream = reader.header["signal_streams"]["id"].tolist().index(chosen["stream_id"])
         within = int(np.sum(channels["stream_id"][:channel] == chosen["stream_id"]))
         segments = [
             Signal(
                 partial(stored, segment),
-                int(reader.get_signal_size(0, segment, stream)),
+                int(reader.get_signal_size(0, segment, stream)) - spared,
                 float(chosen["sampling_rate"]),
                 str(chosen["units"]),
                 start_s=float(reader.get_signal_t_start(0, segment, stream)),
@@ -106,6 +109,8 @@ def _load(path: Path, reader: Any, channel: int) -> Signal:
             for segment in range(reader.segment_count(0))
         ]
     signal = stitch(path, segments)
+    if system in ("Plexon", "NeuroExplorer"):
+        signal = replace(signal, notes=["if this recording was paused, the pauses are closed up"])
     if reader.block_count() > 1:
         warning = f"only the first of the file's {reader.block_count()} blocks is read"
         return replace(signal, warnings=[*signal.warnings, warning])

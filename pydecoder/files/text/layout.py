@@ -97,7 +97,8 @@ def best_separator(lines: Sequence[str]) -> str:
         if not numbers:
             return 0, separator != SPACES
         unsplit = sum(not is_number(cell) and bool(_UNSPLIT.fullmatch(cell)) for cell in cells)
-        return (alike / len(rows) + 1) * (numbers / (numbers + unsplit)), 0
+        served = sum(any(is_number(tidy(cell)) for cell in row) for row in rows) / len(rows)
+        return (alike / len(rows) + 1) * served * (numbers / (numbers + unsplit)), 0
 
     return max(_SEPARATORS, key=merit) if lines else SPACES
 

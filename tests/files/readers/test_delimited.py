@@ -182,3 +182,23 @@ def test_a_guessed_unit_and_a_late_start_are_reported(tmp_path):
     recording = read(tmp_path, "".join(f"{5000 + n / 10},{v}\n" for n, v in enumerate(VALUES)))
     assert "taken to mean 10000 Hz" in recording.warnings[0]
     assert "starts at 5 s" in recording.warnings[1]
+
+
+def test_each_channel_takes_the_times_beside_it(tmp_path):
+    lines = [f"{n / 1000},{n % 7}," if n < 10 else ",," for n in range(100)]
+    text = "".join(f"{line}{n / 10_000},{n % 5}\n" for n, line in enumerate(lines))
+    (tmp_path / "a.csv").write_text("Time 1,EMG a,Time 2,EMG b\n" + text)
+    fast, slow = (read_recording(tmp_path / "a.csv", channel=name) for name in (None, "EMG a"))
+    assert (fast.rate_hz, fast.length, slow.rate_hz, slow.length) == (10_000, 100, 1000, 10)
+
+
+def test_a_rate_in_the_header_is_used_unless_it_has_a_rival(tmp_path):
+    path = tmp_path / "a.csv"
+    path.write_text("# Sampling rate: 12.5 kHz\nemg\n1\n5\n2\n")
+    assert read_recording(path).rate_hz == 12_500
+    path.write_text("# fs = 8000\n" + path.read_text())
+    with pytest.raises(InputError, match=r"fs = 8000.*12\.5 kHz.*--rate"):
+        read_recording(path)
+    path.write_text("# fs = 8000\ntime,emg\n0,1\n0.0001,5\n0.0002,2\n")
+    recording = read_recording(path)
+    assert recording.rate_hz == 10_000 and "8000 Hz; --rate" in recording.warnings[0]
