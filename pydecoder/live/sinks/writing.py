@@ -8,19 +8,33 @@ import struct
 import termios
 import time
 from collections import deque
-from collections.abc import Iterator
 from contextlib import suppress
 
 SYNC_EVERY_S = 1.0
 
 
-def atomic_parts(lines: bytes) -> Iterator[bytes]:
-    """Runs of whole lines, each of which a pipe takes entirely or not at all."""
-    start = 0
-    while start < len(lines):
-        end = lines.rfind(b"\n", start, start + select.PIPE_BUF) + 1 or start + select.PIPE_BUF
-        yield lines[start:end]
+def atomic_parts(lines: bytes) -> list[bytes]:
+    """Runs of whole lines. A pipe takes each entirely or not at all, unless it is one long line."""
+    parts, start = [], 0
+    while len(lines) - start > select.PIPE_BUF:
+        end = (
+            lines.rfind(b"\n", start, start + select.PIPE_BUF) + 1 or lines.index(b"\n", start) + 1
+        )
+        parts.append(lines[start:end])
         start = end
+    return [*parts, lines[start:]] if start < len(lines) else parts
+
+
+def open_unblocked(descriptor: int) -> int | None:
+    """A second way into a pipe or /dev/null that never blocks, if the system offers one.
+
+    Changing `descriptor` itself would change it for every process that shares it.
+    """
+    with suppress(OSError):
+        status = os.fstat(descriptor)
+        if stat.S_ISFIFO(status.st_mode) or os.path.samestat(status, os.stat(os.devnull)):
+            return os.open(f"/proc/self/fd/{descriptor}", os.O_WRONLY | os.O_NONBLOCK)
+    return None
 
 
 class PipeWatch:

@@ -203,3 +203,20 @@ def test_any_value_is_written_as_json_would(number, whole, word):
     written = json.loads(to_json(event))
     assert written["time_s"] == (pytest.approx(number, abs=1e-6) if np.isfinite(number) else None)
     assert (written["channel"], written["grades"]) == (whole, {str(whole): word})
+
+
+def test_lines_keep_their_order_when_the_pipe_fills_and_empties(clock):
+    reading, writing = os.pipe()
+    lines = JsonLines(writing)
+    lines.parting_s = 300
+    long_line = {unit: 1.0 for unit in range(900)}
+    sent = [replace(LIVE, time_s=n, rates_hz={} if n % 500 else long_line) for n in range(1, 3000)]
+    for first in range(0, 2000, 50):
+        lines.send(sent[first : first + 50])
+    with open(reading) as pipe:
+        heard = [json.loads(pipe.readline())["time_s"] for _ in range(2000)]
+        lines.send(sent[2000:])
+        heard += [json.loads(pipe.readline())["time_s"] for _ in sent[2000:]]
+    lines.close()
+    os.close(writing)
+    assert heard == [event.time_s for event in sent] and lines.failure is None
