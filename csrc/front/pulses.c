@@ -54,15 +54,20 @@ static float proof_of_train(const emg_pulses *pulses, int second, float step) {
     return proof;
 }
 
+/* Within a train it looks for a faster one, of which only some pulses were followed. */
 static void look_for_train(emg_pulses *pulses, float step, float proof_needed, emg_events *events) {
     const emg_burst *newest = &pulses->bursts[0];
     for (int second = 1; second < EMG_BURSTS / 2; second++) {
+        const float period = (float)(newest->time - pulses->bursts[second].time);
+        if (pulses->count && period > (1.0f - PERIOD_CHANGE) * pulses->period)
+            return;
         if (proof_of_train(pulses, second, step) < proof_needed)
             continue;
-        pulses->period = (float)(newest->time - pulses->bursts[second].time);
+        pulses->period = period;
         pulses->pulse = *newest;
+        if (!pulses->count)
+            emg_report(events, EMG_STIMULATION_STARTED, (float)emg_pulses_phase(pulses));
         pulses->count = 1;
-        emg_report(events, EMG_STIMULATION_STARTED, (float)emg_pulses_phase(pulses));
         return;
     }
 }
@@ -79,7 +84,7 @@ static void close_burst(emg_pulses *pulses, float step, float artefact_energy, e
             emg_clampf(pulses->period, SHORTEST_PERIOD_STEPS * step, LONGEST_PERIOD_STEPS * step);
         pulses->pulse = burst;
         pulses->count = emg_min(pulses->count + 1, 1000);
-    } else if (!pulses->count) {
+    } else if (!pulses->count || burst.energy > EARLY_SHARE * pulses->pulse.energy) {
         const bool is_artefact = burst.energy > artefact_energy;
         look_for_train(pulses, step, is_artefact ? PROOF_FOR_ARTEFACTS : PROOF_FOR_POTENTIALS,
                        events);

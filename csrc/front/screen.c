@@ -78,16 +78,18 @@ static emg_verdict judge_stimulation(emg_window *window, float energy, unsigned 
     const int step = window->geometry.step;
     float *samples = window->signal + window->end - step;
     const float artefact_energy = window->artefact_level * window->artefact_level;
-    const bool is_lost = faults & (1 << EMG_GAP | 1 << EMG_FLAT), was_stimulated = pulses->count;
+    const bool is_lost = faults & (1 << EMG_GAP | 1 << EMG_FLAT);
+    const uint32_t last_pulse = pulses->pulse.time;
     if (is_lost && window->blank_run > FORGETTING_STEPS * step)
         emg_pulses_forget(pulses, events);
     const bool is_pulse =
         emg_pulses_step(pulses, &window->geometry, samples, energy, artefact_energy, events);
-    if (pulses->count && !was_stimulated)
+    const bool is_new_train = pulses->count == 1 && pulses->pulse.time != last_pulse;
+    if (is_new_train)
         emg_evoked_start(&window->evoked, window->usual_power);
     if (!pulses->count || is_lost)
         return EMG_CLEAN;
-    if (is_pulse || !was_stimulated)
+    if (is_pulse || is_new_train)
         return EMG_SPOILT;
     return emg_evoked_step(&window->evoked, pulses, step, samples,
                            faults || energy > artefact_energy);

@@ -4,6 +4,10 @@
 /* In noise, the mean logarithm of a step's power is about 1 / samples under the logarithm of the
  * mean. Potentials widen that gap, even in the strongest contraction. */
 #define NOISE_GAP 2.0f
+#define GLANCE_STEPS 20
+/* In the logarithm of power; the second for each glance. */
+#define SUDDEN_RISE 1.8f
+#define CALM_RISE 0.3f
 #define REST_FALL 0.5f
 #define REST_RISE 0.15f
 #define LEAST_REST 1e-3f
@@ -25,28 +29,53 @@ void emg_activity_init(emg_activity *activity, float reference, float rest) {
     renew_knee(activity);
 }
 
+static bool is_featureless(const emg_look *look, int samples) {
+    const float steps = (float)look->steps;
+    return (emg_logf(look->power / steps) - look->log_power / steps) * (float)(samples - 1) <
+           NOISE_GAP;
+}
+
+static bool is_above_any_rest(const emg_activity *activity, const emg_look *look) {
+    return look->power > MOST_REST * emg_maxf(activity->reference, 1.0f) * (float)look->steps;
+}
+
 static void close_block(emg_activity *activity, int samples) {
-    const float power = activity->block_power / REST_BLOCK_STEPS;
-    const float gap = emg_logf(power) - activity->block_log_power / REST_BLOCK_STEPS;
-    const bool is_featureless = gap * (float)(samples - 1) < NOISE_GAP;
-    const bool is_loud = power > MOST_REST * emg_maxf(activity->reference, 1.0f);
-    activity->noisy_blocks = is_featureless && is_loud ? emg_min(activity->noisy_blocks + 1, 2) : 0;
-    if (is_featureless && !is_loud && !activity->block_fired && power > LEAST_REST)
+    const float power = activity->block.power / REST_BLOCK_STEPS;
+    const bool is_noise = is_featureless(&activity->block, samples);
+    const bool is_loud = is_above_any_rest(activity, &activity->block);
+    activity->noisy_blocks = is_noise && is_loud ? emg_min(activity->noisy_blocks + 1, 2) : 0;
+    if (is_noise && !is_loud && !activity->block_fired && power > LEAST_REST)
         activity->rest +=
             (power < 0.9f * activity->rest ? REST_FALL : REST_RISE) * (power - activity->rest);
-    activity->block_power = activity->block_log_power = 0.0f;
-    activity->block_steps = 0;
+    activity->block = (emg_look){0};
     activity->block_fired = false;
 }
 
+/* A glance errs too often to go by, unless the noise also came suddenly. */
+static void close_glance(emg_activity *activity, int samples) {
+    const emg_look *glance = &activity->glance;
+    const float log_power = glance->log_power / GLANCE_STEPS;
+    if (log_power > activity->calm_log_power + SUDDEN_RISE && is_above_any_rest(activity, glance) &&
+        is_featureless(glance, samples))
+        emg_activity_suspect_noise(activity);
+    activity->calm_log_power = emg_minf(log_power, activity->calm_log_power + CALM_RISE);
+    activity->glance = (emg_look){0};
+}
+
+static int extend_look(emg_look *look, float power, float log_power) {
+    look->power += power;
+    look->log_power += log_power;
+    return ++look->steps;
+}
+
 float emg_activity_step(emg_activity *activity, float power, int samples) {
-    power += 0.1f * LEAST_REST;
+    const float log_power = emg_logf(power += 0.1f * LEAST_REST);
     activity->unlearnt_steps =
         emg_minf(activity->unlearnt_steps + 1.0f, MOST_GAIN_LESSON * GAIN_MEMORY_STEPS);
-    activity->block_power += power;
-    activity->block_log_power += emg_logf(power);
-    if (++activity->block_steps == REST_BLOCK_STEPS)
+    if (extend_look(&activity->block, power, log_power) == REST_BLOCK_STEPS)
         close_block(activity, samples);
+    if (extend_look(&activity->glance, power, log_power) == GLANCE_STEPS)
+        close_glance(activity, samples);
     return emg_activity_of(power - activity->rest, activity->knee);
 }
 

@@ -9,14 +9,19 @@
 #define EMG_ACTIVITY_KNEE 2.5f
 
 typedef struct {
-    float rest;           /* power */
-    float reference;      /* power, at the needle's first gain */
-    float log_gain;       /* of power, since then */
-    float knee;           /* follows from the last two */
-    float unlearnt_steps; /* since the gain last had a lesson */
-    float block_power, block_log_power;
-    int32_t block_steps;
+    float power, log_power; /* sums */
+    int32_t steps;
+} emg_look;
+
+typedef struct {
+    float rest;             /* power */
+    float reference;        /* power, at the needle's first gain */
+    float log_gain;         /* of power, since then */
+    float knee;             /* follows from the last two */
+    float unlearnt_steps;   /* since the gain last had a lesson */
+    emg_look block, glance; /* a long look and a short one */
     bool block_fired;
+    float calm_log_power; /* falls at once and rises slowly */
     int32_t noisy_blocks; /* in a row, that were loud and yet held no potential */
 } emg_activity;
 
@@ -37,8 +42,7 @@ EMG_PRIVATE void emg_activity_weigh(emg_activity *activity, float energy, float 
 /* Takes the signal for noise until it has shown potentials or become quiet. */
 static inline void emg_activity_suspect_noise(emg_activity *activity) {
     activity->noisy_blocks = 2;
-    activity->block_power = activity->block_log_power = 0.0f;
-    activity->block_steps = 0;
+    activity->block = (emg_look){0};
 }
 
 /* Whether the signal is loud noise, as from a loose lead, which must not pass for effort. */

@@ -7,7 +7,7 @@
 
 /* What is learnt about levels is kept at every third one. */
 #define EMG_KNOTS 16
-#define EMG_LEVELS (3 * EMG_KNOTS - 2)
+#define EMG_LEVELS (3 * EMG_KNOTS)
 #define EMG_MOVES 4
 
 /* Lessons are forgotten once this many more have been had at the same level. */
@@ -15,7 +15,7 @@
 
 typedef struct {
     float held[EMG_LEVELS];
-    float moving[EMG_MOVES][EMG_LEVELS]; /* rising ones first; falling ones are stored reversed */
+    float moving[EMG_MOVES][EMG_LEVELS]; /* rising ones first */
     /* A tick's activity has a variance of its level times their ratio. */
     float scatter[EMG_KNOTS], scatter_levels[EMG_KNOTS];
 } emg_belief;

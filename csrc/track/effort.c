@@ -16,8 +16,7 @@
  * were lost or too few were clean. */
 #define DOUBT_STEPS 100
 #define MOST_LOST_STEPS 10
-#define LEAST_CLEAN_STEPS 10
-#define LONGEST_SILENCE 1000000
+#define LEAST_CLEAN_STEPS 15
 
 static float guess_level(const emg_model *model) {
     const int step = (int)model->template_length / 8;
@@ -80,8 +79,9 @@ void emg_effort_note(emg_effort_state *effort, const emg_scene *scene,
     emg_tuning *unit = &effort->units[slot];
     if (!unit->known || !effort->units[spike->slot].known)
         return;
-    emg_tuning_fire(unit, effort->evidence);
-    unit->silent_steps = 0;
+    const int since_turn =
+        (effort->phase - slot % PREDICTING_PHASE + EMG_TICK_STEPS - 1) % EMG_TICK_STEPS + 1;
+    emg_tuning_fire(unit, (float)since_turn / EMG_TICK_STEPS, effort->evidence);
     effort->ticks[0].fired |= 1u << slot;
     effort->activity.block_fired = true;
     if (discharge->confidence > 0.8f)
@@ -103,7 +103,8 @@ static void measure(emg_effort_state *effort, const emg_window *window) {
         return;
     }
     tick->visible += window->verdict != EMG_SPOILT;
-    if (window->verdict == EMG_CLEAN) {
+    /* The tail of a knock is too faint to blank, but it is no effort. */
+    if (window->verdict == EMG_CLEAN && effort->doubt_steps < DOUBT_STEPS / 2) {
         tick->clean++;
         tick->activity +=
             emg_activity_step(&effort->activity, window->step_power, window->geometry.step);
@@ -193,8 +194,6 @@ void emg_effort_step(emg_effort_state *effort, const emg_scene *scene, bool fit_
     if (scene->window->flushing)
         return;
     measure(effort, scene->window);
-    for (int slot = 0; slot < scene->matcher->count; slot++)
-        effort->units[slot].silent_steps += effort->units[slot].silent_steps < LONGEST_SILENCE;
     if (effort->phase < PREDICTING_PHASE)
         hear_units(effort, scene);
     else if (effort->phase == PREDICTING_PHASE)

@@ -11,49 +11,66 @@
 #define HALF_RECRUITED_RATE 0.05f
 /* A unit that stays silent may have been lost, so its silence counts for less and less. */
 #define LOST_TICKS 150.0f
+/* The hazard over the rate peaks a little after the mean interval. It falls again because a
+ * discharge that is later still was more likely missed. */
+#define HAZARD_BASE 0.1f
+#define HAZARD_SLOPE 0.6f
+#define HAZARD_PEAK 3.4f
+#define PEAK_INTERVALS 1.25f
+#define PEAK_WIDTH 0.62f
 
-/* The hazard over the rate, at each quarter of the mean interval since the last discharge. It falls
- * again because a discharge so late was more likely missed. */
-#define HAZARD_POINTS 10
-static const float HAZARDS[HAZARD_POINTS + 1] = {0.2f, 0.35f, 0.8f,  1.9f, 3.4f, 4.2f,
-                                                 3.7f, 2.5f,  1.85f, 1.7f, 1.7f};
-
-static float tuned_hazard(float rate, float ticks) {
-    rate += LEAST_RATE;
-    if (ticks > RESTING_TICKS)
-        return RECRUITMENT * rate * rate / (rate + HALF_RECRUITED_RATE);
-    const float place = emg_minf(4.0f * ticks * emg_maxf(rate, RECRUITED_RATE), HAZARD_POINTS - 1);
-    const float *hazard = &HAZARDS[(int)place];
-    return rate * (hazard[0] + (place - (float)(int)place) * (hazard[1] - hazard[0]));
+static void find_hazards(const emg_tuning *unit, float ticks, float *restrict hazards) {
+    if (ticks > RESTING_TICKS) {
+        for (int knot = 0; knot < EMG_KNOTS; knot++) {
+            const float rate = unit->rate[knot] + LEAST_RATE;
+            hazards[knot] = RECRUITMENT * rate * rate / (rate + HALF_RECRUITED_RATE);
+        }
+        return;
+    }
+    for (int knot = 0; knot < EMG_KNOTS; knot++) {
+        const float rate = unit->rate[knot] + LEAST_RATE;
+        /* The greater of two, without the branch that would keep the loop from being vectorised. */
+        const float intervals =
+            0.5f * ticks * (rate + RECRUITED_RATE + emg_absf(rate - RECRUITED_RATE));
+        const float distance = (intervals - PEAK_INTERVALS) * (1.0f / PEAK_WIDTH);
+        const float near = 1.0f / (1.0f + distance * distance);
+        hazards[knot] = rate * (HAZARD_BASE + HAZARD_SLOPE * intervals + HAZARD_PEAK * near * near);
+    }
 }
 
 void emg_tuning_start(emg_tuning *unit, float first_log_energy) {
     for (int knot = 0; knot < EMG_KNOTS; knot++)
         unit->rate[knot] = FIRST_RATE, unit->lessons[knot] = FIRST_LESSONS;
     unit->first_log_energy = first_log_energy;
-    unit->silent_steps = (int)RESTING_TICKS * EMG_TICK_STEPS;
+    unit->silent_ticks = RESTING_TICKS;
     unit->known = true;
 }
 
-void emg_tuning_learn(emg_tuning *unit, const emg_lesson *lesson, bool fired) {
+void emg_tuning_learn(emg_tuning *restrict unit, const emg_lesson *restrict lesson, bool fired) {
+    /* The small constant keeps a long silence from ending in denormals. */
+    const float seen = (float)fired + 1e-9f;
     for (int knot = 0; knot < EMG_KNOTS; knot++) {
         const float weight = lesson->weights[knot];
         unit->lessons[knot] += weight * (1.0f - unit->lessons[knot] * (1.0f / EMG_LESSONS_KEPT));
-        /* The small constant keeps a long silence from ending in denormals. */
-        unit->rate[knot] += weight / unit->lessons[knot] *
-                            ((float)fired + 1e-9f - lesson->visible * unit->rate[knot]);
+        unit->rate[knot] +=
+            weight / unit->lessons[knot] * (seen - lesson->visible * unit->rate[knot]);
     }
 }
 
-void emg_tuning_wait(const emg_tuning *unit, float visible, float evidence[EMG_KNOTS]) {
-    const float ticks = (float)unit->silent_steps * (1.0f / EMG_TICK_STEPS);
+void emg_tuning_wait(emg_tuning *unit, float visible, float evidence[EMG_KNOTS]) {
+    /* A float stops counting after two days, which does no harm. */
+    const float ticks = unit->silent_ticks += 1.0f;
     const float weight = visible / (1.0f + ticks * ticks * (1.0f / (LOST_TICKS * LOST_TICKS)));
+    float hazards[EMG_KNOTS];
+    find_hazards(unit, ticks, hazards);
     for (int knot = 0; knot < EMG_KNOTS; knot++)
-        evidence[knot] -= weight * tuned_hazard(unit->rate[knot], ticks);
+        evidence[knot] -= weight * hazards[knot];
 }
 
-void emg_tuning_fire(const emg_tuning *unit, float evidence[EMG_KNOTS]) {
-    const float ticks = (float)unit->silent_steps * (1.0f / EMG_TICK_STEPS);
+void emg_tuning_fire(emg_tuning *unit, float ticks_since_wait, float evidence[EMG_KNOTS]) {
+    float hazards[EMG_KNOTS];
+    find_hazards(unit, unit->silent_ticks + ticks_since_wait, hazards);
     for (int knot = 0; knot < EMG_KNOTS; knot++)
-        evidence[knot] += emg_logf(tuned_hazard(unit->rate[knot], ticks));
+        evidence[knot] += emg_logf(hazards[knot]);
+    unit->silent_ticks = -ticks_since_wait;
 }

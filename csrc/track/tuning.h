@@ -12,7 +12,7 @@ typedef struct {
     float rate[EMG_KNOTS];    /* discharges in a tick */
     float lessons[EMG_KNOTS]; /* behind each rate */
     float first_log_energy;   /* of its template, at the needle's first gain */
-    int32_t silent_steps;
+    float silent_ticks;       /* as of its last wait */
     bool known;
 } emg_tuning;
 
@@ -27,7 +27,8 @@ EMG_PRIVATE void emg_tuning_start(emg_tuning *unit, float first_log_energy);
 EMG_PRIVATE void emg_tuning_learn(emg_tuning *unit, const emg_lesson *lesson, bool fired);
 
 /* These add to `evidence`: for a tick of waiting, and for a discharge. */
-EMG_PRIVATE void emg_tuning_wait(const emg_tuning *unit, float visible, float evidence[EMG_KNOTS]);
-EMG_PRIVATE void emg_tuning_fire(const emg_tuning *unit, float evidence[EMG_KNOTS]);
+EMG_PRIVATE void emg_tuning_wait(emg_tuning *unit, float visible, float evidence[EMG_KNOTS]);
+EMG_PRIVATE void emg_tuning_fire(emg_tuning *unit, float ticks_since_wait,
+                                 float evidence[EMG_KNOTS]);
 
 #endif

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pydecoder import Decoder, score
+from pydecoder.effort import EffortTrace
 
 
 def finish(decoder, signal):
@@ -11,6 +12,12 @@ def finish(decoder, signal):
 
 def decode(model, signal, **options):
     return finish(Decoder(model, **options), signal)
+
+
+def efforts(model, signal, **options):
+    trace = EffortTrace(Decoder(model, **options))
+    trace.process(signal)
+    return trace.efforts()
 
 
 def within(discharges, start_s, stop_s):
