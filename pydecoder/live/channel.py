@@ -14,6 +14,8 @@ from pydecoder.model import Model
 UNMATCHED_SHARE = 0.2
 # With more than this share of the last 100 ms blanked, too many discharges are missed to trust.
 MOST_BLANKED_SHARE = 0.1
+# Blanks of recognised stimulation are short and regular, so rates hold until they pass this share.
+MOST_STIMULATED_SHARE = 0.4
 # A rate takes two discharges, so at the start and after a long blank the drive reads too low.
 SETTLING_S = 0.3
 GRADE_NAMES = ("ungraded",)
@@ -36,9 +38,10 @@ class Channel:
         self.gauges = Gauges(self.decoder._native, GRADE_NAMES)
         self.has_force = model.force is not None
         self.discharges: Counter[int] = Counter()
-        self._blanked: deque[tuple[float, float]] = deque([(0.0, 0.0)])
+        # Times, each with the seconds blanked until then by faults and by stimulation.
+        self._blanked: deque[tuple[float, float, float]] = deque([(0.0, 0.0, 0.0)])
         self._artefact_at_s = -math.inf
-        self.is_disturbed = self._is_settled = False
+        self.is_disturbed = self._is_settled = self._is_crowded_out = False
         self._settled_at_s = SETTLING_S
 
     def review(self, time_s: float) -> list[Notice]:
@@ -48,9 +51,10 @@ class Channel:
         notices = self.decoder.take_notices() if gauges.has_notices else []
         if notices and any(notice.kind in ("artefact", "clipping") for notice in notices):
             self._artefact_at_s = time_s
-        blanked_s = gauges.blanked_s
+        stimulated_s = gauges.stimulation_blanked_s
+        blanked_s = gauges.blanked_s - stimulated_s
         has_grown = blanked_s > blanked[-1][1]
-        blanked.append((time_s, blanked_s))
+        blanked.append((time_s, blanked_s, stimulated_s))
         while blanked[1][0] < time_s - _RECENT_S:
             blanked.popleft()
         recently_blanked_s = blanked_s - blanked[0][1]
@@ -61,14 +65,16 @@ class Channel:
             recently_blanked_s > MOST_BLANKED_SHARE * STALE_AFTER_S
             or time_s - self._artefact_at_s < _RECENT_S
         )
+        span_s = max(time_s - blanked[0][0], STALE_AFTER_S)
+        self._is_crowded_out = stimulated_s - blanked[0][2] > MOST_STIMULATED_SHARE * span_s
         return notices
 
     def has_live_rates(self) -> bool:
-        gauges = self.gauges
-        return gauges.signal_ok and gauges.fit_ok and self._is_settled and not self.is_disturbed
+        told_apart = self.gauges.fit_ok and self._is_settled and not self._is_crowded_out
+        return told_apart and self.has_valid_effort()
 
     def has_valid_effort(self) -> bool:
-        return self.gauges.effort_valid
+        return self.gauges.effort_valid and not self.is_disturbed
 
     def health(self) -> ChannelHealth:
         gauges = self.gauges

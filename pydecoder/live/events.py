@@ -16,7 +16,7 @@ from pydecoder.events import DISCHARGE, Discharges
 from pydecoder.live.clock import STALE_AFTER_S
 
 JSON_VERSION = 1
-_DECIMALS = {"time_s": 6, "clock_s": 6, "age_s": 6, "backlog_s": 6}
+_DECIMALS = {"time_s": 6, "clock_s": 6, "age_s": 6, "backlog_s": 6, "force": 6}
 _OPENINGS = {kind: f'{{"type":"{kind}","version":{JSON_VERSION}' for kind in ("discharge", "rates")}
 _ENCODER = json.JSONEncoder(separators=(",", ":"), check_circular=False)
 

@@ -1,5 +1,6 @@
 """Events as Lab Streaming Layer outlets."""
 
+import math
 import os
 import socket
 import time
@@ -11,6 +12,7 @@ from pydecoder.live.sinks.delivery import EventCourier
 
 _BUFFERED_HUNDREDS = 40
 _PARTING_S = 0.2
+_EFFORT_FIELDS = ["effort", "effort_valid", "force", "channel"]
 _DISCHARGE_FIELDS = ["time_s", "unit", "channel", "amplitude", "confidence", "stale"]
 
 
@@ -35,6 +37,7 @@ class LslOutlets(EventCourier):
             self._drive = self._outlet(
                 "drive", "Control", "float32", ["drive_hz", "stale", "channel"]
             )
+            self._effort = self._outlet("effort", "Control", "float32", _EFFORT_FIELDS)
             self._discharges = self._outlet("discharges", "Spikes", "double64", _DISCHARGE_FIELDS)
         except RuntimeError as error:
             raise InputError(f"cannot open a Lab Streaming Layer outlet: {error}") from error
@@ -49,6 +52,9 @@ class LslOutlets(EventCourier):
             self._events.push_sample([to_json(event).rstrip()], stamp)
             if isinstance(event, Rates):
                 self._drive.push_sample([event.drive_hz, event.stale, event.channel], stamp)
+                force = math.nan if event.force is None else event.force
+                row = [event.effort, event.effort_valid, force, event.channel]
+                self._effort.push_sample(row, stamp)
             elif isinstance(event, Discharge):
                 row = [getattr(event, field) for field in _DISCHARGE_FIELDS]
                 self._discharges.push_sample(row, stamp - event.age_s)
@@ -56,7 +62,7 @@ class LslOutlets(EventCourier):
     def conclude(self) -> None:
         # liblsl has no flush, and the last samples are the ones that say the run is over.
         time.sleep(_PARTING_S)
-        del self._events, self._drive, self._discharges
+        del self._events, self._drive, self._effort, self._discharges
 
     def _outlet(self, name: str, kind: str, sample_format: str, labels: list[str]) -> Any:
         pylsl = self._pylsl

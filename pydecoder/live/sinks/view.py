@@ -16,10 +16,12 @@ from pydecoder.live.sinks.writing import WholeWriter
 RASTER_S = 2.0
 _FULL_BAR_HZ = 30
 _BAR_WIDTH = 10
+_FULL_BAR_EFFORT, _EFFORT_BAR_WIDTH = 3, 30
 # These can come many times a second. Each is printed once in this long, and none is lost to
 # the other outputs.
 _REPEAT_S = 5.0
 _FREQUENT = {"gap", "flat", "clipping", "artefact", "overload", "slots_full", "catching_up"}
+_FREQUENT |= {"stimulation_started", "stimulation_stopped"}
 _UNPRINTED = {"report", "started"}
 _GREEN, _YELLOW, _RED = "32", "33", "31"
 _STATE_COLOURS = {"live": _GREEN, "no_signal": _RED, "disconnected": _RED}
@@ -38,6 +40,14 @@ def _as_line(status: Status) -> str:
     if status.event == "ended":
         text += f"; lost: {describe_losses(status)}; dropped events: {status.dropped}"
     return f"{status.time_s:8.2f} s  {text}"
+
+
+def _draw_effort(rates: Rates) -> tuple[str, str]:
+    if not rates.effort_valid:
+        return "effort NOT VALID", _YELLOW
+    bar = "#" * round(_EFFORT_BAR_WIDTH * min(rates.effort / _FULL_BAR_EFFORT, 1))
+    force = "" if rates.force is None else f"   force {rates.force:.3g}"
+    return f"effort {rates.effort:4.2f} [{bar:{_EFFORT_BAR_WIDTH}}]{force}", ""
 
 
 class Log(EventCourier):
@@ -174,10 +184,12 @@ class Panel(Log):
             bar = "#" * min(_BAR_WIDTH, round(_BAR_WIDTH * rate_hz / _FULL_BAR_HZ))
             count, raster = self._counts[health.channel, unit], "".join(rasters[unit])
             table.append(f"{unit:4} {count:6} {rate_hz:5.1f} {bar:{_BAR_WIDTH}}  {raster}")
-        if len(table) >= height:
-            shown = table[: max(0, height - 2)]
-            table = [*shown, f"and {len(rasters) - len(shown[1:])} more unit(s)"] * (height > 1)
-        return [(summary, _YELLOW if rates.stale else ""), *((row, "") for row in table)]
+        heading = [(summary, _YELLOW if rates.stale else ""), _draw_effort(rates)][: max(1, height)]
+        room = height - len(heading)
+        if len(table) > room:
+            shown = table[: max(0, room - 1)]
+            table = [*shown, f"and {len(rasters) - len(shown[1:])} more unit(s)"] * (room > 0)
+        return [*heading, *((row, "") for row in table)]
 
     def _paint(self, text: str, colour: str) -> str:
         return f"\x1b[1;{colour}m{text}\x1b[0m" if colour and self._coloured else text

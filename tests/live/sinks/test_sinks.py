@@ -172,6 +172,7 @@ def test_lab_streaming_layer_carries_rates_and_their_staleness():
     assert done.returncode == 0, done.stderr
     heard = json.loads(done.stdout)
     assert heard["drive"] == [[10, 0, 0], [0, 1, 0]]
+    assert heard["effort"] == [[1.5, 1, 8, 0], [0, 0, 0, 0]]
     assert heard["discharges"] == [[0.5, 3, 0, 1, 0.75, 0]]
     assert [json.loads(line)["type"] for (line,) in heard["events"]] == [
         "rates",
