@@ -168,11 +168,11 @@ def test_effort_is_held_against_the_viewers_target_and_is_blank_unless_valid(pag
         shows(page, ".grade", "fair")
         page.select_option("#target", "band")
         shows(page, "#effort-now:not(.inside)", "60%")
-        shows(page, "#on-target", re.compile("^0% of time"))
+        shows(page, "#on-target", re.compile("^0% on target"))
         page.fill("#level", "55")
         page.press("#level", "Tab")
         shows(page, "#effort-now.inside", "60%")
-        shows(page, "#on-target", "100% of time")
+        shows(page, "#on-target", "100% on target")
         # A ramp begins at rest.
         page.select_option("#target", "ramp")
         shows(page, "#effort-now:not(.inside)", "60%")

@@ -11,6 +11,7 @@ const BOTTOM = 18;
 // A ramp is shown this far ahead, and each begins with this much rest.
 const AHEAD_S = 4;
 const SETTINGS = ["level", "tolerance", "rise", "plateau"];
+const TARGET_POINTS = 120;
 const NUMBER_EVERY_S = 0.15;
 
 export class Effort {
@@ -69,7 +70,7 @@ export class Effort {
       byId("effort-now").classList.toggle("inside", Boolean(latest && this.isInside(latest)));
       const force = latest && run.rates.force !== null && run.templates;
       write(byId("force"), force ? amplitude(run.rates.force, run.templates.force_units) : "");
-      const share = `${Math.round((100 * this.inside) / this.counted)}% of time on target`;
+      const share = `${Math.round((100 * this.inside) / this.counted)}% on target`;
       write(byId("on-target"), this.target.kind !== "none" && this.counted ? share : "of calibration");
     }
     const surface = fresh(this.section.querySelector("canvas"));
@@ -95,16 +96,22 @@ export class Effort {
       box(pen, offsetS ? GRID : "#aab2bb", Math.round(x(nowS + offsetS)), TOP, 1, down);
       label(pen, text, x(nowS + offsetS), height - 8, offsetS === aheadS ? "right" : "center");
     }
-    for (let column = 0; column < across; column++) {
-      const wanted = this.wanted(nowS - HISTORY_S + (column / across) * (HISTORY_S + aheadS));
-      const [upper, lower] = [y(wanted + tolerance), y(wanted - tolerance)];
-      if (!Number.isNaN(wanted)) box(pen, "#009e7333", LEFT + column, upper, 1, lower - upper);
-    }
-    curve(pen, INK, 2, (to) =>
-      efforts.forEach(([timeS, effort], n) => {
-        if (n && timeS - efforts[n - 1][0] > 0.05) to(0, NaN);
-        to(x(timeS), y(100 * effort));
-      }));
+    const wanted = Array.from({ length: TARGET_POINTS + 1 }, (_, n) => {
+      const timeS = nowS - HISTORY_S + (n / TARGET_POINTS) * (HISTORY_S + aheadS);
+      return [x(timeS), this.wanted(timeS)];
+    }).filter(([, percent]) => !Number.isNaN(percent));
+    pen.beginPath();
+    for (const [at, percent] of wanted) pen.lineTo(at, y(percent + tolerance));
+    for (const [at, percent] of wanted.reverse()) pen.lineTo(at, y(percent - tolerance));
+    pen.fillStyle = "#009e7333";
+    pen.fill();
+    const through = (field) => (to) =>
+      efforts.forEach((point, n) => {
+        if (n && point[0] - efforts[n - 1][0] > 0.05) to(0, NaN);
+        to(x(point[0]), y(100 * point[field]));
+      });
+    curve(pen, "#b6bec6", 1, through(2));
+    curve(pen, INK, 2, through(1));
     if (!latest) return;
     pen.beginPath();
     pen.arc(x(latest[0]), y(100 * latest[1]), 6, 0, 2 * Math.PI);

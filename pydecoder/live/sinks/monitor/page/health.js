@@ -2,7 +2,7 @@
 
 import { byId, write } from "./draw.js";
 
-const LOSS_WORDS = { exact: "counted exactly", lower_bound: "or more", unknown: "noticed; may be more" };
+const LOSS_WORDS = { exact: "samples, exactly", lower_bound: "samples or more", unknown: "samples noticed" };
 const WITHOUT_SIGNAL = {
   waiting: ["No signal", "Waiting for the amplifier"],
   no_signal: ["No signal", "The amplifier has stopped sending"],
@@ -61,8 +61,8 @@ function fit({ status }, verdict) {
 }
 
 function loss({ status: { lost_samples: lost, loss, dropped }, gaps }, verdict) {
-  const count = `${lost.toLocaleString("en")} samples`;
-  if (!verdict.flowing) return ["", count, "before this break"];
+  const count = lost.toLocaleString("en");
+  if (!verdict.flowing) return ["", count, "samples, before this"];
   const detail = dropped ? `${dropped} events dropped` : LOSS_WORDS[loss];
   const tone = gaps.length || dropped ? "warn" : !lost && loss === "exact" ? "good" : "";
   return [tone, count, detail];

@@ -4,7 +4,9 @@ import { Trace } from "./trace.js";
 
 export const HISTORY_S = 8;
 // Rates are made every 20 ms whatever the signal does, so a longer silence is a fault on the way.
-const OLD_AFTER_S = 0.4;
+const OLD_AFTER_S = 0.5;
+// A person follows a target better with effort a little calmer than a rig wants it.
+const SMOOTHING_S = 0.12;
 const CLIPPED_FOR_S = 0.5;
 
 function samples(base64) {
@@ -37,7 +39,17 @@ export class Run {
     if (news.signal) this.takeSignal(news.signal);
     const extended = (list, more = []) => list.concat(more).filter(([s]) => s > this.nowS - HISTORY_S);
     this.discharges = extended(this.discharges, news.discharges);
-    this.efforts = extended(this.efforts, news.efforts);
+    this.efforts = extended(this.efforts, this.smoothed(news.efforts ?? []));
+  }
+
+  // Each point becomes its time, the smoothed effort, and the effort as it came.
+  smoothed(points) {
+    let [lastS, level] = this.efforts.at(-1) ?? [-Infinity, 0];
+    return points.map(([timeS, effort]) => {
+      level = effort + (level - effort) * Math.exp(-Math.abs(timeS - lastS) / SMOOTHING_S);
+      lastS = timeS;
+      return [timeS, level, effort];
+    });
   }
 
   takeTemplates(templates) {
