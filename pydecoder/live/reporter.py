@@ -22,7 +22,7 @@ RATES_EVERY_S = 0.02
 STATUS_EVERY_S = 1.0
 
 LOSS_WORDS = {"exact": "exactly", "lower_bound": "at least", "unknown": "an estimated"}
-_FLOWING_STATES = ("calibrating", "catching_up", "live")
+_FLOWING_STATES = ("placing", "calibrating", "catching_up", "live")
 _STATE_MESSAGES = {
     "no_signal": f"no valid signal for {1000 * STALE_AFTER_S:.0f} ms; rates are stale",
     "catching_up": "decoding signal that is already old; rates are stale",
@@ -31,7 +31,7 @@ _STATE_MESSAGES = {
 
 
 class Reporter:
-    """The states are waiting, calibrating, catching_up, live, no_signal, disconnected and ended."""
+    """The states are waiting, no_signal, disconnected, ended, and those in which signal flows."""
 
     def __init__(self, link: Link, decoding: Decoding, sinks: Sequence[Sink]) -> None:
         self.state = "waiting"
@@ -209,7 +209,7 @@ class Reporter:
         elif timeline.read_at - timeline.valid_at > STALE_AFTER_S:
             state = "no_signal"
         elif not self._channels:
-            state = "calibrating"
+            state = "placing" if self._decoding.is_placing else "calibrating"
         elif timeline.clock.age_s(now, decoded_s) > STALE_AFTER_S:
             state = "catching_up"
         else:

@@ -31,6 +31,7 @@ def test_only_what_follows_is_learnt_and_times_count_from_the_start(muscle, tmp_
     found["time_s"] -= 2
     assert found["time_s"].min() > 0 and score(found, muscle.truth).accuracy > 0.95
     assert events.live_share(0, 2) == 0
+    assert {each.state for each in events.of("status", 1, 1.9)} == {"placing"}
     assert events.named("calibrating")[0].time_s == pytest.approx(2, abs=0.05)
 
 
