@@ -1,8 +1,8 @@
 """Seeded synthetic needle EMG with known discharges, for the demo, the simulator and tests."""
 
 from pydecoder.synthetic.artefacts import Artefact
-from pydecoder.synthetic.contractions import Contraction, contraction
+from pydecoder.synthetic.contractions import Contraction, bursts, contraction
 from pydecoder.synthetic.muscle import Muscle
 from pydecoder.synthetic.stimulation import Stimulator
 
-__all__ = ["Artefact", "Contraction", "Muscle", "Stimulator", "contraction"]
+__all__ = ["Artefact", "Contraction", "Muscle", "Stimulator", "bursts", "contraction"]

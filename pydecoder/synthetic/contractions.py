@@ -38,7 +38,10 @@ def contraction(
     artefacts: Sequence[Artefact] = (),
     **muscle_options: Any,
 ) -> Contraction:
-    """Run a `Muscle`, which explains the options. `drive=[(1, 0), (9, 1)]` is a ramp from rest."""
+    """Run a `Muscle`, which explains the options. `drive=[(1, 0), (9, 1)]` is a ramp from rest.
+
+    A slope in `gain` or `shape_change` is a drifting needle, and a step is a slip.
+    """
     muscle = Muscle(rate_hz, seed=seed, **muscle_options)
     length, step = round(duration_s * rate_hz), round(_STEP_S * rate_hz)
     starts = np.arange(0, max(length, 1), step)
@@ -52,6 +55,13 @@ def contraction(
     for artefact in artefacts:
         artefact.apply(signal, rate_hz, rng)
     return Contraction(signal, float(rate_hz), truth)
+
+
+def bursts(duration_s: float, low: float, high: float, burst_s: float = 1.0) -> Course:
+    """A course that swells from `low` to `high` and back, then stays low for as long, and so on."""
+    corners = ((0.0, low), (0.3, high), (0.7, high), (1.0, low))
+    starts_s = np.arange(0, duration_s, 2 * burst_s).tolist()
+    return [(start_s + at * burst_s, value) for start_s in starts_s for at, value in corners]
 
 
 def _follow(course: Course, times_s: NDArray[np.float64]) -> list[float]:

@@ -1,20 +1,23 @@
 """A pool of motor units under a drive that can change while the signal is generated."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pydecoder.errors import InputError
 from pydecoder.events import DISCHARGE, Discharges
-from pydecoder.synthetic.potentials import LEAD_S, distinct_potentials, frequencies_hz
+from pydecoder.synthetic.potentials import LEAD_S, distinct_potentials, frequencies_hz, satellite
 
 MAX_UNITS = 64
+Spectrum = NDArray[np.complex128]
 
 _RATE_GAIN_HZ = 7.0  # over the whole range of drive
 _SHORTEST_INTERVAL = 0.35  # of the mean
 _NOISE_CHUNK = 4096
+_SATELLITE_SIZE = 0.6  # of its unit's peak
+_LATEST_SATELLITE_S = 0.025
 
 
 class Muscle:
@@ -27,6 +30,8 @@ class Muscle:
 
     Unit ids count from 1. By default they are recruited in that order, at `thresholds` from 0.05
     to 0.8, and their `peaks_mv` lie between 0.25 and 0.8, later units tending to be larger.
+    `jitter_s` is the deviation of each fibre's timing from one discharge to the next.
+    `satellites_s` gives some ids a late potential at that lag, as in a reinnervated muscle.
     """
 
     def __init__(
@@ -41,6 +46,8 @@ class Muscle:
         amplitude_sd: float = 0.04,
         thresholds: Sequence[float] | None = None,
         peaks_mv: Sequence[float] | None = None,
+        jitter_s: float = 0.0,
+        satellites_s: Mapping[int, float] | None = None,
     ) -> None:
         if not 500 <= rate_hz <= 1e6:
             raise InputError(f"the rate must be from 500 to 1000000 Hz, not {rate_hz:g}")
@@ -49,6 +56,12 @@ class Muscle:
         for name, values in (("thresholds", thresholds), ("peaks_mv", peaks_mv)):
             if values is not None and len(values) != units:
                 raise InputError(f"{name} has {len(values)} values for {units} units")
+        for unit, lag_s in (satellites_s or {}).items():
+            if not (1 <= unit <= units and 0 < lag_s <= _LATEST_SATELLITE_S):
+                raise InputError(
+                    f"a satellite needs a unit from 1 to {units} and a lag of up to "
+                    f"{_LATEST_SATELLITE_S} s, not {unit} and {lag_s:g}"
+                )
         self.rate_hz = float(rate_hz)
         self.drive = drive
         self.gain = 1.0
@@ -56,6 +69,7 @@ class Muscle:
         self.position = 0
         self._interval_cv = interval_cv
         self._amplitude_sd = amplitude_sd
+        self._jitter_s = jitter_s
 
         seeds = np.random.SeedSequence(seed).spawn(units + 3)
         shape_rng, pool_rng, noise_rng, *self._unit_rngs = map(np.random.default_rng, seeds)
@@ -71,10 +85,15 @@ class Muscle:
         self._waits = pool_rng.uniform(0, 1, units)
 
         potentials = distinct_potentials(units, shape_rng)
-        self._spectra = [potential.spectrum(rate_hz) for potential in potentials]
-        self._moved_spectra = [p.moved(pool_rng).spectrum(rate_hz) for p in potentials]
+        self._ends = [(potential, potential.moved(pool_rng)) for potential in potentials]
+        self._spectra = [[end.spectrum(rate_hz) for end in ends] for ends in self._ends]
+        self._satellites = {
+            unit: (lag_s, satellite(shape_rng).spectrum(rate_hz))
+            for unit, lag_s in sorted((satellites_s or {}).items())
+        }
         self._delay_phase = -2j * np.pi * frequencies_hz(rate_hz) / rate_hz
-        self._overhang = np.zeros(2 * len(self._delay_phase) - 1)
+        latest = math.ceil(2 * _LATEST_SATELLITE_S * rate_hz) if satellites_s else 0
+        self._overhang = np.zeros(2 * len(self._delay_phase) - 1 + latest)
         self._unreported: list[tuple[float, int, int, float, float]] = []
         self._noise = _ColouredNoise(rate_hz, noise_mv, noise_rng)
 
@@ -86,8 +105,12 @@ class Muscle:
 
     def potential(self, unit: int, delay_samples: float = 0.0) -> NDArray[np.float64]:
         """The unit's present waveform in mV. Its discharge time lies `LEAD_S` after its start."""
-        start, end = self._spectra[unit - 1], self._moved_spectra[unit - 1]
-        spectrum = start + self.shape_change * (end - start)
+        return self._waveform(unit, self._blended(*self._spectra[unit - 1]), delay_samples)
+
+    def _blended(self, start: Spectrum, end: Spectrum) -> Spectrum:
+        return start + self.shape_change * (end - start)
+
+    def _waveform(self, unit: int, spectrum: Spectrum, delay_samples: float) -> NDArray[np.float64]:
         waveform = np.fft.irfft(spectrum * np.exp(self._delay_phase * delay_samples))
         return waveform * (self.gain * self.peaks_mv[unit - 1])
 
@@ -107,11 +130,24 @@ class Muscle:
         return block.astype(np.float32), self._take_due_discharges()
 
     def _discharge(self, index: int, onset: float, signal: NDArray[np.float64]) -> None:
-        size_noise, interval_noise = self._unit_rngs[index].standard_normal(2)
+        rng = self._unit_rngs[index]
+        size_noise, interval_noise = rng.standard_normal(2)
         amplitude = 1 + self._amplitude_sd * size_noise
-        first = math.floor(onset)
-        potential = self.potential(index + 1, onset - first)
-        signal[first : first + len(potential)] += amplitude * potential
+        spectra = self._spectra[index]
+        if self._jitter_s:
+            spectra = [
+                end.jittered(self._jitter_s, rng).spectrum(self.rate_hz)
+                for end in self._ends[index]
+            ]
+        waves = [(onset, self._blended(*spectra))]
+        if index + 1 in self._satellites:
+            lag_s, spectrum = self._satellites[index + 1]
+            lag_s = np.clip(lag_s + rng.normal(0, 3 * self._jitter_s), 0, 2 * lag_s)
+            waves.append((onset + lag_s * self.rate_hz, _SATELLITE_SIZE * spectrum))
+        for start, spectrum in waves:
+            first = math.floor(start)
+            wave = self._waveform(index + 1, spectrum, start - first)
+            signal[first : first + len(wave)] += amplitude * wave
         time_s = (self.position + onset) / self.rate_hz + LEAD_S
         self._unreported.append((time_s, index + 1, 0, amplitude, 1.0))
         self._waits[index] += max(1 + self._interval_cv * interval_noise, _SHORTEST_INTERVAL)

@@ -1,6 +1,6 @@
 """Needle potentials, kept as spectra so that they can be drawn at any rate and sub-sample time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -41,6 +41,10 @@ class Potential:
         factor = peak / np.abs(self.waveform(_DESIGN_RATE_HZ)).max()
         return Potential(self.sizes * factor, self.delays_s, self.widths_s, self.blends)
 
+    def jittered(self, sd_s: float, rng: np.random.Generator) -> "Potential":
+        """One discharge of it, in which each wave comes a little early or late."""
+        return replace(self, delays_s=self.delays_s + rng.normal(0, sd_s, len(self.delays_s)))
+
     def moved(self, rng: np.random.Generator) -> "Potential":
         """The same unit as seen after the needle has shifted a little."""
         count = len(self.sizes)
@@ -73,6 +77,12 @@ def distinct_potentials(count: int, rng: np.random.Generator) -> list[Potential]
         slopes.append(slope)
         limit = _MOST_ALIKE
     return chosen
+
+
+def satellite(rng: np.random.Generator) -> Potential:
+    """A lone, slow-conducting fibre, with peak 1."""
+    values = (1.0, 0.0, rng.uniform(1.1e-4, 2.6e-4), rng.uniform(-np.pi, np.pi))
+    return Potential(*(np.array([value]) for value in values)).with_peak(1.0)
 
 
 def _random_potential(rng: np.random.Generator) -> Potential:
