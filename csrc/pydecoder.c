@@ -25,7 +25,13 @@
 #include "track/activity.c"
 #include "track/belief.c"
 #include "track/effort.c"
+#include "track/grades.c"
+#include "track/kinship.c"
+#include "track/merging.c"
 #include "track/monitor.c"
+#include "track/shapes.c"
+#include "track/slips.c"
+#include "track/templates.c"
 #include "track/tuning.c"
 #include "track/units.c"
 
@@ -33,7 +39,6 @@
 #include "hough/follow.c"
 #include "hough/groups.c"
 #include "hough/hough.c"
-#include "hough/shapes.c"
 #include "hough/slots.c"
 #include "hough/trial.c"
 
@@ -42,3 +47,4 @@
 #include "decoder/queries.c"
 #include "decoder/setup.c"
 #include "decoder/step.c"
+#include "decoder/units.c"

@@ -81,16 +81,21 @@ typedef enum {
     EMG_FIT_DECAYED = 9,
     EMG_FIT_RESTORED = 10,
     EMG_OVERLOAD = 11,
+    EMG_UNIT_MERGED = 12, /* its id is given up; the next event names the one that survives */
     EMG_STIMULATION_STARTED = 13, /* between these two, pulses are blanked without an event */
-    EMG_STIMULATION_STOPPED = 14
+    EMG_STIMULATION_STOPPED = 14,
+    EMG_MERGED_INTO = 15,
+    EMG_UNEXPLAINED = 16 /* like EMG_FIT_DECAYED, but the known units are still found */
 } emg_event_kind;
+
+typedef enum { EMG_UNGRADED = 0, EMG_DOUBTFUL = 1, EMG_FAIR = 2, EMG_GOOD = 3 } emg_grade;
 
 /* It happened `sample + fraction` input samples after the first. Discharges come in time order. */
 typedef struct {
     uint64_t sample;
     float fraction; /* 0 to 1 */
     uint32_t kind;  /* an emg_event_kind */
-    uint32_t unit;  /* id, for discharges and the two unit events */
+    uint32_t unit;  /* id, for discharges and the events about units */
     float amplitude;
     float confidence;
 } emg_event;
@@ -138,6 +143,14 @@ int emg_init(emg_decoder *decoder, size_t bytes, const emg_config *config, const
  * resampling leaves too little of the delay. */
 int emg_set_delay_ms(emg_decoder *decoder, float delay_ms);
 
+/* What a model holds beyond emg_model, for the unit with this id: its grade, further forms of its
+ * potential, and parts of it that lie up to 0.05 s outside its template. Each waveform takes a
+ * slot. Call them before the first sample. They return EMG_OK, EMG_BAD_MODEL, or EMG_BAD_CONFIG if
+ * it is too late or no slot is free. The decoder works without them. */
+int emg_set_grade(emg_decoder *decoder, uint32_t id, emg_grade grade);
+int emg_add_form(emg_decoder *decoder, uint32_t id, const float *waveform);
+int emg_add_part(emg_decoder *decoder, uint32_t id, const float *waveform, float lag_s);
+
 /* Takes samples and returns how many it took. That is fewer than `count` only when events are
  * piling up: read them with emg_next_event and feed the rest. NaN marks a missing sample. */
 size_t emg_feed(emg_decoder *decoder, const float *samples, size_t count);
@@ -161,6 +174,9 @@ uint32_t emg_delay_samples(const emg_decoder *decoder);
 uint32_t emg_unit_count(const emg_decoder *decoder);
 uint32_t emg_unit_id(const emg_decoder *decoder, uint32_t index);
 float emg_unit_rate_hz(const emg_decoder *decoder, uint32_t index);
+
+/* How far the unit's last hundred or so discharges can be trusted. Do not use a doubtful one. */
+emg_grade emg_unit_grade(const emg_decoder *decoder, uint32_t index);
 
 /* A unit as tracked so far. `waveform` receives its template and `unit` points to it. */
 bool emg_get_unit(const emg_decoder *decoder, uint32_t index, emg_unit_model *unit,

@@ -8,7 +8,7 @@ from dataclasses import astuple
 import numpy as np
 
 from pydecoder.errors import InputError
-from pydecoder.model import Model
+from pydecoder.model import Model, Unit
 
 DEFAULT_NAME = "model"
 
@@ -46,11 +46,15 @@ def c_header(model: Model, name: str = DEFAULT_NAME) -> str:
         " * and `scale` to match. */",
         f"#define {macro}_RATE_HZ {float(model.rate_hz)!r}",
         f"#define {macro}_SIGNAL_UNITS {_string(model.signal_units)}",
+        "/* The slots that its units, forms and parts fill; see emg_config's `max_units`. */",
+        f"#define {macro}_SLOTS {sum(len(unit.templates) for unit in model.units)}",
         "",
         *_array(f"{name}_whitening", model.whitening),
     ]
     for unit in model.units:
-        lines += [f"/* Graded {unit.grade}. */", *_array(f"{name}_unit_{unit.id}", unit.template)]
+        lines.append(f"/* Graded {unit.grade}. */")
+        for index, template in enumerate(unit.templates):
+            lines += _array(_template_name(name, unit, index), template)
     if model.units:
         lines += [
             "/* id, waveform, t0_s, beta, refractory_s, amplitude_sd */",
@@ -103,7 +107,23 @@ def _setup(model: Model, name: str) -> list[str]:
         "    int status = decoder ? EMG_OK : EMG_BAD_MEMORY;",
         *(f"    status = status ? status : emg_set_{kind}(decoder, &{kind});" for kind in settings),
     ]
+    for unit in model.units:
+        calls = [f"emg_set_grade(decoder, {unit.id}, EMG_{unit.grade.upper()})"]
+        for index in range(1, 1 + len(unit.forms)):
+            calls.append(f"emg_add_form(decoder, {unit.id}, {_template_name(name, unit, index)})")
+        for index, part in enumerate(unit.parts, 1 + len(unit.forms)):
+            arguments = f"{_template_name(name, unit, index)}, {_floats([part.lag_s])}"
+            calls.append(f"emg_add_part(decoder, {unit.id}, {arguments})")
+        # A form or a part that finds no free slot is left out, as in Python.
+        lines += [
+            f"    status = !status && {call} == EMG_BAD_MODEL ? EMG_BAD_MODEL : status;"
+            for call in calls
+        ]
     return [*lines, "    return status;", "}"]
+
+
+def _template_name(name: str, unit: Unit, index: int) -> str:
+    return f"{name}_unit_{unit.id}" + (f"_{index}" if index else "")
 
 
 def _floats(values: Iterable[float]) -> str:

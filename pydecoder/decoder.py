@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,7 +11,8 @@ from pydecoder._native import core
 from pydecoder.conditioning import as_samples, check_input_rate
 from pydecoder.errors import InputError
 from pydecoder.events import DISCHARGE, Discharges
-from pydecoder.model import MAX_UNITS, EffortScale, Model, Unit
+from pydecoder.grades import GRADE_NAMES, judge
+from pydecoder.model import MAX_UNITS, EffortScale, Model, Part, Unit
 
 DEFAULT_UNITS = 16
 SHORTEST_DELAY_MS, LONGEST_DELAY_MS = 8, 15
@@ -26,8 +28,10 @@ _NOTICE_TEXTS = {
     "signal_ok": "the signal is back",
     "unit_admitted": "unit {unit} was admitted",
     "unit_retired": "unit {unit} gave up its slot to a new unit",
+    "unit_merged": "unit {unit} proved to be unit {survivor}, and goes on under that id",
     "slots_full": "a new unit was turned away because every slot is in use",
     "fit_decayed": "the model no longer fits the signal; calibrate again",
+    "unexplained": "most of the signal is unexplained: it is too crowded, or its units are unknown",
     "fit_restored": "the model fits the signal again",
     "overload": "the signal is too crowded for the work budget, so the search was cut short",
     "stimulation_started": "a train of stimulation pulses was recognised; decoding between them",
@@ -40,16 +44,17 @@ class Notice:
     """Something other than a discharge that happened at `time_s`.
 
     A blanked stretch starts with `gap`, `flat`, `clipping` or `artefact`, and ends with
-    `signal_ok`.
+    `signal_ok`. In `unit_merged`, the id `unit` is given up for that of the `survivor`.
     """
 
     time_s: float
     kind: str
     unit: int | None = None
+    survivor: int | None = None
 
     @property
     def message(self) -> str:
-        return _NOTICE_TEXTS[self.kind].format(unit=self.unit)
+        return _NOTICE_TEXTS[self.kind].format(unit=self.unit, survivor=self.survivor)
 
 
 @dataclass(frozen=True)
@@ -114,7 +119,8 @@ class Decoder:
         if not math.isfinite(scale) or not 1e-30 < abs(scale) / model.noise_sd < 1e30:
             raise InputError(f"the scale must be a finite number other than 0, not {scale:g}")
         if max_units is None:
-            max_units = DEFAULT_UNITS if len(model.units) <= DEFAULT_UNITS else MAX_UNITS
+            needed = sum(len(unit.templates) for unit in model.units)
+            max_units = DEFAULT_UNITS if needed <= DEFAULT_UNITS else MAX_UNITS
         if not max(1, len(model.units)) <= max_units <= MAX_UNITS:
             raise InputError(
                 f"max_units must be from {max(1, len(model.units))} to {MAX_UNITS} for this "
@@ -134,6 +140,7 @@ class Decoder:
             resolve_overlaps=resolve_overlaps,
             plain_kernels=plain_kernels,
         )
+        core.extend_units(self._native, model, GRADE_NAMES)
         if delay_ms is not None and not self._native.set_delay_ms(delay_ms):
             raise InputError(
                 f"a delay of {delay_ms:g} ms leaves no time to resample {self.rate_hz:g} Hz to "
@@ -164,12 +171,7 @@ class Decoder:
     def adapted_model(self) -> Model:
         """The model as tracked so far, with the units admitted since the start."""
         known = {unit.id: unit for unit in self.model.units}
-        units = tuple(
-            replace(known[fields["id"]], **fields)
-            if fields["id"] in known
-            else Unit(**fields, grade_reason="admitted while decoding")
-            for fields in self._native.units()
-        )
+        units = tuple(_adapted(fields, known) for fields in core.describe_units(self._native))
         status = self._native.status()
         return replace(
             self.model,
@@ -188,6 +190,12 @@ class Decoder:
     def rates_hz(self) -> NDArray[np.float64]:
         """Each unit's discharge rate. It falls to zero when the unit or the signal stops."""
         return np.array(self._native.rates_hz(), np.float64)
+
+    @property
+    def grades(self) -> tuple[str, ...]:
+        """Each unit's present grade, in the order of `unit_ids`: good, fair or doubtful. A unit
+        that has not yet discharged, and that its model did not grade, is ungraded."""
+        return tuple(GRADE_NAMES[grade] for grade in core.grades(self._native))
 
     @property
     def effort(self) -> float:
@@ -228,3 +236,19 @@ class Decoder:
     @staticmethod
     def _discharges(records: bytearray) -> Discharges:
         return np.frombuffer(records, DISCHARGE)
+
+
+def _adapted(fields: dict[str, Any], known: dict[int, Unit]) -> Unit:
+    record, grade, old = fields.pop("record"), fields.pop("grade"), known.get(fields["id"])
+    reason = "admitted while decoding" if old is None else old.grade_reason
+    fields["parts"] = [Part(*part) for part in fields["parts"]]
+    reason = judge(record)[1] if record["count"] else reason
+    return Unit(**fields, grade=GRADE_NAMES[grade], grade_reason=reason)
+
+
+def decode_templates(model: Model, signal: ArrayLike) -> Discharges:
+    """Decode with nothing tracked. In place of an id, each discharge has its template's slot: the
+    units' own come first, then each unit's forms and parts."""
+    decoder = Decoder(model, frozen=True)
+    core.name_slots(decoder._native)
+    return np.concatenate([decoder.process(signal), decoder.flush()])

@@ -21,6 +21,7 @@ MAX_RATE_HZ = 50_000
 MAX_UNITS = 32
 MAX_WHITENING_TAPS = 16
 MAX_UNIT_ID = 2**31 - 2
+LONGEST_LAG_S = 0.05
 GRADES = ("good", "fair", "doubtful", "ungraded")
 
 _VOLTS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "µV": 1e-6, "μV": 1e-6, "nV": 1e-9}
@@ -53,12 +54,25 @@ def template_anchor(length: int) -> int:
 
 
 @dataclass(frozen=True, eq=False)
+class Part:
+    """A piece of a long potential, or a satellite, `lag_s` after its unit's discharge."""
+
+    lag_s: float
+    template: NDArray[np.float32]
+
+    def __post_init__(self) -> None:
+        _require_within("a part's lag_s", self.lag_s, -LONGEST_LAG_S, LONGEST_LAG_S)
+        object.__setattr__(self, "template", _finite_vector("a part's template", self.template))
+
+
+@dataclass(frozen=True, eq=False)
 class Unit:
     """One motor unit.
 
     `template` is its potential in the conditioned signal, with the centre of its energy at the
     anchor. Intervals follow a Weibull law of shape `beta`, shifted by `refractory_s`, under which
-    63% are shorter than `t0_s`. `amplitude_sd` is the relative spread of its size.
+    63% are shorter than `t0_s`. `amplitude_sd` is the relative spread of its size. `forms` are
+    other shapes that it has taken, aligned with `template`.
     """
 
     id: int
@@ -69,6 +83,8 @@ class Unit:
     amplitude_sd: float = 0.06
     grade: str = "ungraded"
     grade_reason: str = ""
+    forms: tuple[NDArray[np.float32], ...] = ()
+    parts: tuple[Part, ...] = ()
 
     def __post_init__(self) -> None:
         _require_within("unit id", self.id, 0, MAX_UNIT_ID, whole=True)
@@ -80,6 +96,19 @@ class Unit:
         _require_within(f"{name} amplitude_sd", self.amplitude_sd, 0.001, 1)
         if self.grade not in GRADES or not isinstance(self.grade_reason, str):
             raise InputError(f"{name} grade must be one of {', '.join(GRADES)}, with a reason")
+        for field in ("forms", "parts"):
+            if not isinstance(getattr(self, field), list | tuple):
+                raise InputError(f"{name} {field} must be a list")
+        if not all(isinstance(part, Part) for part in self.parts):
+            raise InputError(f"each of {name} parts must have a lag_s and a template")
+        forms = tuple(_finite_vector(f"{name} form", form) for form in self.forms)
+        object.__setattr__(self, "forms", forms)
+        object.__setattr__(self, "parts", tuple(self.parts))
+
+    @property
+    def templates(self) -> tuple[NDArray[np.float32], ...]:
+        """Its template, forms and parts. Each takes one of the decoder's slots."""
+        return (self.template, *self.forms, *(part.template for part in self.parts))
 
 
 @dataclass(frozen=True)
@@ -155,13 +184,15 @@ class Model:
         ids = [unit.id for unit in self.units]
         if len(set(ids)) < len(ids):
             raise InputError("two units share an id")
-        for unit in self.units:
-            if len(unit.template) != self.template_length:
+        templates = [(unit, template) for unit in self.units for template in unit.templates]
+        _require_within("the number of templates, forms and parts", len(templates), 0, MAX_UNITS)
+        for unit, template in templates:
+            if len(template) != self.template_length:
                 raise InputError(
-                    f"unit {unit.id}'s template has {len(unit.template)} samples, but a model at "
+                    f"unit {unit.id}'s template has {len(template)} samples, but a model at "
                     f"{self.rate_hz:g} Hz needs {self.template_length}"
                 )
-            peak = float(np.abs(unit.template).max()) / self.noise_sd
+            peak = float(np.abs(template).max()) / self.noise_sd
             _require_within(f"unit {unit.id}'s peak over noise_sd", peak, 1e-3, 1e5)
         if self.effort is not None:
             for spread in (self.effort.reference_sd, self.effort.rest_sd):
@@ -211,13 +242,19 @@ class Model:
                     if not isinstance(document[name], dict):
                         raise InputError(f"{name} must be an object")
                     document[name] = kind(**document[name])
-            return cls(units=tuple(Unit(**unit) for unit in units), **document)
+            return cls(units=tuple(map(_read_unit, units)), **document)
         except KeyError as error:
             raise InputError(f"the model {path} is damaged: it has no field {error}") from error
         except (TypeError, InputError) as error:
             cause = str(error).split("__init__() ")[-1].replace("positional argument", "field")
             cause = cause.replace("keyword argument", "field")
             raise InputError(f"the model {path} is damaged: {cause}") from error
+
+
+def _read_unit(fields: dict[str, Any]) -> Unit:
+    if isinstance(fields.get("parts"), list):
+        fields["parts"] = [Part(**p) if isinstance(p, dict) else p for p in fields["parts"]]
+    return Unit(**fields)
 
 
 def _read_document(path: str | os.PathLike[str]) -> dict[str, Any]:

@@ -6,10 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pydecoder.conditioning import delayed
-from pydecoder.events import Discharges
+from pydecoder.events import Discharges, close_pairs
 
 Vector = NDArray[np.float64]
-Indices = NDArray[np.intp]
 
 # `delayed` interpolates over this many samples on either side.
 _REACH = 4
@@ -46,7 +45,11 @@ def fit_templates(
 
 
 def solve_templates(
-    samples: Vector, starts: Sequence[Vector], gains: Sequence[Vector], length: int
+    samples: Vector,
+    starts: Sequence[Vector],
+    gains: Sequence[Vector],
+    length: int,
+    supports: ArrayLike = True,
 ) -> Vector:
     """The rows that best explain `samples` when placed at each train's `starts` and `gains`.
 
@@ -70,14 +73,14 @@ def solve_templates(
     def apply_normal(flat: Vector) -> Vector:
         rows = flat.reshape(count, length)
         mixed = (spectra @ rfft(rows, size).T[:, :, None])[:, :, 0].T
-        return irfft(mixed, size)[:, :length].ravel()
+        return (irfft(mixed, size)[:, :length] * supports).ravel()
 
     sums = [gain @ cut(samples, start, length) for start, gain in zip(starts, gains, strict=True)]
     shape = (count * length, count * length)
     scales = np.repeat(1 / weights, length)
     solution, _ = cg(
         LinearOperator(shape, apply_normal, dtype=float),
-        np.ravel(sums),
+        np.multiply(sums, supports).ravel(),
         M=LinearOperator(shape, lambda flat: scales * flat, dtype=float),
         atol=_TOLERANCE * float(np.linalg.norm(sums)),
         maxiter=_MOST_ITERATIONS,
@@ -105,14 +108,6 @@ def place(template: Vector, starts: Vector, gains: Vector, total: Vector) -> Non
     indices = whole[:, None] + np.arange(len(template))
     inside = (indices >= 0) & (indices < len(total))
     np.add.at(total, indices[inside], rows[inside])
-
-
-def close_pairs(first: Vector, second: Vector, reach: float) -> tuple[Indices, Indices]:
-    """Indices of every pair at most `reach` apart. `second` must be sorted."""
-    low = np.searchsorted(second, first - reach)
-    counts = np.searchsorted(second, first + reach, side="right") - low
-    within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-    return np.repeat(np.arange(len(first)), counts), np.repeat(low, counts) + within
 
 
 def _kernels(fractions: Vector) -> Vector:

@@ -31,6 +31,7 @@ def test_a_version_1_file_opens_whole(tmp_path):
         "version": 2,
         "effort": None,
         "force": None,
+        "units": [unit | {"forms": [], "parts": []} for unit in stored_document()["units"]],
     }
 
 

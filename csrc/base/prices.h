@@ -163,7 +163,8 @@ static inline int emg_price_polish(int samples, int pending) {
 #define EMG_PRICE_TIMING 10000
 #define EMG_PRICE_ALIGN 4500
 #define EMG_PRICE_FILING 7500
-#define EMG_PRICE_NOVELTY 9000
+#define EMG_PRICE_SUSPECT 7000
+#define EMG_PRICE_KINSHIP 30000
 #define EMG_PRICE_SEATING 20000
 
 static inline int emg_price_capture(int restored) {

@@ -51,7 +51,7 @@ static bool is_valid_unit(const emg_model *model, uint32_t index) {
     return unit->id <= EMG_LAST_UNIT_ID && emg_within(unit->refractory_s, 0.001f, 0.1f) &&
            emg_within(unit->t0_s, unit->refractory_s + 0.0009f, 10.0f) &&
            emg_within(unit->beta, 0.5f, 30.0f) && emg_within(unit->amplitude_sd, 0.001f, 1.0f) &&
-           emg_all_within(unit->waveform, model->template_length, 1.001e5f * model->noise_sd);
+           emg_all_within(unit->waveform, model->template_length, EMG_TALLEST * model->noise_sd);
 }
 
 static bool is_valid_model(const emg_model *model, uint32_t max_units) {
@@ -105,8 +105,10 @@ static void init_stages(emg_decoder *decoder, const emg_config *config, const em
     emg_window_init(&decoder->window, &geometry, model);
     emg_match_init(emg_matcher_of(decoder), &geometry);
     emg_beam_init(emg_beam_of(decoder), &geometry, beam_width_for(config));
-    for (uint32_t slot = 0; slot < model->unit_count; slot++)
-        emg_seat_unit(decoder, (int)slot, &model->units[slot], 1.0f / model->noise_sd);
+    for (uint32_t slot = 0; slot < model->unit_count; slot++) {
+        emg_seat seat = {.slot = (int)slot, .kin = -1, .unit = model->units[slot]};
+        emg_seat_from_model(decoder, &seat, seat.unit.waveform);
+    }
     emg_match_finish_table(emg_matcher_of(decoder));
     emg_effort_init(emg_effort_of(decoder), model);
     emg_admit_init(&decoder->discovery, tracker->next_unit_id);

@@ -6,12 +6,19 @@
 #include "../hough/admit.h"
 #include "../peel/peel.h"
 #include "../track/effort.h"
+#include "../track/merging.h"
 #include "../track/monitor.h"
+#include "../track/slips.h"
+
+/* The most that a template's sample may be, in noise deviations. */
+#define EMG_TALLEST 1.001e5f
 
 struct emg_decoder {
     emg_window window;
     emg_conditioner conditioner;
     emg_monitor monitor;
+    emg_slips slips;
+    emg_merging merging;
     emg_discovery discovery;
     emg_events events;
 
@@ -69,9 +76,7 @@ static inline int emg_delay_beyond_deadline(const emg_decoder *decoder) {
 /* Runs every stage once, on the step of samples that the conditioner has just completed. */
 EMG_PRIVATE void emg_run_step(emg_decoder *decoder);
 
-/* Puts a unit in the first free slot or in place of another, whose undecided discharges are
- * dropped. `scale` brings the waveform to noise deviations. */
-EMG_PRIVATE void emg_seat_unit(emg_decoder *decoder, int slot, const emg_unit_model *model,
-                               float scale);
+/* Fills a seat's slot with a waveform in the model's units. */
+EMG_PRIVATE void emg_seat_from_model(emg_decoder *decoder, emg_seat *seat, const float *waveform);
 
 #endif

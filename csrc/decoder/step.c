@@ -5,12 +5,18 @@
 #define OVERLOAD_WEIGHT 3
 #define OVERLOAD_ALARM 256
 
-void emg_seat_unit(emg_decoder *decoder, int slot, const emg_unit_model *model, float scale) {
+/* The slot's undecided discharges are dropped. */
+static void fill_seat(emg_decoder *decoder, const emg_scene *scene, const emg_seat *seat) {
+    emg_beam_forget(emg_beam_of(decoder), seat->slot);
+    emg_effort_forget(emg_effort_of(decoder), seat->slot);
+    emg_unit_seat(emg_tracker_of(decoder), emg_matcher_of(decoder), scene, seat);
+}
+
+void emg_seat_from_model(emg_decoder *decoder, emg_seat *seat, const float *waveform) {
     const emg_scene scene = emg_scene_of(decoder);
-    emg_beam_forget(emg_beam_of(decoder), slot);
-    emg_effort_forget(emg_effort_of(decoder), slot);
-    emg_trains_set_unit(&scene, slot, model);
-    emg_unit_install(emg_tracker_of(decoder), emg_matcher_of(decoder), &scene, slot, model, scale);
+    for (int k = 0; k < scene.geometry->length; k++)
+        seat->waveform[k] = waveform[k] * (1.0f / decoder->noise_sd);
+    fill_seat(decoder, &scene, seat);
 }
 
 static void pay_from_kept(emg_budget *budget, int price) {
@@ -46,14 +52,27 @@ static void peel_off(emg_decoder *decoder, const emg_scene *scene) {
     emg_peel_step(emg_search_of(decoder), scene, &emg_beam_of(decoder)->paths[0]);
 }
 
-static void admit(emg_decoder *decoder, const emg_scene *scene) {
+/* Follows slips, merges ids and admits units, all with what the search for discharges has left. */
+static void revise_units(emg_decoder *decoder, const emg_scene *scene) {
+    emg_tracker *tracker = emg_tracker_of(decoder);
+    const float *unexplained = emg_watch_step(&decoder->discovery, scene);
+    if (unexplained && tracker->templates_change)
+        emg_slips_consider(&decoder->slips, tracker, scene, unexplained);
+    /* An open search relies on the units staying as they are. */
+    if (emg_search_of(decoder)->open)
+        return;
+    if (emg_slips_step(&decoder->slips, tracker, emg_matcher_of(decoder), scene) ||
+        decoder->flags & EMG_NO_NEW_UNITS) {
+        emg_admit_forget(&decoder->discovery);
+        return;
+    }
     emg_seat seat;
     seat.slot = -1;
-    /* An open search relies on the units staying as they are. */
-    emg_admit_step(&decoder->discovery, scene, emg_tracker_of(decoder), &decoder->events,
-                   emg_search_of(decoder)->open ? NULL : &seat);
+    emg_merging_step(&decoder->merging, tracker, scene, &decoder->events, &seat);
+    if (seat.slot < 0)
+        emg_admit_step(&decoder->discovery, scene, tracker, &decoder->events, &seat);
     if (seat.slot >= 0)
-        emg_seat_unit(decoder, seat.slot, &seat.unit, 1.0f);
+        fill_seat(decoder, scene, &seat);
 }
 
 static void report_and_learn(emg_decoder *decoder, const emg_scene *scene) {
@@ -65,13 +84,17 @@ static void report_and_learn(emg_decoder *decoder, const emg_scene *scene) {
         pay_from_kept(scene->budget, EMG_PRICE_EVENT);
         if (discharge->confidence < EMG_LEAST_CONFIDENCE)
             continue;
-        emg_event *event = emg_report(&decoder->events, EMG_DISCHARGE,
-                                      emg_age(scene->window, spike->at, spike->shift));
-        event->unit = tracker->units[spike->slot].id;
-        event->amplitude = spike->gain;
-        event->confidence = discharge->confidence;
-        emg_effort_note(emg_effort_of(decoder), scene, discharge);
-        emg_unit_learn(tracker, emg_matcher_of(decoder), scene, discharge);
+        const emg_unit *unit = &tracker->units[spike->slot];
+        if (!unit->is_part || tracker->names_slots) {
+            emg_event *event = emg_report(&decoder->events, EMG_DISCHARGE,
+                                          emg_age(scene->window, spike->at, spike->shift));
+            event->unit = tracker->names_slots ? (uint32_t)spike->slot : unit->id;
+            event->amplitude = spike->gain;
+            event->confidence = discharge->confidence;
+            emg_effort_note(emg_effort_of(decoder), scene, discharge);
+        }
+        emg_slips_observe(&decoder->slips, scene, discharge);
+        emg_unit_observe(tracker, emg_matcher_of(decoder), scene, discharge);
     }
     if (due)
         emg_pending_release(scene->trains, due);
@@ -98,8 +121,8 @@ void emg_run_step(emg_decoder *decoder) {
         peel_off(decoder, &scene);
     pay_from_kept(scene.budget, EMG_PRICE_WATCH + emg_due_count(&scene) * EMG_PRICE_VERDICT);
     emg_monitor_judge(&decoder->monitor, &scene);
-    if (!(decoder->flags & EMG_NO_NEW_UNITS))
-        admit(decoder, &scene);
+    if (~decoder->flags & (EMG_NO_NEW_UNITS | EMG_FIXED_TEMPLATES))
+        revise_units(decoder, &scene);
     report_and_learn(decoder, &scene);
     pay_from_kept(scene.budget, EMG_PRICE_MONITOR);
     emg_monitor_step(&decoder->monitor, &scene, &decoder->events);

@@ -17,7 +17,9 @@
 typedef struct {
     emg_spike spike;
     float confidence;
-    float misfit; /* emg_misfit, set in the step that reports it */
+    /* Set in the step that reports it: emg_misfit, and the energy left under it beyond the noise,
+     * over its own. */
+    float misfit, left;
     bool reviewed;
 } emg_pending;
 

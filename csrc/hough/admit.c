@@ -7,7 +7,6 @@
 #define PEAK_REACH 3
 /* Its energy beyond the expected, in expected variances. White noise gives one a minute or so. */
 #define LEAST_SURPRISE 28.0f
-#define GOOD_MISFIT 2.0f
 /* A discharge this near a burst, in steps, may have been forced onto it: the first if it fits. */
 #define DOUBT_REACH 1.5f
 #define MISFIT_DOUBT_REACH 3.5f
@@ -19,18 +18,19 @@ void emg_admit_init(emg_discovery *discovery, uint32_t first_new_id) {
     emg_hough_init(&discovery->trial.search);
 }
 
-static void log_discharges(emg_discovery *discovery, const emg_scene *scene) {
+void emg_admit_forget(emg_discovery *discovery) {
+    for (int i = 0; i < EMG_GROUPS; i++)
+        discovery->groups[i].averaged = 0;
+    discovery->sighting_count = discovery->view = discovery->next_group = 0;
+    discovery->trial.phase = EMG_TRIAL_IDLE;
+}
+
+static void note_fits(emg_discovery *discovery, const emg_scene *scene) {
     for (int i = 0, due = emg_due_count(scene); i < due; i++) {
         const emg_spike *spike = &scene->trains->pending[i].spike;
-        const int64_t time = scene->window->origin + spike->at;
-        const bool is_good = scene->trains->pending[i].misfit < GOOD_MISFIT;
         discovery->fits[discovery->next_fit++ % EMG_RECENT_FITS] =
-            (emg_recent_fit){time, spike->shift, spike->gain, spike->slot, is_good};
-        if (is_good) {
-            emg_unit_log *log = &discovery->logs[spike->slot];
-            log->times[log->next++ % EMG_LOGGED_DISCHARGES] = (uint32_t)time;
-            log->latest = time;
-        }
+            (emg_recent_fit){scene->window->origin + spike->at, spike->shift, spike->gain,
+                             spike->slot, emg_fits_well(&scene->trains->pending[i])};
     }
 }
 
@@ -63,11 +63,11 @@ static int find_burst(emg_discovery *discovery, const emg_scene *scene) {
 }
 
 /* Copies what the window will soon have lost. */
-static void capture(emg_discovery *discovery, const emg_scene *scene, int centre) {
+static const float *capture(emg_discovery *discovery, const emg_scene *scene, int centre) {
     const int first = centre - EMG_STRETCH_CENTRE;
     if (discovery->sighting_count == EMG_SIGHTINGS || first < 0 ||
         !emg_afford(scene->budget, emg_price_capture(MOST_RESTORED)))
-        return;
+        return NULL;
     emg_sighting *sighting =
         &discovery
              ->sightings[(discovery->first_sighting + discovery->sighting_count++) % EMG_SIGHTINGS];
@@ -91,17 +91,20 @@ static void capture(emg_discovery *discovery, const emg_scene *scene, int centre
     }
     sighting->view_count = count ? 2 : 1;
     emg_pay(scene->budget, emg_price_capture(count) - emg_price_capture(MOST_RESTORED));
+    return restored;
+}
+
+const float *emg_watch_step(emg_discovery *discovery, const emg_scene *scene) {
+    note_fits(discovery, scene);
+    const int burst = find_burst(discovery, scene);
+    return burst < 0 ? NULL : capture(discovery, scene, burst);
 }
 
 void emg_admit_step(emg_discovery *discovery, const emg_scene *scene, const emg_tracker *tracker,
                     emg_events *events, emg_seat *seat) {
-    log_discharges(discovery, scene);
-    const int burst = find_burst(discovery, scene);
-    if (burst >= 0)
-        capture(discovery, scene, burst);
     /* Slices live on what the search for discharges has left. */
     for (const int end = emg_available(scene->budget) - EMG_DISCOVERY_SHARE;
-         emg_available(scene->budget) > end;) {
+         emg_available(scene->budget) > end && seat->slot < 0;) {
         const bool on_trial = discovery->trial.phase != EMG_TRIAL_IDLE;
         if (!on_trial && !discovery->sighting_count)
             break;

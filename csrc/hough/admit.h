@@ -7,30 +7,18 @@
 #ifndef EMG_ADMIT_H
 #define EMG_ADMIT_H
 
+#include "../track/shapes.h"
 #include "../track/units.h"
 #include "hough.h"
 
 #define EMG_GROUPS 28
 #define EMG_GROUP_TIMES 32
 #define EMG_SIGHTINGS 4
-#define EMG_LOGGED_DISCHARGES 32 /* of each unit */
 #define EMG_RECENT_FITS 8
 #define EMG_ENERGY_STEPS 8
 /* With fewer samples in a step, potentials reach the Nyquist limit, where no shift between samples
  * is exact. Look-alikes then get more room, and in return their train must be complete. */
 #define EMG_FINE_STEP 8
-
-/* A stretch holds a template around its centre, with room to find its middle and to align it. */
-#define EMG_STRETCH_CENTRE 68
-#define EMG_STRETCH_LENGTH 160
-#define EMG_SHIFTS 24
-
-/* A waveform to be compared with groups. */
-typedef struct {
-    float samples[EMG_STRETCH_LENGTH];
-    float energies[EMG_SHIFTS]; /* of the core at each shift */
-    int32_t middle;             /* the centre of its energy */
-} emg_stretch;
 
 /* The decoder may have forced known units onto an unknown potential, or rightly have taken them off
  * it. So the first view has the doubtful discharges put back, and the second is the residual. */
@@ -51,11 +39,6 @@ typedef struct {
     uint8_t failures;
 } emg_group;
 
-/* Where a group fits a stretch best, and the squared distance there. */
-typedef struct {
-    float position, distance;
-} emg_alignment;
-
 typedef enum { EMG_TRIAL_IDLE, EMG_TRIAL_TIMING, EMG_TRIAL_NOVELTY } emg_phase;
 
 typedef struct {
@@ -63,16 +46,13 @@ typedef struct {
     emg_hough search;
     emg_hough_spike spikes[EMG_GROUP_TIMES];
     int32_t phase, group;
-    int32_t next_slot, returning_slot;
-    float returning_likeness;
+    uint32_t unmet; /* the heads that it has yet to be compared with */
+    /* The unit that it belongs to, if any: with the evidence and position of a form, or a part's
+     * lag */
+    int32_t kin;
+    bool is_part;
+    float evidence, offset;
 } emg_trial;
-
-/* When a unit last fitted well. */
-typedef struct {
-    uint32_t times[EMG_LOGGED_DISCHARGES];
-    int64_t latest; /* in full; its admission if it has not fitted since */
-    uint32_t next;
-} emg_unit_log;
 
 typedef struct {
     int64_t time;
@@ -91,41 +71,26 @@ typedef struct {
     emg_sighting sightings[EMG_SIGHTINGS];
     int32_t first_sighting, sighting_count;
     int32_t view, next_group, best_group; /* progress with the first sighting */
-    emg_alignment best;
+    float best_position, best_distance;
     emg_group groups[EMG_GROUPS];
 
     emg_trial trial;
-    emg_unit_log logs[EMG_MAX_UNITS];
     uint32_t first_new_id;
     int64_t next_refusal; /* the earliest time for another notice that the slots are full */
     bool trial_has_turn;
 } emg_discovery;
 
-/* A unit that is to be installed. `unit.waveform` is in noise deviations. */
-typedef struct {
-    int slot; /* or -1 for none */
-    emg_unit_model unit;
-    float waveform[EMG_MAX_TEMPLATE_LENGTH];
-} emg_seat;
-
 EMG_PRIVATE void emg_admit_init(emg_discovery *discovery, uint32_t first_new_id);
 
-/* Called once a step, while the discharges anchored before emg_horizon are still pending. Fills in
- * `seat` if a unit is admitted; without one, admission waits. */
+/* Call once a step, while the discharges anchored before emg_horizon are still pending. Returns the
+ * EMG_STRETCH_LENGTH samples around an unexplained spike if it has just sighted one, or NULL. */
+EMG_PRIVATE const float *emg_watch_step(emg_discovery *discovery, const emg_scene *scene);
+/* Forgets all sightings and groups. */
+EMG_PRIVATE void emg_admit_forget(emg_discovery *discovery);
+
+/* Fills in `seat` if a template is admitted. */
 EMG_PRIVATE void emg_admit_step(emg_discovery *discovery, const emg_scene *scene,
                                 const emg_tracker *tracker, emg_events *events, emg_seat *seat);
-
-/* shapes.c */
-/* Finds the middle and the energies of a stretch whose samples are set. */
-EMG_PRIVATE void emg_stretch_prepare(const emg_scene *scene, emg_stretch *stretch);
-EMG_PRIVATE void emg_stretch_from_template(const emg_scene *scene, const float *waveform,
-                                           emg_stretch *stretch);
-EMG_PRIVATE emg_alignment emg_stretch_align(const emg_scene *scene, const emg_stretch *stretch,
-                                            const emg_group *group);
-/* Cuts out a template anchored at `position`, which may lie between samples. */
-EMG_PRIVATE void emg_stretch_cut(const emg_scene *scene, const emg_stretch *stretch, float position,
-                                 float *waveform);
-EMG_PRIVATE float emg_core_product(const emg_scene *scene, const float *a, const float *b);
 
 /* These two do one slice of work, or return false if it must wait for a later step. */
 EMG_PRIVATE bool emg_groups_advance(emg_discovery *discovery,

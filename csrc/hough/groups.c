@@ -44,19 +44,19 @@ static void add_time(const emg_scene *scene, emg_group *group, uint32_t time) {
     group->count = (uint8_t)(group->count - expired);
     memmove(group->times, group->times + expired, group->count * sizeof time);
     group->times[group->count++] = group->last_seen = time;
-    group->energy = emg_core_product(scene, group->mean, group->mean);
+    group->energy = emg_core_energy(scene, group->mean);
     group->wait = (uint8_t)emg_max(group->wait - 1, 0);
 }
 
 static void join(emg_discovery *discovery, const emg_scene *scene, int index,
                  const emg_sighting *sighting) {
     emg_group *group = &discovery->groups[index];
-    const uint32_t time = sighting->time + (uint32_t)(discovery->best.position + 0.5f);
+    const uint32_t time = sighting->time + (uint32_t)(discovery->best_position + 0.5f);
     const uint32_t same_spike = (uint32_t)(SAME_SPIKE_STEPS * scene->geometry->step);
     if (time - group->last_seen + same_spike < 2 * same_spike)
         return;
     float waveform[EMG_MAX_TEMPLATE_LENGTH];
-    emg_stretch_cut(scene, &sighting->views[discovery->view], discovery->best.position, waveform);
+    emg_stretch_cut(scene, &sighting->views[discovery->view], discovery->best_position, waveform);
     average_in(scene, group, waveform);
     add_time(scene, group, time);
     emg_trial_consider(discovery, scene, index);
@@ -106,13 +106,14 @@ static bool compare_with_next_group(emg_discovery *discovery, const emg_scene *s
         if (discovery->next_group == EMG_GROUPS)
             return true;
     const emg_group *group = &discovery->groups[discovery->next_group - 1];
-    emg_alignment alignment = emg_stretch_align(scene, view, group);
-    if (alignment.distance > tolerance_of(scene, group))
+    const emg_alignment fit = emg_stretch_align(scene, view, group->mean);
+    if (emg_squared_distance(fit) > tolerance_of(scene, group))
         return true;
     /* Favouring the established group keeps one unit from being shared between two. */
-    alignment.distance *= 1.0f + 1.0f / (float)group->averaged;
-    if (discovery->best_group < 0 || alignment.distance < discovery->best.distance) {
-        discovery->best = alignment;
+    const float distance = emg_squared_distance(fit) * (1.0f + 1.0f / (float)group->averaged);
+    if (discovery->best_group < 0 || distance < discovery->best_distance) {
+        discovery->best_position = fit.position;
+        discovery->best_distance = distance;
         discovery->best_group = discovery->next_group - 1;
     }
     return true;

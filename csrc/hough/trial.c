@@ -18,17 +18,13 @@
 /* No motor neuron keeps time this well, but stimulators and the mains do. */
 #define CLOCKWORK_VARIATION 0.008f
 
-/* Correlations with a known unit. */
-#define RESEMBLANCE 0.85f
-#define RETURN_LIKENESS 0.92f
-#define MOST_GAIN_CHANGE 2.2f
-/* Squared distance, as a share of energy, under which two units could not be told apart. */
+/* Squared distance, as a share of energy, under which two templates could not be told apart. */
 #define LEAST_DIFFERENCE 0.04f
-/* No unit fires twice within this share of its interval. */
-#define OWN_CLASH_INTERVALS 0.4f
-#define LEAST_CLASHES 3
-#define OVERLAP_STEPS 2
-#define SATELLITE_STEPS 25
+/* While a look-alike is active too, evidence within this of even decides nothing. */
+#define UNDECIDED 2.5f
+#define LOOK_ALIKE -2.0f
+/* Any nearer to a unit, and locked spikes are what its template leaves. */
+#define LEAST_PART_STEPS 2.5f
 
 /* The energy that noise adds to the core of a group's mean. */
 static float noise_in_mean(const emg_scene *scene, const emg_group *group) {
@@ -81,72 +77,37 @@ static bool is_train(const emg_trial *trial, int step) {
            train->variation > CLOCKWORK_VARIATION && train->interval > SHORTEST_INTERVAL_S;
 }
 
-typedef struct {
-    int clashes; /* spikes too near a discharge of the unit to be its own */
-    int locked;  /* spikes at the same lag from the unit as the spike before */
-} coincidences;
-
-static coincidences coincidences_with(const emg_discovery *discovery, const emg_scene *scene,
-                                      const emg_unit_log *log) {
-    const emg_trial *trial = &discovery->trial;
-    const int step = scene->geometry->step;
-    const int clash =
-        (int)(OWN_CLASH_INTERVALS * trial->search.train.interval * scene->geometry->rate_hz);
-    const int logged = log->next < EMG_LOGGED_DISCHARGES ? (int)log->next : EMG_LOGGED_DISCHARGES;
-    coincidences found = {0};
-    /* Both lists are in order of time, so one pass from the newest finds each nearest discharge. */
-    for (int i = trial->candidate.count - 1, age = 1, last_lag = 0; i >= 0 && logged; i--) {
-        int lag = INT32_MAX, distance = INT32_MAX;
-        for (; age <= logged; age++) {
-            const uint32_t time = log->times[(log->next - (uint32_t)age) % EMG_LOGGED_DISCHARGES];
-            const int next_lag = (int32_t)(trial->candidate.times[i] - time) | 1;
-            if (emg_max(next_lag, -next_lag) > distance)
-                break;
-            lag = next_lag;
-            distance = emg_max(lag, -lag);
-        }
-        age--;
-        if (distance <= OVERLAP_STEPS * step || distance > emg_max(clash, SATELLITE_STEPS * step))
-            continue;
-        found.clashes += distance < clash && distance > 2 * OVERLAP_STEPS * step;
-        found.locked +=
-            distance < SATELLITE_STEPS * step && emg_max(lag - last_lag, last_lag - lag) <= step;
-        last_lag = lag;
-    }
-    return found;
-}
-
-/* False if the candidate may be this unit or a part of it. Notes a silent unit that it could be. */
-static bool is_distinct_from(emg_discovery *discovery, const emg_scene *scene,
-                             const emg_tracker *tracker, int slot) {
-    emg_trial *trial = &discovery->trial;
+/* Notes whether the candidate is a part or a form of a unit. Returns false if it must wait. */
+static bool meet(emg_trial *trial, const emg_scene *scene, const emg_tracker *tracker, int head) {
     const emg_group *candidate = &trial->candidate;
-    const emg_unit_log *log = &discovery->logs[slot];
-    const coincidences found = coincidences_with(discovery, scene, log);
-    if (found.locked >= 3 && 5 * found.locked >= 2 * candidate->count)
-        return false;
-
-    emg_stretch known;
-    emg_stretch_from_template(scene, tracker->units[slot].learned, &known);
-    const emg_alignment alignment = emg_stretch_align(scene, &known, candidate);
-    const float noise = noise_in_mean(scene, candidate), own = candidate->energy - noise;
-    const float other =
-        known.energies[(int)(alignment.position + 0.5f) - known.middle + EMG_SHIFTS / 2];
-    const float distance = alignment.distance - noise;
-    const float likeness =
-        0.5f * (own + other - distance) / emg_sqrtf(emg_maxf(own * other, 1e-6f));
-    const float most_change = MOST_GAIN_CHANGE * MOST_GAIN_CHANGE;
-    if (likeness < RESEMBLANCE || own > most_change * other || other > most_change * own)
+    const emg_kinship kinship =
+        emg_kinship_of(emg_unit_times(tracker, scene, head),
+                       (emg_times){candidate->times, candidate->count}, scene->geometry->rate_hz);
+    const bool is_apart = emg_absf(kinship.lag) > LEAST_PART_STEPS * (float)scene->geometry->step;
+    if (kinship.locked && is_apart) {
+        trial->kin = head;
+        trial->is_part = true;
+        trial->offset = kinship.lag;
+        trial->unmet = 0;
         return true;
-    if (found.clashes >= LEAST_CLASHES && 5 * found.clashes >= candidate->count)
-        return distance > LEAST_DIFFERENCE * own + noise;
-
-    const int64_t now = emg_now(scene->window);
-    if (now - log->latest < (uint32_t)now - candidate->times[candidate->count - LEAST_MEMBERS])
+    }
+    emg_stretch stretch;
+    emg_stretch_from_template(scene, candidate->mean, &stretch);
+    const emg_alignment fit = emg_stretch_align(
+        scene, &stretch,
+        tracker->units[emg_form_by_age(tracker, scene->trains, head, true)].learned);
+    const float noise = noise_in_mean(scene, candidate);
+    const float by_shape = emg_alignment_evidence(fit, noise),
+                evidence = by_shape + kinship.evidence;
+    const bool is_active = kinship.chance > 1.0f;
+    if (is_active && emg_squared_distance(fit) < LEAST_DIFFERENCE * fit.energy + 2.0f * noise)
         return false;
-    if (likeness > trial->returning_likeness) {
-        trial->returning_likeness = likeness;
-        trial->returning_slot = slot;
+    if (is_active && by_shape > LOOK_ALIKE && emg_absf(evidence) < UNDECIDED)
+        return false;
+    if (evidence > trial->evidence && (by_shape > LOOK_ALIKE || evidence > UNDECIDED)) {
+        trial->kin = head;
+        trial->evidence = evidence;
+        trial->offset = fit.position;
     }
     return true;
 }
@@ -159,9 +120,10 @@ static bool advance_timing(emg_discovery *discovery, const emg_scene *scene) {
     if (!trial->search.finished)
         return true;
     trial->phase = EMG_TRIAL_NOVELTY;
-    trial->next_slot = 0;
-    trial->returning_slot = -1;
-    trial->returning_likeness = RETURN_LIKENESS;
+    trial->unmet = UINT32_MAX;
+    trial->kin = -1;
+    trial->is_part = false;
+    trial->evidence = 0.0f;
     if (!is_train(trial, scene->geometry->step))
         adjourn(discovery);
     return true;
@@ -172,14 +134,17 @@ bool emg_trial_advance(emg_discovery *discovery, const emg_scene *scene, const e
     emg_trial *trial = &discovery->trial;
     if (trial->phase == EMG_TRIAL_TIMING)
         return advance_timing(discovery, scene);
-    if (trial->next_slot < scene->matcher->count) {
-        if (!emg_afford(scene->budget, EMG_PRICE_NOVELTY))
+    trial->unmet &= tracker->heads;
+    if (trial->unmet) {
+        if (!emg_afford(scene->budget, EMG_PRICE_KINSHIP))
             return false;
-        if (!is_distinct_from(discovery, scene, tracker, trial->next_slot++))
+        const int head = emg_lowest_bit(trial->unmet);
+        trial->unmet &= trial->unmet - 1;
+        if (!meet(trial, scene, tracker, head))
             adjourn(discovery);
         return true;
     }
-    if (!seat || !emg_afford(scene->budget, EMG_PRICE_SEATING))
+    if (scene->trains->pending_count || !emg_afford(scene->budget, EMG_PRICE_SEATING))
         return false;
     emg_seat_candidate(discovery, scene, tracker, events, seat);
     discovery->groups[trial->group].averaged = 0;

@@ -9,7 +9,9 @@
 #define FORGETTING (1.0f / 110)
 /* A discharge with this misfit is as likely wrong as right. */
 #define EVEN_MISFIT 9.0f
+#define EVEN_LEFT 0.3f
 #define POOR_MISFIT 3.0f
+#define POOR_LEFT 0.2f
 /* The fit has decayed past either limit, and is restored well under both. */
 #define MOST_POOR_SHARE 0.45f
 #define POOR_BY_CHANCE 4.0f
@@ -19,14 +21,31 @@
 /* A knock that is too small to blank at once must not pass for a decayed fit. */
 #define LOUDEST_LOOK 8.0f
 
+/* The energy left under a discharge's core beyond the noise, over its own. */
+static float share_left(const emg_scene *scene, const emg_spike *spike) {
+    const int count = (scene->geometry->step + 1) / 2 * 8;
+    const float *core = scene->window->residual + spike->at - count / 2;
+    return (scene->kernels->dot(core, core, count) -
+            (float)count * emg_noise_variance(scene->window)) /
+           scene->matcher->templates[spike->slot].energy;
+}
+
 void emg_monitor_judge(emg_monitor *monitor, const emg_scene *scene) {
     for (int i = 0, due = emg_due_count(scene); i < due; i++) {
         emg_pending *discharge = &scene->trains->pending[i];
-        discharge->misfit = emg_misfit(scene->window, discharge->spike.at);
-        const float excess = emg_minf(discharge->misfit / EVEN_MISFIT, 1e3f);
+        const emg_spike *spike = &discharge->spike;
+        discharge->misfit = emg_misfit(scene->window, spike->at);
+        discharge->left = share_left(scene, spike);
+        float excess = emg_minf(discharge->misfit / EVEN_MISFIT, 1e3f);
+        /* Far above the noise, even a slight change is a great misfit. In its turn, it is forgiven.
+         */
+        if (!emg_intervals_is_clash(&scene->trains->units[spike->slot].intervals,
+                                    scene->window->origin + spike->at))
+            excess = emg_clampf(discharge->left / EVEN_LEFT, 0.0f, excess);
         discharge->confidence /= 1.0f + excess * excess * excess;
         monitor->recent_discharges += 1.0f;
-        monitor->recent_poor += (float)(discharge->misfit > POOR_MISFIT);
+        monitor->recent_poor +=
+            (float)(discharge->misfit > POOR_MISFIT && discharge->left > POOR_LEFT);
     }
 }
 

@@ -2,133 +2,157 @@
 
 #include "units.h"
 
-#define MARGIN 4
-#define LESSONS_PER_SHAPE 3
 #define SUSPECT_DISCHARGES 5
-#define LEAST_CONFIDENCE 0.8f
-/* A tail of less energy than this, in noise variances, is not worth computing. */
-#define NEGLIGIBLE_TAIL 1.5f
+/* A model's grade stands until the unit has discharged this often. */
+#define DISCHARGES_TO_REGRADE 20
+/* Older times say nothing about kinship, and after days would wrap. */
+#define LOG_MEMORY_S 60.0f
+#define ORPHAN_LAG INT16_MAX
 
-/* The odd and even parts of a fractional delay, fitted by least squares up to 0.8 Nyquist. */
-static const float SLOPE_TAPS[2 * MARGIN + 1] = {-0.0383f, 0.1228f, -0.2877f, 0.8373f, 0.0f,
-                                                 -0.8373f, 0.2877f, -0.1228f, 0.0383f};
-static const float CURVE_TAPS[2 * MARGIN + 1] = {-0.0075f, 0.0361f,  -0.1363f, 0.8283f, -1.4412f,
-                                                 0.8283f,  -0.1363f, 0.0361f,  -0.0075f};
-static const float SMOOTHING_TAPS[5] = {0.1f, 0.25f, 0.3f, 0.25f, 0.1f};
-
-static void trim(emg_shape *shape, int length) {
-    int first = 0, end = length;
-    for (float lost = 0.0f; first < length / 4; first++)
-        if ((lost += shape->value[first] * shape->value[first]) > NEGLIGIBLE_TAIL)
-            break;
-    for (float lost = 0.0f; end > length / 2; end--)
-        if ((lost += shape->value[end - 1] * shape->value[end - 1]) > NEGLIGIBLE_TAIL)
-            break;
-    shape->count = (end - first + 7) / 8 * 8;
-    shape->first = emg_min(first, length - shape->count);
-}
-
-static void renew_shape(emg_tracker *tracker, emg_matcher *matcher, const emg_scene *scene,
-                        int slot, bool is_new) {
-    const emg_kernels *kernels = scene->kernels;
-    const int length = scene->geometry->length;
-    emg_unit *unit = &tracker->units[slot];
-    emg_shape *shape = &matcher->templates[slot].shape;
-    float padded[EMG_MAX_TEMPLATE_LENGTH + 2 * MARGIN] = {0}, peak = 0.0f;
-    memcpy(shape->value, unit->learned, sizeof shape->value);
-    memcpy(padded + MARGIN, unit->learned, sizeof unit->learned);
-    kernels->correlate(padded, SLOPE_TAPS, 2 * MARGIN + 1, shape->slope, length);
-    kernels->correlate(padded, CURVE_TAPS, 2 * MARGIN + 1, shape->curve, length);
-    for (int k = 0; k < length; k++) {
-        float height = EMG_HEIGHT_SPREAD * shape->value[k];
-        float slope = EMG_SLOPE_SPREAD * shape->slope[k];
-        if (is_new)
-            unit->learned_spread[k] = height * height + slope * slope;
-        padded[MARGIN + k] =
-            emg_maxf(unit->learned_spread[k], EMG_LEAST_SPREAD * (height * height + slope * slope));
-        peak = emg_maxf(peak, emg_absf(shape->value[k]));
+/* Brings the trains in line with the ids, after a slot has joined or left the unit `id`. */
+static void regroup(emg_tracker *tracker, const emg_scene *scene, uint32_t id, uint32_t absent) {
+    uint32_t slots = 0, forms = 0;
+    for (int slot = 0; slot < scene->matcher->count; slot++)
+        if (tracker->units[slot].id == id && !(absent >> slot & 1)) {
+            slots |= 1u << slot;
+            forms |= (uint32_t)!tracker->units[slot].is_part << slot;
+        }
+    tracker->heads = (tracker->heads & ~slots & ~absent) | (forms & (0u - forms));
+    for (; slots; slots &= slots - 1) {
+        const int slot = emg_lowest_bit(slots);
+        emg_train *train = &scene->trains->units[slot];
+        train->forms = forms >> slot & 1 ? forms : 1u << slot;
+        train->owner = (int16_t)(forms ? emg_lowest_bit(forms) : -1);
+        if (!forms) {
+            train->lag = ORPHAN_LAG;
+            tracker->units[slot].latest = INT32_MIN;
+        }
     }
-    kernels->correlate(padded + MARGIN - 2, SMOOTHING_TAPS, 5, shape->spread, length);
-    trim(shape, length);
-    scene->window->artefact_level =
-        emg_maxf(scene->window->artefact_level, EMG_ARTEFACT_PEAKS * peak);
-    unit->lessons = 0;
-    emg_match_set_unit(matcher, slot, is_new);
 }
 
-void emg_unit_install(emg_tracker *tracker, emg_matcher *matcher, const emg_scene *scene, int slot,
-                      const emg_unit_model *model, float scale) {
-    emg_unit *unit = &tracker->units[slot];
-    memset(unit, 0, sizeof *unit);
-    unit->id = model->id;
-    matcher->templates[slot].amplitude_sd = model->amplitude_sd;
-    for (int k = 0; k < scene->geometry->length; k++)
-        unit->learned[k] = model->waveform[k] * scale;
-    if (model->id >= tracker->next_unit_id)
-        tracker->next_unit_id = model->id + 1;
-    renew_shape(tracker, matcher, scene, slot, true);
+/* Makes `slot` a form of the unit of `kin`, with its train and its history. */
+static void adopt(emg_tracker *tracker, emg_trains *trains, int slot, int kin) {
+    tracker->units[slot].history = tracker->units[emg_head(trains, kin)].history;
+    trains->units[slot] = trains->units[kin];
 }
 
-static bool is_pending_again(const emg_scene *scene, const emg_pending *discharge) {
-    for (const emg_pending *other = discharge + 1;
-         other < scene->trains->pending + scene->trains->pending_count; other++)
-        if (other->spike.slot == discharge->spike.slot)
-            return true;
-    return false;
+static void vacate(emg_tracker *tracker, const emg_scene *scene, int slot) {
+    const uint32_t others = emg_forms(scene, slot) & ~(1u << slot);
+    if (others)
+        adopt(tracker, scene->trains, emg_lowest_bit(others), slot);
+    regroup(tracker, scene, tracker->units[slot].id, 1u << slot);
+    for (int other = 0; other < scene->matcher->count; other++)
+        tracker->units[other].history.distinct &= ~(1u << slot);
 }
 
-static void learn_shape(const emg_scene *scene, emg_unit *unit, const emg_spike *spike) {
-    const emg_kernels *kernels = scene->kernels;
-    const int length = scene->geometry->length, start = spike->at - scene->geometry->anchor;
-    const float *variance = scene->window->variance + start;
-    const float noise = emg_background_variance(scene->window);
-    const emg_shape *shape = &scene->matcher->templates[spike->slot].shape;
-    const bool early = spike->shift < 0.0f;
-    float weights[4], error[EMG_MAX_TEMPLATE_LENGTH];
-    emg_cubic_weights(spike->shift + (float)early, weights);
-    kernels->correlate(scene->window->residual + start - 1 - early, weights, 4, error, length);
-    for (int k = 0; k < length; k++) {
-        /* A trimmed tail was never subtracted. */
-        if (k < shape->first || k >= shape->first + shape->count)
-            error[k] -= shape->value[k];
-        /* Believe less where another potential lies, and bound what an unknown one can do. */
-        float own = noise + shape->spread[k];
-        if (variance[k] < 1.5f * own)
-            unit->learned_spread[k] +=
-                EMG_SPREAD_LEARNING * (emg_minf(error[k] * error[k], EMG_SPREAD_CLIP * own) -
-                                       noise - unit->learned_spread[k]);
-        error[k] *= 9.0f * own / (9.0f * emg_maxf(variance[k], own) + error[k] * error[k]);
+void emg_unit_seat(emg_tracker *tracker, emg_matcher *matcher, const emg_scene *scene,
+                   const emg_seat *seat) {
+    emg_unit *unit = &tracker->units[seat->slot];
+    if (seat->slot != seat->kin) {
+        if (seat->slot < matcher->count)
+            vacate(tracker, scene, seat->slot);
+        emg_trains_set_unit(scene, seat->slot, &seat->unit);
+        unit->history = (emg_history){.given_grade = EMG_UNGRADED};
+        unit->id = seat->kin < 0 ? seat->unit.id : tracker->units[seat->kin].id;
+        unit->is_part = seat->is_part;
+        if (seat->is_part)
+            scene->trains->units[seat->slot].lag = (int16_t)seat->lag;
+        else if (seat->kin >= 0)
+            adopt(tracker, scene->trains, seat->slot, seat->kin);
     }
-    /* Leaving out what a shift could explain keeps the anchor from creeping. */
-    float creep = kernels->dot(error, shape->slope, length) /
-                  (kernels->dot(shape->slope, shape->slope, length) + 1.0f);
-    float growth = 1.0f + EMG_GAIN_LEARNING * (spike->gain - 1.0f);
-    for (int k = 0; k < length; k++)
-        unit->learned[k] =
-            growth * unit->learned[k] + EMG_SHAPE_LEARNING * (error[k] - creep * shape->slope[k]);
-    unit->lessons++;
+    if (unit->id >= tracker->next_unit_id)
+        tracker->next_unit_id = unit->id + 1;
+    unit->latest = emg_now(scene->window);
+    matcher->templates[seat->slot].amplitude_sd = seat->unit.amplitude_sd;
+    emg_template_install(tracker, matcher, scene, seat->slot, seat->waveform);
+    regroup(tracker, scene, unit->id, 0);
 }
 
-void emg_unit_learn(emg_tracker *tracker, emg_matcher *matcher, const emg_scene *scene,
-                    const emg_pending *discharge) {
+void emg_units_merge(emg_tracker *tracker, const emg_scene *scene, int kept, int joining,
+                     bool as_part, float lag) {
+    const uint32_t given_up = tracker->units[joining].id;
+    emg_trains *trains = scene->trains;
+    /* The two halves of a train were each irregular, so its record starts afresh. */
+    if (!as_part) {
+        emg_history *history = &tracker->units[kept].history;
+        history->given_grade = (uint8_t)emg_grade_now(history);
+        history->record = (emg_record){0};
+        history->logged = history->unchecked = 0;
+    }
+    for (int slot = 0; slot < scene->matcher->count; slot++) {
+        emg_unit *unit = &tracker->units[slot];
+        if (unit->id != given_up)
+            continue;
+        unit->id = tracker->units[kept].id;
+        if (as_part || unit->is_part)
+            trains->units[slot].lag += (int16_t)lag;
+        else
+            adopt(tracker, trains, slot, kept);
+        unit->is_part |= as_part;
+    }
+    regroup(tracker, scene, tracker->units[kept].id, 0);
+}
+
+static void log_time(emg_history *history, uint32_t time) {
+    if (history->logged == EMG_LOGGED_DISCHARGES)
+        memmove(history->times, history->times + 1, --history->logged * sizeof time);
+    history->times[history->logged++] = time;
+    history->unchecked += history->unchecked < EMG_LOGGED_DISCHARGES;
+}
+
+void emg_unit_observe(emg_tracker *tracker, emg_matcher *matcher, const emg_scene *scene,
+                      const emg_pending *discharge) {
     const emg_spike *spike = &discharge->spike;
     const emg_window *window = scene->window;
     const int64_t time = window->origin + spike->at;
-    emg_unit *unit = &tracker->units[spike->slot];
-    emg_intervals *law = &scene->trains->units[spike->slot].intervals;
+    const emg_intervals *law = &scene->trains->units[spike->slot].intervals;
+    emg_history *history = &tracker->units[emg_head(scene->trains, spike->slot)].history;
+    const float interval_s = emg_sojourn(law->last_discharge, time) / scene->geometry->rate_hz;
+    const bool is_unbroken = history->record.count && window->last_loss < law->last_discharge;
+    const float size = emg_sqrtf(matcher->templates[spike->slot].energy) / window->noise_sd;
+    emg_record_add(&history->record, is_unbroken ? interval_s : 0.0f, discharge->confidence,
+                   spike->gain * size, discharge->left);
+    if (interval_s > LOG_MEMORY_S)
+        history->logged = 0;
+    if (emg_fits_well(discharge)) {
+        log_time(history, (uint32_t)time);
+        tracker->units[spike->slot].latest = time;
+    }
     /* Learning from a look-alike that is taken for the unit would merge the two for good. */
     if (emg_intervals_is_clash(law, time))
-        unit->suspicion = SUSPECT_DISCHARGES;
-    else if (unit->suspicion)
-        unit->suspicion--;
+        history->suspicion = SUSPECT_DISCHARGES;
+    else if (history->suspicion)
+        history->suspicion--;
     emg_trains_observe(scene, spike);
-    if (!tracker->templates_change || unit->suspicion || discharge->confidence < LEAST_CONFIDENCE ||
-        window->last_blanked >= time - scene->geometry->length ||
-        !emg_afford(scene->budget, EMG_PRICE_LESSON))
-        return;
-    learn_shape(scene, unit, spike);
-    /* A pending spike must be lifted with the very shape that it was placed with. */
-    if (unit->lessons >= LESSONS_PER_SHAPE && !is_pending_again(scene, discharge) &&
-        emg_afford(scene->budget, EMG_PRICE_RENEWAL))
-        renew_shape(tracker, matcher, scene, spike->slot, false);
+    if (tracker->templates_change && !history->suspicion)
+        emg_template_learn(tracker, matcher, scene, discharge);
+}
+
+int emg_form_by_age(const emg_tracker *tracker, const emg_trains *trains, int slot, bool newest) {
+    int chosen = emg_head(trains, slot);
+    for (uint32_t forms = trains->units[slot].forms; forms; forms &= forms - 1) {
+        const int form = emg_lowest_bit(forms);
+        const int64_t lead = tracker->units[form].latest - tracker->units[chosen].latest;
+        if (newest ? lead > 0 : lead <= 0)
+            chosen = form;
+    }
+    return chosen;
+}
+
+emg_times emg_unit_times(const emg_tracker *tracker, const emg_scene *scene, int head) {
+    const emg_history *history = &tracker->units[head].history;
+    const float silence =
+        emg_sojourn(scene->trains->units[head].intervals.last_discharge, emg_now(scene->window));
+    return (emg_times){history->times,
+                       silence < LOG_MEMORY_S * scene->geometry->rate_hz ? history->logged : 0};
+}
+
+bool emg_is_regraded(const emg_history *history) {
+    return history->record.count >=
+           (history->given_grade == EMG_UNGRADED ? 1 : DISCHARGES_TO_REGRADE);
+}
+
+emg_grade emg_grade_now(const emg_history *history) {
+    return emg_is_regraded(history) ? emg_grade_record(&history->record).grade
+                                    : (emg_grade)history->given_grade;
 }

@@ -4,4 +4,6 @@ from pydecoder._native.hough import *  # noqa: F403
 from pydecoder._native.offline import *  # noqa: F403
 from pydecoder._native.overlaps import *  # noqa: F403
 from pydecoder._native.pump import *  # noqa: F403
+from pydecoder._native.rules import *  # noqa: F403
+from pydecoder._native.units import *  # noqa: F403
 from pydecoder._native.wire import *  # noqa: F403

@@ -2,6 +2,8 @@
 """Checks shapes, releases the GIL and calls csrc/. Each part has a stub of the same name."""
 
 include "decoder.pxi"
+include "units.pxi"
+include "rules.pxi"
 include "overlaps.pxi"
 include "hough.pxi"
 include "offline.pxi"

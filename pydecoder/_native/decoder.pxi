@@ -10,7 +10,7 @@ cdef extern from "pydecoder.h" nogil:
     enum:
         EMG_MAX_UNITS, EMG_MAX_BEAM_WIDTH, EMG_MAX_TEMPLATE_LENGTH
         EMG_FIXED_TEMPLATES, EMG_NO_NEW_UNITS, EMG_NO_OVERLAP_STAGE, EMG_PLAIN_KERNELS
-        EMG_DISCHARGE, EMG_UNIT_ADMITTED, EMG_UNIT_RETIRED
+        EMG_DISCHARGE, EMG_UNIT_ADMITTED, EMG_UNIT_RETIRED, EMG_UNIT_MERGED, EMG_MERGED_INTO
     ctypedef struct emg_decoder
     ctypedef struct emg_unit_model:
         uint32_t id
@@ -84,7 +84,7 @@ MAX_BEAM_WIDTH = EMG_MAX_BEAM_WIDTH
 _EVENT_KINDS = (
     "discharge", "gap", "flat", "clipping", "artefact", "signal_ok", "unit_admitted",
     "unit_retired", "slots_full", "fit_decayed", "fit_restored", "overload", "unit_merged",
-    "stimulation_started", "stimulation_stopped",
+    "stimulation_started", "stimulation_stopped", "unit_merged", "unexplained",
 )
 _INIT_ERRORS = {-1: "invalid configuration", -2: "invalid model", -3: "unusable memory"}
 
@@ -153,6 +153,7 @@ cdef class Decoder:
     cdef double rate_hz
     cdef int template_length
     cdef object notices
+    cdef uint32_t merging_id
     cdef readonly size_t footprint_bytes
 
     def __cinit__(
@@ -189,10 +190,14 @@ cdef class Decoder:
         return (<double>event.sample + event.fraction) / self.rate_hz
 
     cdef int keep_notice(self, const emg_event *event) except -1:
-        named = event.kind == EMG_UNIT_ADMITTED or event.kind == EMG_UNIT_RETIRED
-        self.notices.append(
-            (self.time_s(event), _EVENT_KINDS[event.kind], event.unit if named else None)
-        )
+        head = (self.time_s(event), _EVENT_KINDS[event.kind])
+        if event.kind == EMG_UNIT_MERGED:
+            self.merging_id = event.unit
+        elif event.kind == EMG_MERGED_INTO:
+            self.notices.append((*head, self.merging_id, event.unit))
+        else:
+            named = event.kind == EMG_UNIT_ADMITTED or event.kind == EMG_UNIT_RETIRED
+            self.notices.append((*head, event.unit if named else None, None))
         return 0
 
     cdef int drain(self, bytearray records, int32_t channel) except -1:
@@ -247,22 +252,6 @@ cdef class Decoder:
     def rates_hz(self):
         with self.lock:
             return [emg_unit_rate_hz(self.state, i) for i in range(emg_unit_count(self.state))]
-
-    def units(self):
-        cdef emg_unit_model unit
-        cdef float waveform[EMG_MAX_TEMPLATE_LENGTH]
-        units = []
-        with self.lock:
-            while emg_get_unit(self.state, len(units), &unit, waveform):
-                units.append({
-                    "id": unit.id,
-                    "template": [waveform[k] for k in range(self.template_length)],
-                    "t0_s": unit.t0_s,
-                    "beta": unit.beta,
-                    "refractory_s": unit.refractory_s,
-                    "amplitude_sd": unit.amplitude_sd,
-                })
-        return units
 
     def status(self):
         cdef emg_status status

@@ -4,14 +4,19 @@ from collections.abc import Callable
 
 from pydecoder.calibration.background import Scene
 from pydecoder.calibration.decomposition import Decomposition
-from pydecoder.calibration.revision import drop, merge, split
+from pydecoder.calibration.linking import link
+from pydecoder.calibration.pruning import prune
 from pydecoder.calibration.seeding import seed_trains
+from pydecoder.calibration.splitting import split
 from pydecoder.model import MAX_UNITS
+
+_GROWING_ROUNDS = 6
+_SETTLING_ROUNDS = 2
 
 
 def decompose(scene: Scene, progress: Callable[[float], None]) -> Decomposition:
     state = Decomposition(scene)
-    growing, settling = 6, 2
+    growing, settling = _GROWING_ROUNDS, _SETTLING_ROUNDS
     idle = 0
     for number in range(growing):
         count = len(state.trains)
@@ -32,5 +37,6 @@ def decompose(scene: Scene, progress: Callable[[float], None]) -> Decomposition:
 
 
 def _revised(state: Decomposition, strict: bool) -> Decomposition:
-    state = state.having([train for train in state.trains if len(train) > 2]).refitted()
-    return drop(merge(state), strict)
+    kept = [train for train in state.trains if len(train) > 2]
+    state = state.having(kept).refitted()
+    return prune(link(state), strict)

@@ -13,6 +13,11 @@ from pydecoder.templates import Vector
 
 MEDIAN_OF_NORMAL = 0.6745
 _MOST_ROWS = 60_000
+# In a crowded signal, any more would hold the very potentials that whitening should keep.
+_QUIET_SHARE = 0.35
+_ORDER = 8
+_HIGHPASS_HZ = 250.0
+_NYQUIST_MUTING = 6.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +57,7 @@ class Scene:
 def make_scene(signal: Samples, rate_hz: float, faults: Faults) -> Scene:
     faulty = faults.any
     signal = np.where(faulty, np.float32("nan"), signal)
-    highpass_hz = 250.0
+    highpass_hz = _HIGHPASS_HZ
     highpassed = condition(signal, rate_hz, highpass_hz).astype(np.float64)
     working_hz = working_rate(rate_hz)
     sources = (np.arange(len(highpassed)) * (rate_hz / working_hz)).astype(np.intp)
@@ -74,7 +79,7 @@ def fit_whitening(highpassed: Vector, usable: Mask, rate_hz: float) -> Vector:
     """The prediction-error filter of the background, from the samples between potentials."""
     from scipy.ndimage import uniform_filter1d
 
-    order = 8
+    order = _ORDER
     stride = 1 + len(highpassed) // _MOST_ROWS
     rows = sliding_window_view(highpassed, order + 1)[::stride, ::-1]
     candidates = usable[order::stride]
@@ -82,7 +87,7 @@ def fit_whitening(highpassed: Vector, usable: Mask, rate_hz: float) -> Vector:
     for _ in range(3):
         error = np.convolve(highpassed, taps)[: len(highpassed)]
         loudness = uniform_filter1d(error**2, round(0.004 * rate_hz))[order::stride]
-        quiet = rows[candidates & (loudness <= np.quantile(loudness[candidates], 0.6))]
+        quiet = rows[candidates & (loudness <= np.quantile(loudness[candidates], _QUIET_SHARE))]
         covariance = quiet.T @ quiet
         floor = 1e-4 * covariance[0, 0] + 1e-300
         taps = np.linalg.solve(covariance + floor * np.eye(order + 1), np.eye(order + 1)[0])
@@ -96,5 +101,5 @@ def _rolled_off(taps: Vector) -> Vector:
 
     response = np.abs(np.fft.rfft(taps, 512))
     edge = np.clip((np.linspace(0, 1, len(response)) - 0.75) / (1 - 0.75), 0, 1)
-    correlations = np.fft.irfft((6.0**edge / response) ** 2)[:MAX_WHITENING_TAPS]
+    correlations = np.fft.irfft((_NYQUIST_MUTING**edge / response) ** 2)[:MAX_WHITENING_TAPS]
     return np.r_[1, -solve_toeplitz(correlations[:-1], correlations[1:])]

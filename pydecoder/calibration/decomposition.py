@@ -5,11 +5,12 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pydecoder.calibration.background import Scene, robust_sd
 from pydecoder.calibration.timing import Rhythm, fit_interval_law, rhythm_of
-from pydecoder.decoder import Decoder
-from pydecoder.model import Model, Unit
+from pydecoder.decoder import decode_templates
+from pydecoder.model import Model, Part, Unit
 from pydecoder.templates import Vector, cut, place, solve_templates
 
 _FINENESS = 6
@@ -17,12 +18,17 @@ _FINENESS = 6
 
 @dataclass(frozen=True, eq=False)
 class Train:
-    """A candidate unit. Its template is in multiples of the scene's scale."""
+    """A template, in multiples of the scene's scale, and its discharges.
+
+    Trains with the same `unit` are forms of one potential or, with a `lag_s`, outlying parts of it.
+    """
 
     template: Vector
     times_s: Vector
     gains: Vector
     amplitude_sd: float = 0.08
+    unit: int | None = None
+    lag_s: float | None = None
 
     def __len__(self) -> int:
         return len(self.times_s)
@@ -40,9 +46,47 @@ class Train:
 
 
 @dataclass(frozen=True, eq=False)
+class Family:
+    """The trains of one unit."""
+
+    trains: list[Train]
+
+    @cached_property
+    def forms(self) -> list[Train]:
+        return [train for train in self.trains if train.lag_s is None]
+
+    @cached_property
+    def main(self) -> Train:
+        return max(self.forms, key=len)
+
+    @property
+    def spare_forms(self) -> list[Train]:
+        return [form for form in self.forms if form is not self.main]
+
+    @property
+    def parts(self) -> list[Train]:
+        return [train for train in self.trains if train.lag_s is not None]
+
+    @cached_property
+    def times_s(self) -> Vector:
+        return np.sort(np.concatenate([form.times_s for form in self.forms]))
+
+    @cached_property
+    def rhythm(self) -> Rhythm:
+        return rhythm_of(self.times_s)
+
+
+@dataclass(frozen=True, eq=False)
 class Decomposition:
     scene: Scene
     trains: list[Train] = field(default_factory=list)
+
+    @cached_property
+    def units(self) -> list[Family]:
+        groups: dict[object, list[Train]] = {}
+        for train in self.trains:
+            groups.setdefault(train if train.unit is None else train.unit, []).append(train)
+        return [Family(trains) for trains in groups.values()]
 
     @cached_property
     def explained(self) -> Vector:
@@ -70,29 +114,36 @@ class Decomposition:
         errors = cut(self.residual, self.starts(train), self.scene.length)
         return errors + train.gains[:, None] * train.template
 
-    def model(self, seeds: Sequence[Train] = ()) -> Model:
-        """The model of the trains and then `seeds`, numbered from 1."""
+    def model(self) -> Model:
+        """The units, numbered from 1."""
         scene = self.scene
         units = tuple(
             Unit(
                 number,
-                (train.template * scene.scale).astype(np.float32),
-                amplitude_sd=train.amplitude_sd,
-                **vars(fit_interval_law(train.times_s, train.rhythm)),
+                self._scaled(unit.main),
+                amplitude_sd=unit.main.amplitude_sd,
+                forms=tuple(self._scaled(form) for form in unit.spare_forms),
+                parts=tuple(Part(part.lag_s or 0.0, self._scaled(part)) for part in unit.parts),
+                **vars(fit_interval_law(unit.times_s, unit.rhythm)),
             )
-            for number, train in enumerate([*self.trains, *seeds], 1)
+            for number, unit in enumerate(self.units, 1)
         )
         whitening = scene.whitening.astype(np.float32)
         noise_sd = self.noise_sd * scene.scale
         return Model(scene.rate_hz, noise_sd, whitening, units, highpass_hz=scene.highpass_hz)
 
+    def _scaled(self, train: Train) -> NDArray[np.float32]:
+        return (train.template * self.scene.scale).astype(np.float32)
+
     def decoded(self, seeds: Sequence[Train] = ()) -> "Decomposition":
-        """The same templates, with the discharges that the live decoder finds for them."""
-        decoder = Decoder(self.model(seeds), frozen=True)
-        found = np.concatenate([decoder.process(self.scene.signal), decoder.flush()])
+        """These templates and the `seeds`, with the discharges that the live decoder finds."""
+        grown = self.having([*self.trains, *seeds])
+        found = decode_templates(grown.model(), self.scene.signal)
+        slots = [unit.main for unit in grown.units]
+        slots += [train for unit in grown.units for train in unit.spare_forms + unit.parts]
         trains = []
-        for number, train in enumerate([*self.trains, *seeds], 1):
-            own = found[found["unit"] == number]
+        for slot, train in enumerate(slots):
+            own = found[found["unit"] == slot]
             gains = own["amplitude"].astype(np.float64)
             trains.append(replace(train, times_s=own["time_s"].copy(), gains=gains))
         return self.having(trains)
@@ -106,9 +157,21 @@ class Decomposition:
         target = self.explained + np.clip(self.residual, -limit, limit)
         starts = [self.starts(train) for train in self.trains]
         gains = [train.gains for train in self.trains]
-        templates = solve_templates(target, starts, gains, self.scene.length)
+        templates = solve_templates(target, starts, gains, self.scene.length, self._supports())
         pairs = zip(self.trains, templates, strict=True)
         return self.having([self._settled(train, template) for train, template in pairs])
+
+    def _supports(self) -> np.ndarray:
+        """Locked trains could share a sample in any proportion, so it goes to the nearer one."""
+        scene = self.scene
+        offsets_s = (np.arange(scene.length) - scene.anchor) / scene.working_rate_hz
+        supports = np.ones((len(self.trains), scene.length), bool)
+        for support, train in zip(supports, self.trains, strict=True):
+            for other in self.trains:
+                lag_s = (other.lag_s or 0) - (train.lag_s or 0)
+                if other.unit == train.unit and abs(lag_s) > 0.002:
+                    support &= offsets_s / lag_s < 0.5
+        return supports
 
     def _settled(self, train: Train, template: Vector) -> Train:
         from scipy.ndimage import uniform_filter1d
@@ -125,14 +188,17 @@ class Decomposition:
         sizes = self.waveforms(train)[:, scene.core] @ core / (core @ core + 1e-12)
         spread = robust_sd(sizes - np.median(sizes)) ** 2 - self.noise_sd**2 / (core @ core + 1e-12)
         amplitude_sd = float(np.clip(np.sqrt(np.maximum(spread, 0)), 0.04, 0.2))
-        return centred(
-            Train(template * size, train.times_s, train.gains / size, amplitude_sd), scene
+        settled = replace(
+            train, template=template * size, gains=train.gains / size, amplitude_sd=amplitude_sd
         )
+        return centred(settled, scene)
 
 
 def centred(train: Train, scene: Scene) -> Train:
-    """The train with the centre of its template's energy at the anchor."""
+    """The train with the centre of its template's largest burst at the anchor."""
     power = train.template**2
+    near = np.convolve(power, np.hanning(scene.length // 2 + 1), "same")
+    power = power * (np.abs(np.arange(scene.length) - np.argmax(near)) <= scene.length * 0.3)
     lag = float(power @ np.arange(scene.length) / (power.sum() + 1e-300)) - scene.anchor
     return train if abs(lag) < 1 or not power.any() else moved(train, round(lag), scene)
 
@@ -144,11 +210,7 @@ def moved(train: Train, lag: float, scene: Scene) -> Train:
 
 
 def compare(templates: Sequence[Vector]) -> tuple[Vector, Vector]:
-    """For every pair, the lag by which the column trails the row, and their unlikeness there.
-
-    Unlikeness is the energy of the difference over that of both: 0 for equal templates, and 1
-    for unrelated ones.
-    """
+    """For every pair, the lag by which the column trails the row, and their correlation there."""
     from scipy.fft import irfft, rfft
 
     if not templates:
@@ -159,4 +221,4 @@ def compare(templates: Sequence[Vector]) -> tuple[Vector, Vector]:
     products = _FINENESS * irfft(spectra[:, None].conj() * spectra, _FINENESS * size)
     lags = (np.argmax(products, axis=2) / _FINENESS + size / 2) % size - size / 2
     energies = np.sum(rows**2, axis=1) + 1e-12
-    return lags, np.maximum(1 - 2 * products.max(axis=2) / (energies[:, None] + energies), 0)
+    return lags, products.max(axis=2) / np.sqrt(energies[:, None] * energies)

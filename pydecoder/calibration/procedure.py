@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 from pydecoder.calibration import diagnosis
 from pydecoder.calibration.automatic import decompose
 from pydecoder.calibration.background import make_scene
-from pydecoder.calibration.grading import grade
 from pydecoder.calibration.guided import annotated_stretch, follow_annotation
 from pydecoder.calibration.screening import find_faults
 from pydecoder.calibration.stretch import LONGEST_STRETCH_S, choose_stretch
 from pydecoder.conditioning import Samples, as_samples
+from pydecoder.decoder import Decoder
 from pydecoder.effort import learn_scale
 from pydecoder.events import Discharges
 from pydecoder.model import Model, check_rate
@@ -43,21 +43,36 @@ def calibrate(
     scene = make_scene(samples, float(rate), faults)
     if annotation is None:
         decomposition = decompose(scene, report)
-        ids = list(range(1, len(decomposition.trains) + 1))
+        ids = list(range(1, len(decomposition.units) + 1))
     else:
         decomposition, ids = follow_annotation(scene, annotation)
     if not ids and not allow_empty:
         raise diagnosis.fruitless(scene.conditioned[scene.usable], scene.usable_s, faults)
     model = decomposition.model()
-    units = tuple(
-        replace(unit, id=id, grade=name, grade_reason=reason)
-        for unit, id, (name, reason) in zip(
-            model.units, ids, grade(decomposition, ids), strict=True
-        )
-    )
+    units = tuple(replace(unit, id=id) for unit, id in zip(model.units, ids, strict=True))
+    model = _graded(replace(model, units=units, signal_units=signal_units, next_unit_id=1), samples)
     report(1.0)
-    model = replace(model, units=units, signal_units=signal_units, next_unit_id=1)
     return learn_scale(model, samples)
+
+
+def _graded(model: Model, samples: Samples) -> Model:
+    """Grades are for what the decoder makes of the signal, not for how its templates were found."""
+    decoder = Decoder(model)
+    decoder.process(samples)
+    decoder.flush()
+    verdicts = {
+        unit.id: (unit.grade, unit.grade_reason)
+        for unit in decoder.adapted_model().units
+        if unit.grade != "ungraded"
+    }
+    for notice in decoder.take_notices():
+        if notice.unit is not None and notice.survivor is not None:
+            verdicts[notice.unit] = ("doubtful", f"the same unit as {notice.survivor}")
+    graded = []
+    for unit in model.units:
+        grade, reason = verdicts.get(unit.id, ("doubtful", "no discharges"))
+        graded.append(replace(unit, grade=grade, grade_reason=reason))
+    return replace(model, units=tuple(graded))
 
 
 def _shortened(

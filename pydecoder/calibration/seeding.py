@@ -3,7 +3,8 @@
 import numpy as np
 
 from pydecoder.calibration.decomposition import Decomposition, Train, centred, compare
-from pydecoder.templates import Vector, close_pairs, cut
+from pydecoder.events import close_pairs
+from pydecoder.templates import Vector, cut
 
 _MOST_PEAKS = 2000
 
@@ -66,7 +67,9 @@ def seed_trains(decomposition: Decomposition, most: int, neighbours: int) -> lis
         template = np.median(cut(signal, peaks[members] - scene.anchor, scene.length), axis=0)
         times_s = peaks[members] / scene.working_rate_hz
         seeds.append(centred(Train(template, times_s, np.ones(len(times_s))), scene))
-    unlikeness = compare([train.template for train in [*known, *seeds]])[1]
+    sizes = np.sqrt([train.energy + 1e-12 for train in [*known, *seeds]])
+    likeness = compare([train.template for train in [*known, *seeds]])[1]
+    unlikeness = 1 - 2 * likeness / (sizes[:, None] / sizes + sizes / sizes[:, None])
     repeats = np.tril(unlikeness < 0.03, -1)[len(known) :].sum(axis=1)
     return [seed for seed, repeat in zip(seeds, repeats, strict=True) if not repeat][:most]
 

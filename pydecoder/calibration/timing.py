@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pydecoder.templates import Vector, close_pairs
+from pydecoder._native import core
+from pydecoder.templates import Vector
 
 SHORTEST_REFRACTORY_S = 0.002
 _USUAL_REFRACTORY_S = 0.01
@@ -13,12 +14,7 @@ _PAUSE_S = 0.5
 # Successive intervals are in step if their ratio is under this. A fifth of Poisson ones are.
 _STEP_RATIO = 1.5
 _CHANCE_IN_STEP = 0.2
-_LONGEST_CLASH_S = 0.04
-_CONTEXT_S = 0.3
-# Two parts of one train still clash at about this share of chance, through wrong discharges.
-_CLASH_WITHIN_UNIT = 0.2
-_LOCK_REACH_S = 0.015
-_LOCK_WIDTH_S = 0.0006
+_TICKS_HZ = 100_000
 
 
 @dataclass(frozen=True)
@@ -41,6 +37,16 @@ class IntervalLaw:
     t0_s: float
     beta: float
     refractory_s: float
+
+
+@dataclass(frozen=True)
+class Kinship:
+    """`evidence` is the log-odds that two trains are one unit's. `locked` discharges of the second
+    follow the first's by `lag_s`; there are none if chance could give as many."""
+
+    evidence: float
+    locked: int
+    lag_s: float
 
 
 def rhythm_of(times_s: Vector) -> Rhythm:
@@ -74,28 +80,10 @@ def fit_interval_law(times_s: Vector, rhythm: Rhythm) -> IntervalLaw:
     return IntervalLaw(refractory_s + float(scale), float(np.clip(beta, 1, 8)), refractory_s)
 
 
-def clash_reach_s(*rhythms: Rhythm) -> float:
-    """A distance within which none of these trains would discharge twice, were it one unit."""
-    interval_s = min(rhythm.interval_s for rhythm in rhythms)
-    return min(max(0.6 * interval_s, 0.012), _LONGEST_CLASH_S)
-
-
-def same_unit_evidence(first_s: Vector, second_s: Vector, reach_s: float) -> float:
-    """Log-likelihood ratio that two trains are parts of one, from how rarely they clash.
-
-    Chance is taken from the rates around each discharge, so trains that are active at different
-    times give no evidence either way.
-    """
-    ours, theirs = close_pairs(first_s, second_s, _CONTEXT_S)
-    distances = np.abs(first_s[ours] - second_s[theirs])
-    clashes = np.sum((distances > SHORTEST_REFRACTORY_S) & (distances < reach_s))
-    chance = len(distances) * (reach_s - SHORTEST_REFRACTORY_S) / _CONTEXT_S
-    return float(clashes * math.log(_CLASH_WITHIN_UNIT) + (1 - _CLASH_WITHIN_UNIT) * chance)
-
-
-def locked_count(first_s: Vector, second_s: Vector) -> int:
-    """How many discharges of one train follow the other's at one fixed, short lag."""
-    ours, theirs = close_pairs(first_s, second_s, _LOCK_REACH_S)
-    lags = np.sort(second_s[theirs] - first_s[ours])
-    counts = np.searchsorted(lags, lags + _LOCK_WIDTH_S) - np.arange(len(lags))
-    return int(counts.max(initial=0))
+def kinship_of(first_s: Vector, second_s: Vector) -> Kinship:
+    """By the live decoder's rule, in csrc/track/kinship.c."""
+    first, second = (
+        np.rint(times_s * _TICKS_HZ).astype(np.uint32) for times_s in (first_s, second_s)
+    )
+    found = core.kinship(first, second, _TICKS_HZ)
+    return Kinship(found["evidence"], int(found["locked"]), found["lag"] / _TICKS_HZ)

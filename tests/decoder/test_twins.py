@@ -78,7 +78,7 @@ def test_the_beam_finds_what_enumeration_finds(model, second_opinion, least_shar
     templates = [unit.template for unit in model.units]
     unwhitened = replace(model, whitening=np.ones(1), highpass_hz=20.0)
     agreed = []
-    for _ in range(40):
+    for _ in range(250 if second_opinion else 40):
         signal = rng.normal(0, model.noise_sd, length)
         for index in rng.choice(3, rng.integers(1, 4), replace=False):
             signal += twins.placed(templates[index], 500 + rng.choice(starts), length)

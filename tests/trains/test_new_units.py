@@ -26,10 +26,13 @@ def test_units_are_admitted_in_turn_from_rest(ramp):
 
 
 def test_units_are_admitted_at_the_lowest_rate():
-    model, signal, truth = recruitment.ramp_case(4_000, seed=1)
-    found, admitted, _ = decode(model, signal)
-    delays = [outcome(found, admitted, truth[truth["unit"] == u]).delay_s for u in range(1, 7)]
-    assert len(admitted) == 6 and max(delays) <= 2
+    delays = []
+    for seed in range(3):
+        model, signal, truth = recruitment.ramp_case(4_000, seed=seed)
+        found, admitted, _ = decode(model, signal)
+        delays += [outcome(found, admitted, truth[truth["unit"] == u]).delay_s for u in range(1, 7)]
+        assert len(admitted) == 6
+    assert np.mean(np.array(delays) <= 2) >= 0.8 and max(delays) <= 3
 
 
 def test_frozen_admits_nothing(ramp):

@@ -1,19 +1,18 @@
-/* Centres, aligns and compares the waveforms of unexplained spikes. */
 #include <string.h>
 
-#include "admit.h"
+#include "kinship.h"
+#include "shapes.h"
 
 #define SINC_REACH 4
 #define MIDDLE_REACH 2 /* steps from the stretch's centre */
 
-/* The core, about 4 ms around the anchor, is all that is compared. */
 static int core_length(const emg_scene *scene) {
     return (scene->geometry->step + 1) / 2 * 8;
 }
 
-float emg_core_product(const emg_scene *scene, const float *a, const float *b) {
-    const int length = core_length(scene), first = scene->geometry->anchor - length / 2;
-    return scene->kernels->dot(a + first, b + first, length);
+float emg_core_energy(const emg_scene *scene, const float *waveform) {
+    const float *core = waveform + scene->geometry->anchor - core_length(scene) / 2;
+    return scene->kernels->dot(core, core, core_length(scene));
 }
 
 static int middle_of(const emg_scene *scene, const float *samples) {
@@ -28,14 +27,14 @@ static int middle_of(const emg_scene *scene, const float *samples) {
                  emg_clampf(moment / mass, (float)-reach, (float)reach));
 }
 
-static const float *first_core(const emg_scene *scene, const emg_stretch *stretch) {
-    return stretch->samples + stretch->middle - EMG_SHIFTS / 2 - core_length(scene) / 2;
+static const float *first_core(const emg_scene *scene, const float *samples, int middle) {
+    return samples + middle - EMG_SHIFTS / 2 - core_length(scene) / 2;
 }
 
 void emg_stretch_prepare(const emg_scene *scene, emg_stretch *stretch) {
     stretch->middle = middle_of(scene, stretch->samples);
     const int length = core_length(scene);
-    const float *core = first_core(scene, stretch);
+    const float *core = first_core(scene, stretch->samples, stretch->middle);
     float energy = scene->kernels->dot(core, core, length);
     for (int shift = 0; shift < EMG_SHIFTS; shift++) {
         stretch->energies[shift] = energy;
@@ -51,13 +50,18 @@ void emg_stretch_from_template(const emg_scene *scene, const float *waveform,
     emg_stretch_prepare(scene, stretch);
 }
 
-emg_alignment emg_stretch_align(const emg_scene *scene, const emg_stretch *stretch,
-                                const emg_group *group) {
+void emg_stretch_match(const emg_scene *scene, const float *samples, int middle,
+                       const float *waveform, float match[EMG_SHIFTS]) {
     const int length = core_length(scene);
-    float match[EMG_SHIFTS];
-    scene->kernels->correlate(first_core(scene, stretch),
-                              group->mean + scene->geometry->anchor - length / 2, length, match,
+    scene->kernels->correlate(first_core(scene, samples, middle),
+                              waveform + scene->geometry->anchor - length / 2, length, match,
                               EMG_SHIFTS);
+}
+
+emg_alignment emg_stretch_align(const emg_scene *scene, const emg_stretch *stretch,
+                                const float *waveform) {
+    float match[EMG_SHIFTS];
+    emg_stretch_match(scene, stretch->samples, stretch->middle, waveform, match);
     /* Between samples a sharp peak stands well above its neighbours, which this allows for. */
     int top = 1;
     float tallest = 0.0f;
@@ -72,8 +76,14 @@ emg_alignment emg_stretch_align(const emg_scene *scene, const emg_stretch *stret
     const emg_parabola peak =
         emg_parabola_through(match[top - 1], match[top], match[top + 1], 0.5f);
     const float height = emg_maxf(match[top] + 0.5f * peak.shift * peak.slope, tallest);
-    return (emg_alignment){(float)(stretch->middle - EMG_SHIFTS / 2 + top) + peak.shift,
-                           emg_maxf(stretch->energies[top] + group->energy - 2.0f * height, 0.0f)};
+    return (emg_alignment){(float)(stretch->middle - EMG_SHIFTS / 2 + top) + peak.shift, height,
+                           stretch->energies[top], emg_core_energy(scene, waveform)};
+}
+
+float emg_alignment_evidence(emg_alignment fit, float noise) {
+    const float own = emg_maxf(fit.stretch_energy - noise, 1e-3f);
+    const float other = emg_maxf(fit.energy, 1e-3f);
+    return emg_shape_evidence(fit.product / emg_sqrtf(own * other), emg_sqrtf(own / other));
 }
 
 void emg_stretch_cut(const emg_scene *scene, const emg_stretch *stretch, float position,

@@ -1,0 +1,40 @@
+/* The one rule for how far a unit can be trusted, from the discharges that were found for it. */
+#ifndef EMG_GRADES_H
+#define EMG_GRADES_H
+
+#include "../base/maths.h"
+#include "../pydecoder.h"
+
+/* Means over about the last hundred discharges. Zeroed, it is the record of an unseen unit. */
+typedef struct {
+    uint32_t count, steps; /* of discharges and of pairs of intervals, up to a limit */
+    float interval_s;      /* the last one that was no pause */
+    float in_step;         /* share of intervals like the one before */
+    float variation;       /* of one interval from the next */
+    float hasty;           /* share of intervals too short for a motor neuron */
+    float confidence;
+    float size; /* norm of the potential, in noise deviations */
+    float left; /* energy left under it beyond the noise, over its own */
+} emg_record;
+
+enum {
+    EMG_FAINT = 1,
+    EMG_UNCERTAIN = 2,
+    EMG_FEW = 4,
+    EMG_IRREGULAR = 8,
+    EMG_VARIABLE = 16,
+    EMG_CLOCKWORK = 32,
+    EMG_MIXTURE = 64
+};
+
+typedef struct {
+    emg_grade grade;
+    uint32_t faults; /* those that set it */
+} emg_grading;
+
+/* `interval_s` is the time since the unit's last discharge, or 0 if that is not known. */
+EMG_PRIVATE void emg_record_add(emg_record *record, float interval_s, float confidence, float size,
+                                float left);
+EMG_PRIVATE emg_grading emg_grade_record(const emg_record *record);
+
+#endif
