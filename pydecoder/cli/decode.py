@@ -13,7 +13,7 @@ from pydecoder.cli.progress import say, warn
 from pydecoder.cli.signal_options import add_signal_options, open_recordings
 from pydecoder.cli.tables import format_table, is_standard_output, show_result
 from pydecoder.files import check_outputs, model_path
-from pydecoder.files.exports import FORMATS, check_rates, output_format, write_to
+from pydecoder.files.exports import FORMATS, check_format, output_format, write_to
 from pydecoder.report.summary import UNIT_HEADINGS
 from pydecoder.report.tables import channels_table, distinct_units
 
@@ -49,7 +49,7 @@ def run(args: argparse.Namespace) -> None:
     check_decoding_options(args)
     format = output_format(args.out, args.format)
     recordings = open_recordings(args)
-    check_rates(format, recordings)
+    check_format(format, recordings)
     saved = {
         one.channel: model_path(args.save_model, one.channel, len(recordings))
         for one in recordings

@@ -13,6 +13,7 @@ from pydecoder.effort import Efforts, EffortTrace
 from pydecoder.errors import InputError
 from pydecoder.events import Discharges
 from pydecoder.files import Recording
+from pydecoder.files.recording import require_short_pauses
 from pydecoder.files.spool import Spool
 from pydecoder.model import Model
 from pydecoder.report.summary import Summary
@@ -84,6 +85,8 @@ def start_decoding(
     args: argparse.Namespace, recording: Recording, model: Model | None, spool: Spool
 ) -> Decoding:
     """Calibrate, unless a `model` is given."""
+    if args.effort or args.method != "hmm":
+        require_short_pauses(recording, "effort and the offline methods")
     model = model or calibrate_recording(args, recording)
     scale = model.scale_from(recording.signal_units) if args.scale is None else args.scale
     return Decoding(model, scale, Summary(model, recording.duration_s), spool)
@@ -119,10 +122,14 @@ def _decode_live(
         decoding.summary.note_units(decoding.model)
 
     trace, done = EffortTrace(decoder) if args.effort else None, 0
-    for block in recording.blocks():
-        keep((trace or decoder).process(block))
-        done += len(block)
-        advance(done / recording.length)
+    for start, stop in [(0, recording.length)] if trace else recording.spans():
+        if start > done:
+            keep(decoder.skip(start - done))
+        done = start
+        for block in recording.blocks(start=start, stop=stop):
+            keep((trace or decoder).process(block))
+            done += len(block)
+            advance(done / recording.length)
     keep(decoder.flush())
     decoding.efforts = trace.efforts() if trace else None
     decoding.summary.finish(decoder.status.unexplained)

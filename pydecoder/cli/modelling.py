@@ -12,6 +12,7 @@ from pydecoder.cli.signal_options import open_discharges, seconds
 from pydecoder.errors import InputError
 from pydecoder.events import Discharges, between
 from pydecoder.files import Recording
+from pydecoder.files.recording import condensed
 from pydecoder.model import Model
 
 _ANNOTATION_MARGIN_S = 0.1
@@ -31,7 +32,11 @@ def add_calibration_options(parser: argparse.ArgumentParser) -> None:
 def calibrate_recording(args: argparse.Namespace, recording: Recording) -> Model:
     rate_hz = recording.rate_hz
     start, stop = span_asked_for(args, recording)
-    annotation = None
+    annotation, spans = None, recording.spans(start, stop)
+    across = args.templates_from is None and bool(spans) and spans != [(start, stop)]
+    if across:
+        recording = condensed(recording, spans)
+        start, stop = 0, recording.length
     if args.templates_from is not None:
         marks = open_discharges(args.templates_from, args, rate_hz, recording.channel)
         start, stop, annotation = _annotated_stretch(
@@ -41,7 +46,8 @@ def calibrate_recording(args: argparse.Namespace, recording: Recording) -> Model
         with progress("Choosing a stretch to calibrate on"):
             first, last = choose_stretch(recording.blocks(start=start, stop=stop), rate_hz)
         start, stop = start + first, start + last
-    with progress(f"Calibrating on {start / rate_hz:.1f} to {stop / rate_hz:.1f} s") as advance:
+    stretch = f"{start / rate_hz:.1f} to {stop / rate_hz:.1f} s" + ", long pauses apart" * across
+    with progress(f"Calibrating on {stretch}") as advance:
         return calibrate(
             recording.read(start, stop),
             rate_hz,

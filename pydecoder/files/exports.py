@@ -18,7 +18,7 @@ from pydecoder.events import DISCHARGE, Discharges, by_channel
 from pydecoder.files import eaf, spikes_csv
 from pydecoder.files.outputs import check_outputs
 from pydecoder.files.potentials import raw_templates
-from pydecoder.files.recording import BLOCK_SAMPLES, Recording
+from pydecoder.files.recording import BLOCK_SAMPLES, Recording, require_short_pauses
 
 FORMATS = ("csv", "eaf", "npz", "openhdemg", "bids")
 _BY_EXTENSION = {
@@ -47,7 +47,9 @@ def output_format(path: str | os.PathLike[str], format: str | None = None) -> st
     return format or _BY_EXTENSION[extension]
 
 
-def check_rates(format: str, recordings: Sequence[Recording]) -> None:
+def check_format(format: str, recordings: Sequence[Recording]) -> None:
+    for recording in recordings if format == "openhdemg" else ():
+        require_short_pauses(recording, "openhdemg's format")
     rates = sorted({recording.rate_hz for recording in recordings})
     if format not in ("csv", "eaf") and len(rates) > 1:
         raise InputError(
@@ -95,7 +97,7 @@ def write_to(
     if format == "csv":
         _write_text(file, _csv(batches, grades))
         return
-    check_rates(format, recordings)
+    check_format(format, recordings)
     export = _Export(np.concatenate([np.empty(0, DISCHARGE), *batches]), recordings, grades)
     rate_hz = recordings[0].rate_hz if recordings else rate
     if format == "eaf":

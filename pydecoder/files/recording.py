@@ -3,8 +3,10 @@
 import math
 import os
 import stat
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from bisect import bisect_right
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,9 @@ from pydecoder.errors import InputError
 BLOCK_SAMPLES = 1 << 15
 MAX_CHANNELS = 1024
 COUNTS = "counts"
+# For work that goes through every missing sample, rather than over them.
+MAX_FILLED_SAMPLES = 100_000_000
+_LONG_PAUSE_S = 10
 
 Samples = NDArray[np.float32]
 Fetch = Callable[[int, int], NDArray[Any]]
@@ -64,6 +69,54 @@ class Recording:
                 block = np.array(self._fetch(first, min(first + size, span.stop)), np.float32)
             block[np.isinf(block)] = np.nan
             yield block
+
+    def spans(self, start: int = 0, stop: int | None = None) -> list[tuple[int, int]]:
+        """The (start, stop) of the stretches between long pauses, within these samples."""
+        span, long = range(self.length)[start:stop], _LONG_PAUSE_S * self.rate_hz
+        edges = [0, *(n for pause in self.pauses if pause[1] - pause[0] > long for n in pause)]
+        pairs = zip(edges[::2], [*edges[1::2], self.length], strict=True)
+        inside = [(max(first, span.start), min(last, span.stop)) for first, last in pairs]
+        return [(first, last) for first, last in inside if first < last]
+
+
+def condensed(recording: Recording, spans: Sequence[tuple[int, int]]) -> Recording:
+    """The `spans` alone, each followed by a second of the pause after it, but for the last."""
+    sizes = [stop - start + round(recording.rate_hz) for start, stop in spans[:-1]]
+    sizes += [stop - start for start, stop in spans[-1:]]
+    fetches = [shifted(recording.read, start) for start, _ in spans]
+    return replace(recording, length=sum(sizes), _fetch=joined(fetches, sizes), pauses=())
+
+
+def shifted(fetch: Fetch, origin: int) -> Fetch:
+    return lambda start, stop: fetch(origin + start, origin + stop)
+
+
+def scaled(fetch: Fetch, gain: float, offset: float = 0.0) -> Fetch:
+    return lambda start, stop: np.asarray(fetch(start, stop), np.float64) * gain + offset
+
+
+def joined(fetches: Sequence[Fetch], sizes: Sequence[int]) -> Fetch:
+    """Pieces of these sizes, end to end."""
+    bounds = [0, *accumulate(sizes)]
+
+    def fetch(start: int, stop: int) -> NDArray[Any]:
+        pieces = []
+        while start < stop:
+            n = bisect_right(bounds, start) - 1
+            end = min(stop, bounds[n + 1])
+            pieces.append(fetches[n](start - bounds[n], end - bounds[n]))
+            start = end
+        return np.concatenate(pieces)
+
+    return fetch
+
+
+def require_short_pauses(recording: Recording, purpose: str) -> None:
+    if (missing := sum(stop - start for start, stop in recording.pauses)) > MAX_FILLED_SAMPLES:
+        raise InputError(
+            f"the pauses in {recording.paths[0]} span {missing:.3g} samples, and the limit for "
+            f"{purpose} is {MAX_FILLED_SAMPLES:.0e}; save each stretch as a file of its own"
+        )
 
 
 _UNIT_SPELLINGS = {

@@ -1,20 +1,17 @@
 """Joins a channel's blocks, segments or sweeps, each at the time that the file states."""
 
 import math
-from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pydecoder.errors import InputError
 from pydecoder.files import clock
 from pydecoder.files.contents import Signal
 from pydecoder.files.gaps import MAX_MISSING_SAMPLES, Gap
-from pydecoder.files.recording import Fetch, standard_units, volts_per
+from pydecoder.files.recording import Fetch, joined, scaled, standard_units, volts_per
 
 
 def stitch(path: Path, stretches: Sequence[Signal]) -> Signal:
@@ -29,18 +26,8 @@ def stitch(path: Path, stretches: Sequence[Signal]) -> Signal:
                 f"{path} has blocks of this channel at {rate_hz:g} Hz and at {part.rate_hz:g} Hz; "
                 "export the blocks of each rate as a file of their own"
             )
-    factors = [_factor(path, part.units, parts[0].units) for part in parts]
-    bounds = [0, *accumulate(part.length for part in parts)]
-
-    def fetch(start: int, stop: int) -> NDArray[np.float64]:
-        pieces = []
-        while start < stop:
-            n = bisect_right(bounds, start) - 1
-            end = min(stop, bounds[n + 1])
-            pieces.append(parts[n].fetch(start - bounds[n], end - bounds[n]) * factors[n])
-            start = end
-        return np.concatenate(pieces)
-
+    sizes = [part.length for part in parts]
+    fetch = joined([scaled(p.fetch, _factor(path, p.units, parts[0].units)) for p in parts], sizes)
     gaps, untimed = _gaps(parts, rate_hz or math.nan)
     warnings = list(dict.fromkeys(text for part in parts for text in part.warnings))[:5]
     if untimed:
@@ -49,7 +36,7 @@ def stitch(path: Path, stretches: Sequence[Signal]) -> Signal:
             "follow it at once, and later times are not those of the session"
         )
     return replace(
-        parts[0], fetch=fetch, length=bounds[-1], rate_hz=rate_hz, warnings=warnings, gaps=gaps
+        parts[0], fetch=fetch, length=sum(sizes), rate_hz=rate_hz, warnings=warnings, gaps=gaps
     )
 
 

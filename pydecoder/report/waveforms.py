@@ -87,8 +87,9 @@ def plot_overview(
     columns = max(1, int(_OVERVIEW_PIECE_S * rate_hz / per_column))
     raw, filtered, residual = [], [], []
     for start in range(0, recording.length, columns * per_column):
-        samples = recording.read(start, start + columns * per_column)
-        count = -(-len(samples) // per_column)
+        stop = min(recording.length, start + columns * per_column)
+        count = -(-(stop - start) // per_column)
+        samples = recording.read(start, stop if recording.spans(start, stop) else start)
         raw.append(_extremes(samples, count))
         if decoded:
             stretch = decoded.stretch(start / rate_hz, (start + len(samples)) / rate_hz)

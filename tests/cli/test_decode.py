@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pydecoder import Model, read_discharges, read_recording
+from pydecoder import Model, read_discharges, read_recording, score
+from tests.files.saving import mat5
 
 
 def accuracy(run, path):
@@ -101,3 +102,16 @@ def test_an_input_is_never_overwritten(run):
     earlier = Path("recording.dat").read_bytes()
     assert "input" in run("decode recording.hea -o recording.dat --format csv", status=2).err
     assert Path("recording.dat").read_bytes() == earlier
+
+
+def test_a_pause_of_a_day_is_passed_over(run, signal):
+    times = np.arange(60_000) / 1e4 + 90_000 * (np.arange(60_000) >= 30_000)
+    mat5(Path("paused.mat"), emg=signal[:60_000], t=times, fs=1e4, units="mV")
+    printed = run("decode paused.mat -o found.csv")
+    assert "the signal is emg, at 10000 Hz from fs" in printed.err
+    found = read_discharges("found.csv")
+    found["time_s"] -= 90_000 * (found["time_s"] > 10)
+    reference = read_discharges("reference.csv")
+    assert score(found, reference[reference["time_s"] < 6]).accuracy > 0.95
+    for options in ("--method tabu", "--format openhdemg"):
+        assert "the limit for" in run(f"decode paused.mat {options} -o s.csv", status=2).err

@@ -52,7 +52,7 @@ FORMATS = (
     Format(
         "delsys", line=r'Collection Length \(|Label:.{0,200} Sampling frequency:|X ?\[s\]"?[\t,;|]'
     ),
-    Format("noraxon", line=r"type\W.{0,100}begin_time\W+frequency"),
+    Format("noraxon", line=r"(?i:(?=.{0,200}begin.time).{0,200}frequency)"),
     Format("natus", line=r"(?:Sweep|LongTrace|Averaged) +Data ?\(.{0,9}\) ?<|Subsampled\(kHz\)="),
 )
 MAX_TEXT_BYTES = 2 << 30

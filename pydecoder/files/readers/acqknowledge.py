@@ -1,5 +1,6 @@
 """BIOPAC AcqKnowledge's text and MATLAB exports."""
 
+import math
 import re
 from dataclasses import dataclass, replace
 from functools import partial
@@ -70,11 +71,11 @@ def _header(cursor: Cursor) -> _Header:
         lead = int(not titles[0].upper().startswith("CH"))
     else:
         titles, lead = [], int(len(cursor.peek_cells()) > count)
-    row = cursor.peek_cells()
-    stated = row[1:] if row and not row[0] else row
-    counts = []
-    if len(stated) == count and all(re.fullmatch(r"[1-9]\d*( samples?)?", c) for c in stated):
-        counts = [number(text) for text in cursor.cells()[-count:]]
+    row = [number(text) for text in cursor.peek_cells()]
+    stated, counts = [value for value in row if not math.isnan(value)], []
+    if 0 < len(stated) <= count and all(value >= 1 and value.is_integer() for value in stated):
+        cursor.take()
+        counts = stated if len(stated) == count else []
     return _Header(
         rate_hz,
         names,
@@ -87,7 +88,7 @@ def _header(cursor: Cursor) -> _Header:
 
 def _names_and_units(cursor: Cursor, lines: list[str], count: int) -> tuple[list[str], list[str]]:
     """A line for each, but a channel without units leaves its second line empty."""
-    if len(lines) == 2 * count:
+    if len(lines) == 2 * count and not any(map(volts_per, lines[::2])):
         return lines[::2], lines[1::2]
     names: list[str] = []
     units: list[str] = []

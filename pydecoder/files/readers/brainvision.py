@@ -13,7 +13,7 @@ from pydecoder.files import clock
 from pydecoder.files.contents import Contents, Request, Signal
 from pydecoder.files.gaps import check_gap_count
 from pydecoder.files.packed import PackedChannel
-from pydecoder.files.recording import MAX_CHANNELS, file_size
+from pydecoder.files.recording import MAX_CHANNELS, file_size, scaled, shifted
 from pydecoder.files.stretches import stitch
 from pydecoder.files.text.cursor import cell, number
 from pydecoder.files.text.encoding import read_text
@@ -58,7 +58,7 @@ def read(request: Request) -> Contents:
 
         def segment(first: int, end: int) -> Signal:
             return Signal(
-                lambda start, stop: packed.read(first + start, first + stop).astype(float) * gain,
+                scaled(shifted(packed.read, first), gain),
                 end - first,
                 rate_hz,
                 units,

@@ -86,8 +86,13 @@ def _discover_header(cursor: Cursor) -> list[_Channel]:
     if cursor.separator == "," and COMMA_SPACE in (cursor.peek() or ""):
         cursor.separator = COMMA_SPACE
     cursor.take_header()
-    rows = []
-    while (line := cursor.peek()) and (not cursor.at_numbers() or re.search(r"\d ?(Hz|s)\b", line)):
+    rows: list[list[str]] = []
+    has_rates = False
+    while line := cursor.peek():
+        is_timing = re.search(r"\d ?(?:Hz|s)\b", line)
+        if not is_timing and (has_rates or cursor.at_numbers()):
+            break
+        has_rates |= bool(re.search(r"\d ?Hz", line) and len(rows) > 1)
         rows.append(cursor.cells())
     if cursor.separator == COMMA_SPACE and COMMA_SPACE not in (cursor.peek() or ""):
         cursor.separator = ","

@@ -15,6 +15,7 @@ from pydecoder.files import clock
 from pydecoder.files.contents import Contents, Request, Signal
 from pydecoder.files.gaps import check_gap_count
 from pydecoder.files.matlab import Variables, column_of, texts
+from pydecoder.files.recording import scaled, shifted
 from pydecoder.files.stretches import stitch, timed
 from pydecoder.files.text.cursor import Cursor, cell, number
 from pydecoder.files.text.table import Batch
@@ -130,7 +131,7 @@ def from_mat(path: Path, variables: Variables) -> Contents | None:
         if lasts[at] > length:
             raise InputError(f"{path} is damaged: its block {at[1] + 1} ends beyond its data")
         return Signal(
-            lambda start, stop: (data(first + start, first + stop) + offsets[at]) * scales[at],
+            scaled(shifted(data, first), scales[at], offsets[at] * scales[at]),
             int(lasts[at]) - first,
             float(rates[at]),
             cell(unit_names, int(units[at]) - 1) if units[at] > 0 else "",

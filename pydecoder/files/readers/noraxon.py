@@ -21,7 +21,7 @@ def read(request: Request) -> Contents:
     columns = [n for n, (name, _) in enumerate(titles) if not _NOT_SIGNALS.fullmatch(name)]
     names = [titles[column][0] for column in columns]
     own_name = facts.get("name", "")
-    names = [own_name if name == "value" else name for name in names]
+    names = [own_name if name.lower() == "value" else name for name in names]
     return Contents(names, partial(_load, request, columns))
 
 
@@ -46,11 +46,11 @@ def _load(request: Request, columns: list[int], channel: int) -> Signal:
 
 def _header(cursor: Cursor) -> tuple[dict[str, str], list[tuple[str, str]]]:
     """The facts of the first table, and each column's name and unit."""
-    cursor.seek(r"type\W.{0,200}frequency")
+    cursor.seek(r".{0,200}begin.time")
     cursor.adopt_separator()
     keys, values = cursor.cells(), cursor.cells()
     if len(values) > len(keys):
         raise cursor.error("commas mark both columns and decimals; export with semicolons or tabs")
-    facts = {key.lower(): cell(values, n) for n, key in enumerate(keys)}
+    facts = {key.lower().replace(" ", "_"): cell(values, n) for n, key in enumerate(keys)}
     titles = [_TITLE_AND_UNIT.fullmatch(title[:200]) for title in cursor.cells()]
     return facts, [(parts[1], parts[2] or parts[3] or "") for parts in titles if parts]

@@ -9,7 +9,7 @@ from pydecoder.errors import InputError
 from pydecoder.files.contents import Contents, Request, Signal
 from pydecoder.files.gaps import counter_gaps
 from pydecoder.files.packed import BlockChannel
-from pydecoder.files.recording import file_size
+from pydecoder.files.recording import file_size, scaled
 from pydecoder.files.text.cursor import number
 
 _HEADER_BYTES = 1024
@@ -30,7 +30,7 @@ def read(request: Request) -> Contents:
     stored = BlockChannel(path, _RECORD, _HEADER_BYTES, "samples")
     name = facts.get("channel") or path.stem.rpartition("_")[2]
     signal = Signal(
-        lambda start, stop: stored.read(start, stop) * gain,
+        scaled(stored.read, gain),
         records * stored.per_block,
         rate_hz,
         "V" if name.upper().startswith(("ADC", "AUX")) else "uV",

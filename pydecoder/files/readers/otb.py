@@ -14,7 +14,7 @@ from pydecoder.errors import InputError
 from pydecoder.extras import parsing
 from pydecoder.files.contents import Contents, Request, Signal
 from pydecoder.files.packed import PackedChannel
-from pydecoder.files.recording import MAX_CHANNELS, file_size, truncated
+from pydecoder.files.recording import MAX_CHANNELS, file_size, scaled, truncated
 
 MAX_MEMBERS = 1000
 MAX_XML_BYTES = 4 << 20
@@ -60,7 +60,7 @@ def read(request: Request) -> Contents:
         warnings = [truncated(path, length, stated)] * (length < stated)
         signal = Signal(packed.read, length, one.rate_hz, "", warnings)
         if scale := one.millivolts:
-            return replace(signal, fetch=lambda a, b: packed.read(a, b) * scale, units="mV")
+            return replace(signal, fetch=scaled(packed.read, scale), units="mV")
         unknown = "the file does not give this input's range in volts, so it stays in counts"
         return replace(signal, warnings=[*warnings, unknown])
 

@@ -14,7 +14,7 @@ from pydecoder.files import clock
 from pydecoder.files.contents import Contents, Request, Signal
 from pydecoder.files.gaps import check_gap_count
 from pydecoder.files.matlab import Variables, column_of, scalar, texts
-from pydecoder.files.recording import MAX_CHANNELS
+from pydecoder.files.recording import MAX_CHANNELS, scaled
 from pydecoder.files.stretches import stitch, timed
 from pydecoder.files.text.cursor import Cursor, cell, number
 from pydecoder.files.text.track import Track
@@ -141,7 +141,7 @@ def from_mat(path: Path, variables: Variables) -> Contents | None:
             scale, offset = field(name, "scale", 1.0), field(name, "offset", 0.0)
             units = units if f"{name}.scale" in variables else ""
         signal = Signal(
-            lambda start, stop: stored(start, stop) * scale + offset,
+            scaled(stored, scale, offset),
             length,
             rates_hz[channel],
             units,

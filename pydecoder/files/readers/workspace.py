@@ -13,7 +13,7 @@ from pydecoder.errors import InputError
 from pydecoder.files import clock
 from pydecoder.files.contents import Contents, Request, Signal
 from pydecoder.files.matlab import Variables, column_of, scalar, texts
-from pydecoder.files.recording import MAX_CHANNELS
+from pydecoder.files.recording import MAX_CHANNELS, scaled
 
 _LONG = 1000
 _SAMPLING = r"samp(?:le|ling)?_?"
@@ -206,7 +206,7 @@ def _scaled(channel: _Channel) -> Signal:
         )
         return Signal(stored, length, None, "", [warning])
     note = f"the counts are divided by {name} = {value:g} to give {units}"
-    return Signal(lambda a, b: stored(a, b) / value, length, None, units, notes=[note])
+    return Signal(scaled(stored, 1 / value), length, None, units, notes=[note])
 
 
 def _timed(request: Request, channel: _Channel, signal: Signal, clocks: list[_Channel]) -> Signal:

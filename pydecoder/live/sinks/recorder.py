@@ -27,7 +27,12 @@ def record_paths(path: FilePath) -> tuple[Path, Path]:
     name = given.stem if given.suffix in (".hea", ".dat") else given.name
     if not re.fullmatch(r"[^\s#]\S*", name):
         raise InputError(f"a WFDB record's name cannot hold spaces or start with #: {name!r}")
-    return given.with_name(f"{name}.hea"), given.with_name(f"{name}.dat")
+    return given.with_name(f"{name}.hea"), given.with_name(f"{_plain(name)}.dat")
+
+
+def _plain(name: str) -> str:
+    """WFDB's own tools refuse a header whose names hold a dot or other punctuation."""
+    return re.sub(r"[^-\w]", "_", name)
 
 
 class Recorder(Courier[Frames | Gap]):
@@ -62,7 +67,7 @@ class Recorder(Courier[Frames | Gap]):
         bits = 32 if layout.bits > 16 else 16
         self._dtype, self._channels = np.dtype(f"<i{bits // 8}"), layout.channels
         line = f"{self._data_path.name} {bits} {layout.gain!r}(0)/{layout.units} {layout.bits} 0"
-        lines = [f"{self.header_path.stem} {layout.channels} {float(layout.rate_hz)!r}"]
+        lines = [f"{self._data_path.stem} {layout.channels} {float(layout.rate_hz)!r}"]
         lines += [f"{line} 0 0 0 channel {n}" for n in layout.numbers] or [line] * layout.channels
         self._header = os.fsencode("\n".join([*lines, "# recorded by pydecoder stream", ""]))
 
@@ -89,7 +94,9 @@ class Recorder(Courier[Frames | Gap]):
                     writer.write(b"".join(blocks))
                     blocks = [invalid * min(_GAP_CHUNK_FRAMES, item.frames - first)]
             else:
-                blocks.append(item.astype(self._dtype, copy=False).tobytes())
+                # The lowest code is kept for lost samples, so a clipped one takes the next.
+                counts = item.astype(self._dtype, copy=False)
+                blocks.append(np.maximum(counts, -np.iinfo(self._dtype).max).tobytes())
         writer.write(b"".join(blocks))
         writer.sync()
 
@@ -110,6 +117,9 @@ class Recorder(Courier[Frames | Gap]):
         header = WholeWriter(self._header_file)
         header.write(self._header)
         header.sync(at_once=True)
+        if self._data_path.stem != self.header_path.stem:
+            with suppress(OSError):
+                self.header_path.with_suffix(".dat").symlink_to(self._data_path.name)
         # The names must reach the disk too. Some file systems cannot sync a folder.
         with suppress(OSError):
             folder = os.open(self.header_path.parent, os.O_RDONLY)

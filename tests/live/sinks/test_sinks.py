@@ -26,6 +26,7 @@ from pydecoder.live.sinks.json_lines import JsonLines
 from pydecoder.live.sinks.recorder import Recorder
 from pydecoder.live.sinks.udp import Datagrams
 from pydecoder.live.sinks.view import Log, Panel
+from pydecoder.live.wire.pieces import EXACT, Gap, Layout
 from tests.live.support import Rig, wait_until
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -126,6 +127,18 @@ def test_a_run_without_signal_leaves_earlier_files_alone(tmp_path):
 def test_a_recording_is_never_overwritten(recording):
     with pytest.raises(InputError, match="never overwritten"):
         Recorder(recording)
+
+
+def test_a_records_header_has_no_dotted_name_and_a_clipped_sample_is_not_a_gap(tmp_path):
+    recorder = Recorder(tmp_path / "s1.left")
+    recorder.begin(Layout(1, 10_000.0, 16, 1.0, "counts"))
+    recorder.signal(0, [np.array([[5], [-32768]], np.int32), Gap(1, EXACT)])
+    recorder.close()
+    header = (tmp_path / "s1.left.hea").read_text().split("\n")
+    assert [line.split()[0] for line in header[:2]] == ["s1_left", "s1_left.dat"]
+    for name in ("s1.left", "s1.left.hea", "s1.left.dat", "s1_left.dat"):
+        np.testing.assert_array_equal(read_recording(tmp_path / name).read(), [5, -32767, np.nan])
+    assert (tmp_path / "s1.left.dat").stat().st_size == 6
 
 
 def test_the_first_releases_recording_opens():
