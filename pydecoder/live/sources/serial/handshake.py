@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from pydecoder.live.settings import LinkSettings
 from pydecoder.live.sources.serial.port import Port
 from pydecoder.live.wire import spikerbox
 from pydecoder.live.wire.parser import Parser
@@ -15,12 +16,15 @@ TIMING_S = 0.6
 _NEAR_RATE = 0.3
 
 
-def stated_rate_hz(name: str | None, seen: Layout, measured_hz: float | None) -> float | None:
-    """None for a board that gives a name that we do not know."""
+def stated_rate_hz(name: str | None, seen: Layout, *hints_hz: float | None) -> float | None:
+    """The board's rate, or the one of its two that the first useful hint is near.
+
+    None for a board that gives a name that we do not know.
+    """
     if (board := _board_for(name, seen)) is None:
         return None
     rates = board.frame_rates_hz(seen.channels)
-    near = [rate for rate in rates if abs((measured_hz or 0) / rate - 1) < _NEAR_RATE]
+    near = [r for hint in hints_hz for r in rates if hint and abs(hint / r - 1) < _NEAR_RATE]
     return (near or rates)[0]
 
 
@@ -30,18 +34,12 @@ def _board_for(name: str | None, seen: Layout) -> spikerbox.Board | None:
 
 
 class Handshake:
-    """`name` and `rate_hz` are given if known, and `channels` is the number to ask a shield for."""
+    """`name` is the board's type, once it is known."""
 
-    def __init__(
-        self,
-        port: Port,
-        now: float,
-        name: str | None = None,
-        channels: int | None = None,
-        rate_hz: float | None = None,
-    ) -> None:
-        self.name = name
-        self._port, self._channels, self._rate_hz = port, channels, rate_hz
+    def __init__(self, port: Port, now: float, settings: LinkSettings) -> None:
+        self.name = settings.board
+        self._port, self._channels, self._usual_rate = port, settings.channels, settings.usual_rate
+        self._rate_hz = settings.known.rate_hz if settings.known else settings.rate
         self._asked_at: float | None = None
         self._resized_at: float | None = None
         self._prodded_at = now
@@ -94,7 +92,7 @@ class Handshake:
         if patient and is_in_doubt and timed_s < TIMING_S:
             return None
         measured_hz = self._rate_hz or (timed_s and byte_count / (2 * seen.channels) / timed_s)
-        return replace(seen, rate_hz=stated_rate_hz(self.name, seen, measured_hz))
+        return replace(seen, rate_hz=stated_rate_hz(self.name, seen, measured_hz, self._usual_rate))
 
     @property
     def resized(self) -> bool:

@@ -37,10 +37,7 @@ class SerialSource(Source):
             self._expect_a_flow()
         self._handshake = None
         if settings.protocol == "spikerbox":
-            rate_hz = settings.known.rate_hz if settings.known else settings.rate
-            self._handshake = Handshake(
-                self._port, self._judged_at, settings.board, settings.channels, rate_hz
-            )
+            self._handshake = Handshake(self._port, self._judged_at, settings)
 
     def read(self, timeout_s: float) -> list[Piece]:
         if self._rivals:

@@ -11,6 +11,7 @@ from serial.tools import list_ports
 
 from pydecoder.errors import RunError
 from pydecoder.live.probing import Findings, measure
+from pydecoder.live.settings import LinkSettings
 from pydecoder.live.sources.base import SourceLost
 from pydecoder.live.sources.serial.handshake import Handshake, stated_rate_hz
 from pydecoder.live.sources.serial.port import Port, other_users, permission_remedy
@@ -128,7 +129,7 @@ def _measure(
     parser = Parser(protocol, layout, sample[: identify.LEAST_BYTES])
     parser.feed(sample)
     start = time.monotonic()
-    handshake = Handshake(port, start)
+    handshake = Handshake(port, start, LinkSettings(port=port.name, protocol="spikerbox"))
     if protocol == "spikerbox":
         handshake.settle(start, layout)
     byte_count = 0

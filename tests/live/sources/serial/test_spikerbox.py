@@ -52,3 +52,9 @@ def test_an_add_on_that_changes_the_channels_ends_the_run(muscle, model):
     rig.read = lambda s: read(s) + spikerbox.encode_message("BRD:1;") * (rig.now > 1)
     with pytest.raises(RunError, match="channels from 2 to 4"):
         rig.run(model)
+
+
+def test_the_models_rate_decides_if_timing_cannot(muscle, model):
+    signal = np.tile(muscle.signal, 2)
+    events = Rig(signal, "spikerbox", board="NRNSBPRO", speed=5).run(model, rate=None)
+    assert events.all[-1].rate_hz == 10_000 and all(each.stale for each in events.of("rates"))
