@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 RATES_EVERY_S = 0.02
 STATUS_EVERY_S = 1.0
+# Signal that was held while its stream was recognised says nothing of how fast it comes.
+_FIRST_TIMING_S = 0.2
 
 LOSS_WORDS = {"exact": "exactly", "lower_bound": "at least", "unknown": "an estimated"}
 _FLOWING_STATES = ("placing", "calibrating", "catching_up", "live")
@@ -42,7 +44,7 @@ class Reporter:
         self._events: list[Event] = []
         self._rates_at = self._status_at = time.monotonic()
         self._gap_reported_s = -math.inf
-        self._unbroken_since = math.inf
+        self._unbroken_since = self._timed_at = math.inf
         self._checks = Checks(link, decoding, self.status)
 
     @property
@@ -50,6 +52,7 @@ class Reporter:
         return self._backlog.received / (self._timeline.rate_hz or 1)
 
     def connect(self, description: str) -> None:
+        self._timed_at = self._timeline.read_at + _FIRST_TIMING_S
         self._checks.begin()
         self._plan_rates(0)
         self.status("connected", description)
@@ -186,7 +189,9 @@ class Reporter:
         )
 
     def _is_link_live(self) -> bool:
-        return self.state == "live" and not self._timeline.clock.is_off_pace
+        timeline = self._timeline
+        keeps_pace = timeline.read_at >= self._timed_at and not timeline.clock.is_off_pace
+        return self.state == "live" and keeps_pace
 
     def _send(self) -> bool:
         if not self._events:
