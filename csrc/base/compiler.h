@@ -42,6 +42,13 @@ static inline int emg_lowest_bit(uint32_t bits) {
 }
 #endif
 
+/* GCC would carry samples from one turn of a loop to the next, in registers that it lacks. */
+#if defined(EMG_HAS_BUILTINS) && !defined(__clang__)
+#define EMG_RELOADING __attribute__((optimize("no-predictive-commoning")))
+#else
+#define EMG_RELOADING
+#endif
+
 /* Starts the declaration of a function that stages share. pydecoder.c makes them all static, except
  * for the Python extension and the tests, which define EMG_SHARE_INTERNALS to call them. */
 #if defined(EMG_ONE_UNIT) && !defined(EMG_SHARE_INTERNALS)

@@ -6,7 +6,18 @@
 
 KERNEL void vector_correlate(const float *in, const float *taps, int tap_count, float *out,
                              int count) {
-    for (int i = 0; i < count; i += LANES) {
+    int i = 0;
+    for (; i + 2 * LANES <= count; i += 2 * LANES) {
+        vec first = vsplat(0.0f), second = first;
+#pragma GCC unroll 4
+        for (int k = 0; k < tap_count; k++) {
+            first = vmuladd(vsplat(taps[k]), vload(in + i + k), first);
+            second = vmuladd(vsplat(taps[k]), vload(in + i + k + LANES), second);
+        }
+        vstore(out + i, first);
+        vstore(out + i + LANES, second);
+    }
+    for (; i < count; i += LANES) {
         vec sum = vsplat(0.0f);
         for (int k = 0; k < tap_count; k++)
             sum = vmuladd(vsplat(taps[k]), vload(in + i + k), sum);
@@ -21,8 +32,8 @@ KERNEL float vector_dot(const float *a, const float *b, int count) {
     return vsum(sum);
 }
 
-KERNEL void vector_bank(const float *in, const float *taps, int tap_count, float *rows, int width,
-                        int stride) {
+EMG_RELOADING KERNEL void vector_bank(const float *in, const float *taps, int tap_count,
+                                      float *rows, int width, int stride) {
     for (int u = 0; u < width; u += LANES) {
         vec sums[EMG_MAX_STEP];
 #pragma GCC unroll 10

@@ -28,8 +28,10 @@
 #define EMG_GATE 0.65f
 /* Above this share the peak is the lobe of a larger potential, which must be taken off first. */
 #define EMG_UPPER_GATE 3.0f
-/* No filter runs while the signal holds less than this share of the faintest unit's energy. */
+/* No filter runs while the signal holds less than these shares of the faintest unit's energy and of
+ * the noise's. */
 #define EMG_QUIET_SHARE 0.5f
+#define EMG_QUIET_NOISE 0.9f
 /* Samples that a later potential may still explain count this much in a path's rank. */
 #define EMG_AHEAD_WEIGHT 0.2f
 #define EMG_SETTLED_STEPS 2.0f

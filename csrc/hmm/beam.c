@@ -263,6 +263,8 @@ static void decide(emg_beam *beam, const emg_scene *scene) {
 
 void emg_beam_step(emg_beam *beam, const emg_scene *scene) {
     path_samples left;
+    if (beam->count == 1 && !beam->paths[0].spike_count && emg_match_is_quiet(scene->matcher))
+        return;
     /* Whichever path wins this step, it already holds the spikes that will be decided. */
     int most = 0;
     emg_pay(scene->budget, emg_price_carrying(beam->count));

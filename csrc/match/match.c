@@ -152,15 +152,19 @@ void emg_match_step(emg_matcher *matcher, const emg_window *window, emg_budget *
     const float *taps = part_of(matcher, matcher->taps_offset);
     matcher->end = row + geometry->step;
     matcher->front = emg_front(window);
+    matcher->heard <<= 1;
     const float *signal =
         window->signal + matcher->front - geometry->step + 1 - geometry->core_anchor;
     emg_pay(budget, EMG_PRICE_ENERGY);
-    const float energy = kernels->dot(signal, signal, (geometry->core + geometry->step - 1) & -8);
+    const int span = (geometry->core + geometry->step - 1) & -8;
+    const float energy = kernels->dot(signal, signal, span) -
+                         EMG_QUIET_NOISE * (float)span * emg_noise_variance(window);
     for (int first = 0; first < matcher->count; first += 8) {
         const int width = emg_min(8, matcher->count - first);
         /* A signal with too little energy cannot pass a gate, so its filters need not run. */
         const int tap_count =
             energy > EMG_QUIET_SHARE * matcher->least_energy[first / 8] ? geometry->core : 0;
+        matcher->heard |= tap_count > 0;
         emg_pay(budget, emg_price_bank(tap_count, width));
         kernels->bank(signal, taps + first, tap_count, rows + first, width, geometry->stride);
     }

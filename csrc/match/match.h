@@ -26,11 +26,12 @@ typedef struct {
     int32_t count;         /* of units, which fill the first slots */
     int32_t end, ring_end; /* one past the ring's newest row, and past its last */
     int32_t front;         /* the newest row's `at` */
+    uint32_t heard;        /* a bit for each recent step in which any filter ran, newest lowest */
     int32_t table_slice;   /* the next one to recompute */
     int32_t urgent_slices; /* left before newly installed units can be matched */
     float owed_slices;     /* for the changes that templates have undergone */
     uint32_t taps_offset, ring_offset, table_offset;
-    uint32_t padding[5];
+    uint32_t padding[4];
     emg_template templates[];
 } emg_matcher;
 _Static_assert(sizeof(emg_matcher) % 32 == 0 && sizeof(emg_template) % 32 == 0,
@@ -50,6 +51,11 @@ EMG_PRIVATE void emg_match_finish_table(emg_matcher *matcher);
 /* Copies the filters' output, from emg_match_oldest at the earliest to emg_front at the latest. */
 EMG_PRIVATE void emg_match_rows(const emg_matcher *matcher, float *rows, int first_at,
                                 int row_count);
+
+/* Whether the rows of this step, and the two before them, are all zero. */
+static inline bool emg_match_is_quiet(const emg_matcher *matcher) {
+    return !(matcher->heard & 3);
+}
 
 static inline int emg_match_oldest(const emg_matcher *matcher) {
     return matcher->front + 1 - EMG_MATCH_HISTORY * matcher->geometry.step;
