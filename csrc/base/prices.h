@@ -12,11 +12,11 @@
  * covers what is not paid for piece by piece; see docs/footprint.md. */
 #define EMG_STEP_OVERHEAD 5000
 #ifndef EMG_STEP_BUDGET
-#define EMG_STEP_BUDGET 235000
+#define EMG_STEP_BUDGET 175000
 #endif
 
 /* What the beam must leave for the overlap stage, in a step where that has work. */
-#define EMG_REVIEW_RESERVE 40000
+#define EMG_REVIEW_RESERVE 15000
 /* What the overlap search must leave, so that its result can be used and polished. */
 #define EMG_CLOSING_RESERVE 20000
 
@@ -74,6 +74,8 @@ static inline int emg_price_table_slice(int taps, int units) {
 
 /* The beam. */
 
+#define EMG_PRICE_PRIOR 320 /* beyond the hazard */
+
 static inline int emg_price_carrying(int paths) {
     return 200 + 150 * paths;
 }
@@ -92,7 +94,7 @@ static inline int emg_price_proposal(int spikes) {
     return 300 + 20 * spikes;
 }
 static inline int emg_price_trial(int samples) {
-    return 470 + EMG_PRICE_HAZARD + 19 * samples;
+    return 400 + 19 * samples;
 }
 static inline int emg_price_ranking(int paths) {
     return 500 + 110 * paths;

@@ -31,7 +31,7 @@
 /* No filter runs while the signal holds less than these shares of the faintest unit's energy and of
  * the noise's. */
 #define EMG_QUIET_SHARE 0.5f
-#define EMG_QUIET_NOISE 0.9f
+#define EMG_QUIET_NOISE 0.7f
 /* Samples that a later potential may still explain count this much in a path's rank. */
 #define EMG_AHEAD_WEIGHT 0.2f
 #define EMG_SETTLED_STEPS 2.0f

@@ -104,11 +104,10 @@ static float next_difference(emg_conditioner *conditioner, float sample) {
         conditioner->repeats = 0;
     conditioner->last_input = sample;
     conditioner->has_last_input = true;
-    return difference * conditioner->gain;
+    return emg_clampf(difference * conditioner->gain, -LARGEST_DIFFERENCE, LARGEST_DIFFERENCE);
 }
 
 static inline float highpass(emg_highpass *filter, float difference) {
-    difference = emg_clampf(difference, -LARGEST_DIFFERENCE, LARGEST_DIFFERENCE);
     const float output = difference - filter->last_difference + SMALLEST_OUTPUT +
                          filter->feedback[1] * filter->last[1] +
                          filter->feedback[0] * filter->last[0];
@@ -149,14 +148,24 @@ static int run_healthy(emg_conditioner *conditioner, const float *input, int cou
     const float gain = conditioner->gain, top = conditioner->top, bottom = conditioner->bottom;
     emg_highpass filter = conditioner->highpass;
     float last = conditioner->last_input;
-    int i = 0;
-    for (; i < count && input[i] <= top && input[i] >= bottom && input[i] != last; i++) {
+    int i = 0, repeats = conditioner->repeats;
+    if ((top - bottom) * emg_absf(gain) > 0.5f * LARGEST_DIFFERENCE ||
+        !emg_within(last, bottom, top))
+        return 0;
+    for (; i < count && input[i] <= top && input[i] >= bottom; i++) {
+        /* Coarse counts often repeat once, which is never a fault. */
+        if (input[i] != last)
+            repeats = 0;
+        else if (repeats)
+            break;
+        else
+            repeats = 1;
         output[i] = highpass(&filter, (input[i] - last) * gain);
         last = input[i];
     }
     conditioner->highpass = filter;
     conditioner->last_input = last;
-    conditioner->repeats = i ? 0 : conditioner->repeats;
+    conditioner->repeats = repeats;
     return i;
 }
 

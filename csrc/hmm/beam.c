@@ -125,10 +125,14 @@ static bool try_fork(emg_beam *beam, const emg_scene *scene, const emg_path *par
         !emg_afford(scene->budget, emg_price_trial(unit->shape.count)))
         return false;
     const emg_spike spike = emg_match_spike(scene->matcher, peak - stride, stride, slot, at, 0.5f);
-    const float prior = emg_prior_cost(scene, &spike);
     const float change = scene->kernels->trial(&unit->shape, spike.shift, spike.gain,
                                                left->residual + offset, left->variance + offset,
                                                left->costs + offset, beam->weights + offset);
+    if (change >= 0.0f)
+        return true;
+    if (!emg_afford(scene->budget, EMG_PRICE_PRIOR + EMG_PRICE_HAZARD))
+        return false;
+    const float prior = emg_prior_cost(scene, &spike);
     /* A spike must be worth its prior once its samples count in full. */
     if (change + EMG_AHEAD_WEIGHT * prior >= 0.0f ||
         !has_room_for(beam, parent->score + change + prior))

@@ -34,11 +34,11 @@ from pydecoder.scoring import score
 class Limits:
     """In bytes, and instructions in a block."""
 
-    state: int = 224 * 1024
-    ram: int = 256 * 1024
+    state: int = 150 * 1024
+    ram: int = 168 * 1024
     code: int = 64 * 1024
-    stack: int = 16 * 1024
-    instructions: int = 240_000
+    stack: int = 8 * 1024
+    instructions: int = 180_000
     agreement: float = 0.995
 
 

@@ -11,7 +11,7 @@ from pydecoder.events import Discharges
 from pydecoder.files import read_discharges, read_recording
 from pydecoder.live.wire.framed import encode_description, encode_samples
 from pydecoder.model import Model
-from pydecoder.synthetic import contraction
+from pydecoder.synthetic import Stimulator, contraction
 from tests.data import DATA
 
 RATE_HZ = 10_000
@@ -86,6 +86,7 @@ def hard_inputs(duration_s: float = 0.5, seed: int = 0) -> list[Input]:
         "loud square waves": size * square,
         "full-scale square waves": top * square,
         "lost packets": lossy,
+        "stimulation at 50 Hz": volleys(170, 100) + Stimulator(RATE_HZ, 50).generate(length)[0],
     }
     crowded = _crowded(model)
     return [
