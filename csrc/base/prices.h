@@ -74,7 +74,7 @@ static inline int emg_price_table_slice(int taps, int units) {
 
 /* The beam. */
 
-#define EMG_PRICE_PRIOR 320 /* beyond the hazard */
+#define EMG_PRICE_PRIOR 380 /* beyond the hazard */
 
 static inline int emg_price_carrying(int paths) {
     return 200 + 150 * paths;
@@ -91,7 +91,7 @@ static inline int emg_price_path(int span, int spikes) {
     return 160 + 2 * emg_price_copy(span) + emg_price_cost(span) + 2 * span + 30 * spikes;
 }
 static inline int emg_price_proposal(int spikes) {
-    return 300 + 20 * spikes;
+    return 330 + 20 * spikes;
 }
 static inline int emg_price_trial(int samples) {
     return 400 + 19 * samples;
