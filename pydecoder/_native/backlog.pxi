@@ -23,6 +23,13 @@ cdef struct held_event:
     int lane
 
 
+cdef int _grade_of(const emg_decoder *decoder, uint32_t unit) noexcept:
+    cdef uint32_t index = 0
+    while index < emg_unit_count(decoder) and emg_unit_id(decoder, index) != unit:
+        index += 1
+    return emg_unit_grade(decoder, index)
+
+
 @cython.final
 cdef class Backlog:
     cdef readonly uint64_t received, taken, valid
@@ -182,7 +189,7 @@ cdef class Backlog:
                 self.discharges.append((
                     held.lane, decoder.time_s(&held.event), held.event.unit,
                     held.event.amplitude, held.event.confidence,
-                    0, status.signal_ok and status.fit_ok,
+                    _grade_of(decoder.state, held.event.unit), status.signal_ok and status.fit_ok,
                 ))
             else:
                 decoder.keep_notice(&held.event)

@@ -31,5 +31,5 @@ cdef class Gauges:
         for i in range(emg_unit_count(state)):
             unit = <object>emg_unit_id(state, i)
             self.rates_hz[unit] = rate_hz = emg_unit_rate_hz(state, i)
-            self.grades[unit] = self.grade_names[0]
+            self.grades[unit] = self.grade_names[emg_unit_grade(state, i)]
             self.drive_hz += rate_hz

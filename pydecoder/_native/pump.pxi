@@ -123,7 +123,3 @@ cdef class Pump:
             more = read(self.descriptor, self.data + count, MOST_READ_BYTES - count)
             count += max(more, 0)
         return count
-
-
-include "gauges.pxi"
-include "json_text.pxi"

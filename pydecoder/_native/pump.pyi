@@ -1,6 +1,4 @@
 from pydecoder._native.backlog import Backlog
-from pydecoder._native.gauges import Gauges as Gauges
-from pydecoder._native.json_text import json_line as json_line
 from pydecoder._native.wire import DeviceClock, RawPiece, WireParser
 
 class Pump:

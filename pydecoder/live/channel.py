@@ -5,6 +5,7 @@ from collections import Counter, deque
 
 from pydecoder._native.core import Gauges
 from pydecoder.decoder import Decoder, Notice
+from pydecoder.grades import GRADE_NAMES
 from pydecoder.live.clock import STALE_AFTER_S
 from pydecoder.live.events import ChannelHealth
 from pydecoder.live.settings import RunSettings
@@ -18,7 +19,6 @@ MOST_BLANKED_SHARE = 0.1
 MOST_STIMULATED_SHARE = 0.4
 # A rate takes two discharges, so at the start and after a long blank the drive reads too low.
 SETTLING_S = 0.3
-GRADE_NAMES = ("ungraded",)
 _RECENT_S = 0.99 * STALE_AFTER_S
 
 

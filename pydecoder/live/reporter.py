@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from pydecoder.decoder import Notice
-from pydecoder.live.channel import GRADE_NAMES, Channel
+from pydecoder.grades import GRADE_NAMES
+from pydecoder.live.channel import Channel
 from pydecoder.live.checks import Checks
 from pydecoder.live.clock import STALE_AFTER_S
 from pydecoder.live.decoding import Decoding
@@ -244,4 +245,13 @@ class Reporter:
         # Of a burst of like notices only the last is kept, and gaps were announced on arrival.
         latest = {(n.kind, n.unit): n for n in notices if n.kind != "gap"}
         for notice in sorted(latest.values(), key=lambda notice: notice.time_s):
-            self.status(notice.kind, notice.message, channel.number, notice.unit, notice.time_s)
+            if notice.unit is not None and notice.survivor is not None:
+                channel.discharges[notice.survivor] += channel.discharges.pop(notice.unit, 0)
+            self.status(
+                notice.kind,
+                notice.message,
+                channel.number,
+                notice.unit,
+                notice.time_s,
+                survivor=notice.survivor,
+            )

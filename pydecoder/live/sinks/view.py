@@ -109,7 +109,7 @@ class Panel(Log):
         self._rates: dict[int, Rates] = {}
         self._recent: deque[Discharge] = deque(maxlen=4096)
         self._ages_s: deque[float] = deque(maxlen=500)
-        self._counts: Counter[tuple[int, int]] = Counter()
+        self._counts: Counter[tuple[int | None, int | None]] = Counter()
         self._height = 0
         self._coloured = not os.environ.get("NO_COLOR")
         super().__init__(descriptor)
@@ -120,6 +120,9 @@ class Panel(Log):
                 self._rates[event.channel] = event
             elif isinstance(event, Status):
                 self._status = event
+                if event.survivor is not None:
+                    merged = self._counts.pop((event.channel, event.unit), 0)
+                    self._counts[event.channel, event.survivor] += merged
             else:
                 self._recent.append(event)
                 self._counts[event.channel, event.unit] += 1
@@ -173,17 +176,22 @@ class Panel(Log):
             f"channel {health.channel}   drive {drive}   signal {signal}   "
             f"fit {'ok' if health.fit_ok else 'BAD'}   unexplained {health.unexplained:.0%}"
         )
-        columns = max(1, width - 21 - _BAR_WIDTH)
+        columns = max(1, width - 30 - _BAR_WIDTH)
         rasters = {unit: [" "] * columns for unit in rates.rates_hz}
         for discharge in self._recent:
             column = columns - 1 - int((now_s - discharge.time_s) / RASTER_S * columns)
             if discharge.channel == health.channel and discharge.unit in rasters and column >= 0:
                 rasters[discharge.unit][min(column, columns - 1)] = "|"
-        table = [f"unit  count    Hz {'':{_BAR_WIDTH}}  last {RASTER_S:g} s"] * bool(rasters)
+        table = [f"unit grade     count    Hz {'':{_BAR_WIDTH}}  last {RASTER_S:g} s"] * bool(
+            rasters
+        )
         for unit, rate_hz in sorted(rates.rates_hz.items()):
             bar = "#" * min(_BAR_WIDTH, round(_BAR_WIDTH * rate_hz / _FULL_BAR_HZ))
             count, raster = self._counts[health.channel, unit], "".join(rasters[unit])
-            table.append(f"{unit:4} {count:6} {rate_hz:5.1f} {bar:{_BAR_WIDTH}}  {raster}")
+            grade = rates.grades.get(unit, "")
+            table.append(
+                f"{unit:4} {grade:8} {count:6} {rate_hz:5.1f} {bar:{_BAR_WIDTH}}  {raster}"
+            )
         heading = [(summary, _YELLOW if rates.stale else ""), _draw_effort(rates)][: max(1, height)]
         room = height - len(heading)
         if len(table) > room:

@@ -162,7 +162,7 @@ def test_people_are_told_of_lost_signal(events, view, tmp_path):
         shown.close()
     text = (tmp_path / "screen").read_text()
     assert "no valid signal" in text and f"exactly {events.all[-1].lost_samples} samples" in text
-    assert ("drive STALE" in text) == (view is Panel)
+    assert ("drive STALE" in text) == ("   1 good " in text) == (view is Panel)
 
 
 @pytest.mark.parametrize(("width", "height"), [(79, 23), (30, 6), (5, 1)])
