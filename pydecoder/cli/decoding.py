@@ -8,7 +8,7 @@ from pydecoder.cli.delay_option import add_delay_option
 from pydecoder.cli.efforts import trace_recording
 from pydecoder.cli.modelling import add_calibration_options, calibrate_recording
 from pydecoder.cli.progress import progress
-from pydecoder.decoder import Decoder
+from pydecoder.decoder import Decoder, Notice
 from pydecoder.effort import Efforts, EffortTrace
 from pydecoder.errors import InputError
 from pydecoder.events import Discharges
@@ -34,6 +34,12 @@ class Decoding:
     summary: Summary
     found: Spool
     efforts: Efforts | None = None
+
+    def take_notices(self, notices: list[Notice]) -> None:
+        self.summary.add_notices(notices)
+        for notice in notices:
+            if notice.unit is not None and notice.survivor is not None:
+                self.found.merge(notice.unit, notice.survivor)
 
 
 def add_decoding_options(parser: argparse.ArgumentParser) -> None:
@@ -116,7 +122,7 @@ def _decode_live(
 
     def keep(discharges: Discharges) -> None:
         decoding.found.add(discharges)
-        decoding.summary.add_notices(decoder.take_notices())
+        decoding.take_notices(decoder.take_notices())
         # A unit that is later retired keeps the grade noted here.
         decoding.model = decoder.adapted_model()
         decoding.summary.note_units(decoding.model)
@@ -151,4 +157,5 @@ def _decode_offline(
     )
     decoding.found.add(result.discharges)
     decoding.model = result.model
+    decoding.take_notices(result.notices)
     decoding.summary.add_offline(result)

@@ -10,8 +10,8 @@ import numpy as np
 
 from pydecoder.events import DISCHARGE, Discharges
 
-# Two ids of one unit can mark different parts of one potential, which may last this long.
-SAME_POTENTIAL_S = 0.02
+# Two ids of one unit can mark a potential and its satellite, which may come this late.
+SAME_POTENTIAL_S = 0.027
 _BATCH = 1 << 13
 
 

@@ -155,7 +155,9 @@ def _headline(findings: Findings, result: Score | None) -> str:
     tiles = [("Units", "0", "none could be found")]
     if summary:
         grades = Counter(row[-2] for row in summary.unit_rows() if row[1] != "0")
+        doubtful = grades.pop("doubtful", 0)
         by_grade = ", ".join(f"{grades[grade]} {grade}" for grade in GRADES if grades[grade])
+        by_grade += f"{'; ' * bool(grades)}{doubtful} doubtful, not counted" * bool(doubtful)
         tiles = [
             ("Units", str(grades.total()), by_grade or "none discharged"),
             ("Discharges", str(summary.discharges), f"in {summary.duration_s:.1f} s"),
@@ -196,7 +198,8 @@ def _unit_plots(findings: Findings, model: Model, summary: Summary) -> Iterator[
     yield _plot(
         "Templates",
         f"Each template, as it was at the end, over up to {waveforms.POTENTIALS_DRAWN} of its "
-        "potentials with the other units' subtracted. One unit gives one tight bundle.",
+        "potentials with the other units' subtracted. One unit gives one tight bundle. "
+        "Dashed lines are other forms that it has taken, and a later line is its satellite.",
         waveforms.plot_templates(recording, model, discharges, scale=findings.scale),
     )
     raster, rates = (

@@ -80,6 +80,7 @@ class Summary:
         self._estimates: dict[int, tuple[str, str]] = {}
         self._notices: dict[str, _Occurrences] = {}
         self._blank: Notice | None = None
+        self._merges: list[Notice] = []
 
     def add_discharges(self, discharges: Discharges) -> None:
         for unit, times in times_by_unit(discharges).items():
@@ -92,12 +93,14 @@ class Summary:
             if notice.kind in (*BLANKING, "signal_ok"):
                 self._end_blank(notice.time_s)
                 self._blank = notice if notice.kind in BLANKING else None
+            if notice.kind == "unit_merged" and notice.unit is not None:
+                self.units.pop(notice.unit, None)
+                self._merges.append(notice)
             self._notices.setdefault(notice.kind, _Occurrences(notice)).count += 1
 
     def add_offline(self, result: "OfflineResult") -> None:
         """An offline method works out each unit's rate and variation itself."""
         self.note_units(result.model)
-        self.add_notices(result.notices)
         self.finish(result.unexplained)
         self.remarks += result.notes
         for unit in result.units:
@@ -112,6 +115,16 @@ class Summary:
     def finish(self, unexplained: float) -> None:
         self._end_blank(self.duration_s)
         self.unexplained = unexplained
+        merges = [f"{one.unit} into {one.survivor}" for one in self._merges]
+        if merges:
+            self.remarks.append(
+                f"Ids that proved to be one unit are merged throughout: {', '.join(merges[:12])}"
+                + ", ..." * (len(merges) > 12)
+            )
+        if any(unit.grade == "doubtful" for unit in self.units.values()):
+            self.remarks.append(
+                "Doubtful rows are background or unreliable: do not count them as motor units"
+            )
 
     @property
     def discharges(self) -> int:
@@ -140,6 +153,10 @@ class Summary:
                 rows.append((str(number), str(train.count), *timing, active, *grade))
         return rows
 
+    def counted_units(self) -> list[int]:
+        """The ids that discharged and are not doubtful."""
+        return [int(row[0]) for row in self.unit_rows() if row[1] != "0" and row[-2] != "doubtful"]
+
     def fit(self) -> str:
         return (
             f"Unexplained: {self.unexplained:.1%} of the filtered signal's energy, noise included"
@@ -149,7 +166,7 @@ class Summary:
         notices = [
             _describe(seen)
             for kind, seen in self._notices.items()
-            if kind not in ("signal_ok", "stimulation_stopped", "unit_admitted")
+            if kind not in ("signal_ok", "stimulation_stopped", "unit_admitted", "unit_merged")
         ]
         return notices + self._mismatches()
 
@@ -172,13 +189,16 @@ class Summary:
                 return ["no discharges were found, because most of the signal is unusable"]
             return [f"no discharges were found, so no unit of the model matches; {advice}"]
         counts = {number: train.count for number, train in self._trains.items()}
+        expected = [
+            unit for unit in self._model.units if unit.id in self.units and unit.grade != "doubtful"
+        ]
         scarce = [
             f"unit {unit.id} has {counts.get(unit.id, 0)} discharges where steady firing would "
             f"give {usable_s / unit.t0_s:.0f}: it is mostly silent, or no longer matches"
-            for unit in self._model.units
+            for unit in expected
             if counts.get(unit.id, 0) < _FEW * usable_s / unit.t0_s
         ]
-        if len(scarce) > len(self._model.units) / 2:
+        if len(scarce) > len(expected) / 2:
             scarce.append(f"unless the muscle was mostly at rest, {advice}")
         return scarce
 

@@ -26,17 +26,16 @@ def channels_table(summaries: Mapping[int, Summary], shared: Sequence[SharedUnit
 
 
 def distinct_units(summaries: Mapping[int, Summary], shared: Sequence[SharedUnit]) -> str:
-    groups = {
-        (channel, int(row[0])): {(channel, int(row[0]))}
-        for channel, summary in summaries.items()
-        for row in summary.unit_rows()
-        if row[1] != "0"
-    }
+    counted = [
+        (channel, n) for channel, summary in summaries.items() for n in summary.counted_units()
+    ]
+    groups = {unit: {unit} for unit in counted}
     for one, other in _ends(shared):
-        joined = groups[one] | groups[other]
-        groups.update(dict.fromkeys(joined, joined))
+        if one in groups and other in groups:
+            joined = groups[one] | groups[other]
+            groups.update(dict.fromkeys(joined, joined))
     count = len({min(group) for group in groups.values()})
-    return f"Distinct motor units: {count}, from {len(groups)} on {len(summaries)} channel(s)"
+    return f"Distinct motor units: {count}, from {len(groups)} that are not doubtful"
 
 
 def _ends(shared: Sequence[SharedUnit]) -> list[tuple[tuple[int, int], tuple[int, int]]]:

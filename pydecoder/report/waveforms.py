@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pydecoder.conditioning import condition_for, conditioned_rate, delayed, reconstruct
+from pydecoder.conditioning import condition_for, conditioned_rate, delayed
 from pydecoder.errors import InputError
 from pydecoder.events import Discharges, between
 from pydecoder.files import Recording
 from pydecoder.model import Model
 from pydecoder.report import style
+from pydecoder.report.reconstruction import explained_part
 from pydecoder.report.summary import Span
 
 if TYPE_CHECKING:
@@ -23,8 +24,8 @@ if TYPE_CHECKING:
 CLOSE_UP_S = 0.12
 MAX_CLOSE_UP_S = 60.0
 POTENTIALS_DRAWN = 40
-# Long enough for the filters to settle, and to hold a neighbouring potential.
-_MARGIN_S = 0.03
+# Long enough for the filters to settle, and to hold a neighbouring potential and its satellite.
+_MARGIN_S = 0.04
 _LABEL_ROWS = 5
 _OVERVIEW_COLUMNS = 1500
 _OVERVIEW_PIECE_S = 10.0
@@ -60,7 +61,7 @@ class _Decoded:
         signal = condition_for(model, samples * scale, rate_hz)
         nearby = between(self.discharges, start_s - _MARGIN_S, stop_s + _MARGIN_S)
         nearby["time_s"] -= first / rate_hz
-        explained = reconstruct(model, nearby, len(signal), rate_hz)
+        explained = explained_part(model, nearby, signal, rate_hz)
         times_s = first / rate_hz + np.arange(len(signal)) / conditioned_rate(model, rate_hz)
         inside = slice(*np.searchsorted(times_s, (start_s, stop_s)))
         return _Stretch(times_s[inside], signal[inside], explained[inside])
@@ -153,17 +154,23 @@ def plot_templates(
     offsets_s = (np.arange(model.template_length) - model.anchor) * period_s
     for axes, unit in zip(panels, model.units, strict=True):
         own = np.flatnonzero(discharges["unit"] == unit.id)
+        lags_s = [0.0, *(part.lag_s for part in unit.parts)]
+        span_s = offsets_s[[0, -1]] + (min(lags_s), max(lags_s))
         for index in own[np.linspace(0, len(own) - 1, min(len(own), POTENTIALS_DRAWN), dtype=int)]:
             time_s = discharges["time_s"][index]
             nearby = between(discharges, time_s - _MARGIN_S, time_s + _MARGIN_S)
             others = nearby[(nearby["unit"] != unit.id) | (nearby["time_s"] != time_s)]
-            stretch = _Decoded(recording, model, others, scale).stretch(
-                *time_s + offsets_s[[0, -1]]
-            )
+            stretch = _Decoded(recording, model, others, scale).stretch(*time_s + span_s)
             _draw_smooth(axes, stretch.times_s - time_s, stretch.residual, style.FAINT, 0.5, 0.45)
         _draw_smooth(axes, offsets_s, unit.template, style.colour(unit.id), 1.6, 1.0)
-        reach = 1.35 * float(np.abs(unit.template).max()) + 3 * model.noise_sd
-        axes.set(xlim=1000 * offsets_s[[0, -1]], ylim=(-reach, reach))
+        for form in unit.forms:
+            _draw_smooth(axes, offsets_s, form, style.colour(unit.id), 1.0, 1.0, "--")
+        for part in unit.parts:
+            _draw_smooth(
+                axes, offsets_s + part.lag_s, part.template, style.colour(unit.id), 1.6, 1.0
+            )
+        reach = 1.35 * float(np.abs(unit.templates).max()) + 3 * model.noise_sd
+        axes.set(xlim=1000 * span_s, ylim=(-reach, reach))
         axes.set_title(unit.grade, loc="right", fontsize=9)
     figure.supylabel(f"filtered ({model.signal_units})", fontsize=10, parse_math=False)
     return figure
@@ -215,13 +222,19 @@ def _draw_reconstruction(axes: "Axes", stretch: _Stretch, shown: Discharges) -> 
 
 
 def _draw_smooth(
-    axes: "Axes", times_s: Values, values: Values, colour: str, width: float, alpha: float
+    axes: "Axes",
+    times_s: Values,
+    values: Values,
+    colour: str,
+    width: float,
+    alpha: float,
+    dashes: str = "-",
 ) -> None:
     """Potentials fall between samples, so straight lines would make equal ones look different."""
     if len(values) > 1:
         fine = delayed(values, [1 / 3, 0, -1 / 3]).T.ravel()[1:-1]
         fine_ms = np.linspace(1000 * times_s[0], 1000 * times_s[-1], len(fine))
-        axes.plot(fine_ms, fine, color=colour, lw=width, alpha=alpha)
+        axes.plot(fine_ms, fine, color=colour, lw=width, alpha=alpha, ls=dashes)
 
 
 def _extremes(values: Values, columns: int) -> Values:

@@ -1,12 +1,14 @@
 """`calibrate`, `decode` and `score`, as a user runs them."""
 
+import itertools
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from pydecoder import Model, read_discharges, read_recording, score
+from pydecoder import Decoder, Model, read_discharges, read_recording, score
 from tests.files.saving import mat5
 
 
@@ -115,3 +117,31 @@ def test_a_pause_of_a_day_is_passed_over(run, signal):
     assert score(found, reference[reference["time_s"] < 6]).accuracy > 0.95
     for options in ("--method tabu", "--format openhdemg"):
         assert "the limit for" in run(f"decode paused.mat {options} -o s.csv", status=2).err
+
+
+def test_a_unit_held_under_two_ids_comes_out_as_one(run):
+    model = Model.load("model.json")
+    twin = replace(model.units[0], id=40, template=0.97 * model.units[0].template)
+    replace(model, units=(*model.units, twin)).save("split.json")
+    printed = run("decode recording.hea --model split.json -o found.csv --save-model end.json")
+    assert "merged throughout" in printed.out and "silent" not in printed.err
+    ids = {unit.id for unit in Model.load("end.json").units}
+    listed = {
+        int(line.split()[0]) for line in printed.out.splitlines() if line.split()[0].isdigit()
+    }
+    assert set(read_discharges("found.csv")["unit"]) == listed == ids and len(ids) == 6
+    assert accuracy(run, "found.csv") > 0.97
+
+
+def test_a_retired_unit_keeps_its_last_grade(run, monkeypatch):
+    adapted, calls = Decoder.adapted_model, itertools.count()
+
+    def retiring(decoder):
+        first, *others = (model := adapted(decoder)).units
+        first = replace(first, grade="fair", grade_reason="last seen")
+        return replace(model, units=(*[first] * (next(calls) < 1), *others))
+
+    monkeypatch.setattr(Decoder, "adapted_model", retiring)
+    assert "last seen" in run("decode recording.hea --model model.json -o found.csv").out
+    rows = [row.split(",") for row in Path("found.csv").read_text().split()[1:]]
+    assert {row[5] for row in rows if row[1] == "1"} == {"fair"}
