@@ -1,5 +1,5 @@
 # Builds libpydecoder.a from this folder alone; pydecoder.h is its one header. For a Cortex-M7:
-#   make CC=arm-none-eabi-gcc CFLAGS='-O2 -mcpu=cortex-m7 -mfpu=fpv5-sp-d16 -mfloat-abi=hard'
+#   make CC=arm-none-eabi-gcc CFLAGS='-Os -mcpu=cortex-m7 -mfpu=fpv5-sp-d16 -mfloat-abi=hard'
 OUT ?= build
 CFLAGS ?= -O2
 # The compiler knows which archiver belongs to its target.

@@ -5,6 +5,7 @@
 #ifndef EMG_BUDGET_H
 #define EMG_BUDGET_H
 
+#include "compiler.h"
 #include "prices.h"
 
 /* The audit in firmware_sim/ defines this, and counts the instructions from one note to the next.
@@ -24,13 +25,13 @@ static inline int emg_available(const emg_budget *budget) {
 }
 
 /* A negative price gives back the part of the last payment that was not needed. */
-static inline void emg_pay(emg_budget *budget, int price) {
+static EMG_ALWAYS_INLINE void emg_pay(emg_budget *budget, int price) {
     budget->left -= price;
     if (price)
         EMG_NOTE_PRICE(price);
 }
 
-static inline bool emg_afford(emg_budget *budget, int price) {
+static EMG_ALWAYS_INLINE bool emg_afford(emg_budget *budget, int price) {
     if (emg_available(budget) < price) {
         EMG_NOTE_PRICE(0);
         return false;

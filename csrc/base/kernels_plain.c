@@ -11,6 +11,8 @@
 #if defined(EMG_HAS_BUILTINS) && !defined(__clang__) && defined(__arm__)
 #define TUNED_FOR_ARM 1
 #pragma GCC push_options
+/* Firmware is built for size, but these loops must be fast. */
+#pragma GCC optimize("O2")
 /* These two passes keep more values alive than there are registers for. */
 #pragma GCC optimize("no-schedule-insns", "no-predictive-commoning")
 /* Makes a maximum one instruction. */

@@ -15,21 +15,21 @@ typedef union {
     int32_t bits;
 } emg_float_bits;
 
-static inline int emg_min(int a, int b) {
+static EMG_ALWAYS_INLINE int emg_min(int a, int b) {
     return a < b ? a : b;
 }
-static inline int emg_max(int a, int b) {
+static EMG_ALWAYS_INLINE int emg_max(int a, int b) {
     return a > b ? a : b;
 }
-static inline float emg_minf(float a, float b) {
+static EMG_ALWAYS_INLINE float emg_minf(float a, float b) {
     return a < b ? a : b;
 }
-static inline float emg_maxf(float a, float b) {
+static EMG_ALWAYS_INLINE float emg_maxf(float a, float b) {
     return a > b ? a : b;
 }
 
 /* NaN gives `low`. */
-static inline float emg_clampf(float x, float low, float high) {
+static EMG_ALWAYS_INLINE float emg_clampf(float x, float low, float high) {
     return emg_minf(emg_maxf(x, low), high);
 }
 

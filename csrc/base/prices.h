@@ -49,21 +49,21 @@ static inline int emg_price_cost(int samples) {
 
 #define EMG_PRICE_WINDOW 7500
 #define EMG_PRICE_ENERGY 240
-#define EMG_PRICE_REVIEW 300
-#define EMG_PRICE_WATCH 1000 /* for unexplained spikes */
-#define EMG_PRICE_MONITOR 1600
+#define EMG_PRICE_REVIEW 450
+#define EMG_PRICE_WATCH 1200 /* for unexplained spikes */
+#define EMG_PRICE_MONITOR 1700
 /* Effort: in every step; then for each unit's turn, or for one half of the filter. */
-#define EMG_PRICE_ACTIVITY 700
+#define EMG_PRICE_ACTIVITY 800
 #define EMG_PRICE_TUNING 1200
 #define EMG_PRICE_BELIEF 9500
 
 /* For each discharge. */
 
 #define EMG_PRICE_VERDICT 350
-#define EMG_PRICE_EVENT 2700
+#define EMG_PRICE_EVENT 2800
 #define EMG_PRICE_REPORT (EMG_PRICE_VERDICT + EMG_PRICE_EVENT)
-#define EMG_PRICE_LESSON 6200
-#define EMG_PRICE_RENEWAL 9000
+#define EMG_PRICE_LESSON 9200
+#define EMG_PRICE_RENEWAL 9600
 #define EMG_PRICE_HAZARD 280
 
 /* The matched filters. */
@@ -113,7 +113,7 @@ static inline int emg_price_decisions(int spikes, int samples, int pending, int 
 #define EMG_PRICE_GATHER 350
 
 static inline int emg_price_misfit(int pending) {
-    return 300 + 10 * pending;
+    return 360 + 10 * pending;
 }
 static inline int emg_price_opening(int rows, int stride) {
     return 400 + 25 * stride + emg_price_copy(rows * stride);
@@ -122,7 +122,7 @@ static inline int emg_price_start(int stride) {
     return 190 + 7 * stride;
 }
 static inline int emg_price_sweep(int spikes) {
-    return 60 + spikes * (110 + 136 * spikes);
+    return 100 + spikes * (110 + 138 * spikes);
 }
 static inline int emg_price_lookup(int explanations) {
     return 220 + 11 * explanations;
@@ -136,7 +136,7 @@ static inline int emg_price_score(int span, int spikes, int priors) {
     return 400 + emg_price_cost(span) + 30 * spikes + EMG_PRICE_HAZARD * priors;
 }
 static inline int emg_price_envelope(int span, int explanations) {
-    return 200 + 32 * span + 14 * explanations;
+    return 500 + 32 * span + 14 * explanations;
 }
 static inline int emg_price_proposals(int rows, int units, int stride, int spikes) {
     return 250 + 14 * rows + 2 * rows * units + emg_price_copy((rows + 2) * stride) +
@@ -146,7 +146,7 @@ static inline int emg_price_candidates(int rows, int candidates, int kept) {
     return 220 + 8 * rows + 100 * candidates + 100 * kept;
 }
 static inline int emg_price_scan(int explanations) {
-    return 150 + 18 * explanations;
+    return 300 + 18 * explanations;
 }
 static inline int emg_price_closing(int length, int pending, int removed, int added,
                                     int explanations) {
@@ -170,7 +170,7 @@ static inline int emg_price_polish(int samples, int pending) {
 #define EMG_PRICE_SEATING 20000
 
 static inline int emg_price_capture(int restored) {
-    return 1500 + restored * (100 + emg_price_place(EMG_MAX_TEMPLATE_LENGTH));
+    return 2500 + restored * (100 + emg_price_place(EMG_MAX_TEMPLATE_LENGTH));
 }
 
 #endif

@@ -1,11 +1,13 @@
 """Checks each price in csrc/base/prices.h against the instructions that it pays for."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
-from firmware_sim.cortex_m7.image import TICKS_PER_INSTRUCTION, Run
+from firmware_sim.cortex_m7.image import TICKS_PER_INSTRUCTION, Run, inspect_image
 from firmware_sim.cortex_m7.profile import source_lines
 
 
@@ -24,6 +26,8 @@ class Audit:
     """The most that any block paid, and spent outside the budget."""
 
     accounts: dict[str, Account] = field(default_factory=lambda: defaultdict(Account))
+    reached: set[str] = field(default_factory=set)
+    places: set[str] = field(default_factory=set)
     most_paid: int = 0
     most_unpaid: int = 0
 
@@ -31,11 +35,20 @@ class Audit:
     def overruns(self) -> dict[str, int]:
         return {site: account.worst for site, account in self.accounts.items() if account.worst > 0}
 
+    @property
+    def untried(self) -> set[str]:
+        """The places in the image that pay, but that no run has reached."""
+        return self.places - self.reached
+
     def add(self, run: Run) -> None:
         """Take in a run of the audited build."""
         notes, blocks = run.samples.reshape(-1, 3), run.sample_blocks[::3]
         inside = (blocks >= 0) & (blocks < len(run.blocks))
         notes, blocks = notes[inside], blocks[inside]
+        self.places = self.places or set(
+            source_lines(run.image, _note_addresses(run.image)).values()
+        )
+        self.reached |= set(source_lines(run.image, np.unique(notes[:, 0]) - 2).values())
         prices = notes[:, 1].view(np.int32).astype(np.int64)
         starts = np.flatnonzero(prices >= 0)
         net = np.add.reduceat(prices, starts)
@@ -56,3 +69,8 @@ class Audit:
             account.paid += int(net[here].sum())
             account.spent += int(spent[here].sum())
             account.worst = max(account.worst, int(np.max(spent[here] - net[here])))
+
+
+def _note_addresses(image: bytes) -> NDArray[np.int64]:
+    listing = inspect_image(image, "objdump", "-d", "--no-show-raw-insn")
+    return np.array([int(each, 16) for each in re.findall(r"(\w+):\s+svc\s", listing)])

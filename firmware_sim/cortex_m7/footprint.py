@@ -6,13 +6,18 @@ import sys
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from tempfile import NamedTemporaryFile
 
 import numpy as np
 
 from firmware_sim.cortex_m7 import inputs, sizes
 from firmware_sim.cortex_m7.audit import Audit
-from firmware_sim.cortex_m7.image import Run, discharges_of, run_cortex_m7, run_hosted
+from firmware_sim.cortex_m7.image import (
+    Run,
+    discharges_of,
+    inspect_image,
+    run_cortex_m7,
+    run_hosted,
+)
 from firmware_sim.cortex_m7.profile import SAMPLE_EVERY, instructions_by_function
 from firmware_sim.cortex_m7.targets import (
     AUDITED,
@@ -22,7 +27,6 @@ from firmware_sim.cortex_m7.targets import (
     ROOT,
     TARGETS,
     Target,
-    call,
     library,
 )
 from pydecoder.errors import RunError
@@ -92,10 +96,7 @@ def check_libraries(found: Mapping[str, sizes.Library], limits: Limits) -> Failu
 
 
 def check_memory(runs: Sequence[Run], host_state: int, limits: Limits) -> Failures:
-    with NamedTemporaryFile() as image:
-        image.write(runs[0].image)
-        image.flush()
-        listing = call([f"{CORTEX_M7.prefix}size", "-A", image.name]).decode()
+    listing = inspect_image(runs[0].image, "size", "-A")
     sections = {name: int(size) for name, size in re.findall(r"\.(\w+) +(\d+)", listing)}
     flash = sections["text"] + sections["rodata"] + sections["data"]
     state = runs[0].state_bytes
@@ -131,6 +132,8 @@ def check_prices(runs: Sequence[Run], budget: int, overhead: int, limits: Limits
     payments = sum(account.count for account in audit.accounts.values())
     title = f"Audit of {payments:,} payments at {len(audit.accounts)} places: most in a block"
     yield from _check_table(title, rows)
+    for site in sorted(audit.untried):
+        yield f"no input reaches the payment at {site}"
     for site, excess in audit.overruns.items():
         yield f"the work at {site} took {excess} instructions more than its price"
 

@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from tempfile import NamedTemporaryFile, TemporaryDirectory
 
 import numpy as np
 from numpy.typing import NDArray
@@ -74,6 +74,14 @@ def discharges_of(events: NDArray[np.void], rate_hz: float) -> Discharges:
     found = events[events["kind"] == _DISCHARGE]
     time_s = (found["sample"] + found["fraction"].astype(float)) / rate_hz
     return make_discharges(time_s, found["unit"], 0, found["amplitude"], found["confidence"])
+
+
+def inspect_image(image: bytes, tool: str, *options: str, stdin: bytes = b"") -> str:
+    """What one of the cross compiler's tools prints about an image."""
+    with NamedTemporaryFile() as file:
+        file.write(image)
+        file.flush()
+        return call([CORTEX_M7.prefix + tool, *options, file.name], stdin=stdin).decode()
 
 
 def run_hosted(target: Target, model: Model, wire: bytes) -> NDArray[np.void]:

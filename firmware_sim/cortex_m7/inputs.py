@@ -89,9 +89,15 @@ def hard_inputs(duration_s: float = 0.5, seed: int = 0) -> list[Input]:
         "stimulation at 50 Hz": volleys(170, 100) + Stimulator(RATE_HZ, 50).generate(length)[0],
     }
     crowded = _crowded(model)
+    opening = recording.signal[: 3 * RATE_HZ]
+    slipping = np.where(np.arange(len(opening)) < RATE_HZ // 2, opening, 1.8 * opening)
+    twins = [replace(unit, id=model.next_unit_id + i) for i, unit in enumerate(model.units[:3])]
+    doubled = replace(model, units=(*model.units, *twins), next_unit_id=model.next_unit_id + 3)
     return [
         *(Input(name, model, signal) for name, signal in signals.items()),
-        Input("new units, from none", replace(model, units=()), recording.signal[: 3 * RATE_HZ]),
+        Input("new units, from none", replace(model, units=()), opening),
+        Input("a slip of the needle", model, slipping),
+        Input("units that are in the model twice", doubled, opening),
         Input("denormals", model, generator.integers(-3, 4, length) / 3e38, 3e38),
         Input(f"{SLOTS} look-alikes, within 3 ms", crowded, 2 * signals["all units within 3 ms"]),
         Input(f"{SLOTS} look-alikes, noise", crowded, 0.5 * size * noise),

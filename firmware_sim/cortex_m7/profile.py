@@ -2,13 +2,11 @@
 
 from collections import Counter
 from pathlib import Path
-from tempfile import NamedTemporaryFile
 
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_sim.cortex_m7.image import Run
-from firmware_sim.cortex_m7.targets import CORTEX_M7, call
+from firmware_sim.cortex_m7.image import Run, inspect_image
 
 # A prime, so that the samples do not fall into step with a loop.
 SAMPLE_EVERY = 499
@@ -16,11 +14,8 @@ SAMPLE_EVERY = 499
 
 def source_lines(image: bytes, addresses: NDArray[np.integer]) -> dict[int, str]:
     """The `file:line function` of each address, outside the inlined helpers of headers."""
-    with NamedTemporaryFile() as file:
-        file.write(image)
-        file.flush()
-        command = [f"{CORTEX_M7.prefix}addr2line", "-afi", "-e", file.name]
-        listing = call(command, stdin="\n".join(map(hex, addresses.tolist())).encode()).decode()
+    asked = "\n".join(map(hex, addresses.tolist())).encode()
+    listing = inspect_image(image, "addr2line", "-afi", "-e", stdin=asked)
     found = {}
     for entry in ("\n" + listing).split("\n0x")[1:]:
         address, *lines = entry.splitlines()

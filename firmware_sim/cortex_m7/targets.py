@@ -43,7 +43,9 @@ AARCH64 = Target("aarch64", "aarch64-linux-gnu-", emulator=("qemu-aarch64",))
 ARMHF = Target("armhf", "arm-linux-gnueabihf-", emulator=("qemu-arm",))
 # The smaller of the two floating-point units that a Cortex-M7 comes with: single precision only.
 CORTEX_M7 = Target(
-    "cortex-m7", "arm-none-eabi-", ("-mcpu=cortex-m7", "-mfpu=fpv5-sp-d16", "-mfloat-abi=hard")
+    "cortex-m7",
+    "arm-none-eabi-",
+    ("-Os", "-mcpu=cortex-m7", "-mfpu=fpv5-sp-d16", "-mfloat-abi=hard"),
 )
 AUDITED = replace(
     CORTEX_M7, name="cortex-m7-audited", flags=(*CORTEX_M7.flags, f"-include{HERE / 'audit.h'}")

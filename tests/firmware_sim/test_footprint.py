@@ -98,6 +98,11 @@ def test_a_price_under_its_work_fails(run):
     assert "its price" in price_failures(with_prices(run, lambda prices: np.sign(prices) * 2))
 
 
+def test_a_payment_that_no_input_reaches_fails(run):
+    assert "no input reaches the payment at trial.c" in price_failures(run)
+    assert "no input reaches the payment at match.c" not in price_failures(run)
+
+
 def test_unpaid_work_and_a_loose_bound_fail(run):
     assert "unpaid" not in price_failures(run, overhead=10 * OVERHEAD)
     assert "unpaid" in price_failures(run, overhead=100)
