@@ -6,25 +6,32 @@
 #define SHORTEST_PERIOD_STEPS 9
 #define LONGEST_PERIOD_STEPS 230
 #define BURST_STEPS 2
-/* A burst has this much energy in a step, this many times that of the step before, and this share
- * of the loudest step of the last third of a second. */
+/* A burst has this much energy in a step, this many times that of the steps before it, and this
+ * share of the loudest step of the last fifth of a second. */
 #define LEAST_BURST 1000.0f
-#define BURST_RISE 4.0f
+#define BURST_RISE 20.0f
 #define BURST_SHARE 0.2f
 #define LOUDEST_KEPT 0.995f
 /* Successive pulses differ by less than this in energy, and in timing by less than this. */
 #define PULSE_RATIO 8.0f
 #define JITTER_STEPS 1.5f
-/* Within a train: how far a pulse may stray, and the least share of the last one's energy. */
-#define LEEWAY_STEPS 3.5f
-#define EARLY_SHARE 0.4f
-#define TIMELY_SHARE 0.01f
-/* A pulse that no potential could be mistaken for may change the period by this share. */
-#define PERIOD_CHANGE 0.2f
-/* The odds, in nats, by which intervals must favour a machine over a motor unit. */
-#define PROOF_FOR_ARTEFACTS 1.5f
+/* The odds, in nats, by which intervals must favour a machine over a motor unit. A burst that is
+ * blanked anyway needs less, and least if it is too fast or too large for a potential. */
 #define PROOF_FOR_POTENTIALS 14.0f
+#define PROOF_FOR_ARTEFACTS 6.5f
+#define PROOF_FOR_PLAIN_PULSES 2.0f
 #define UNIT_JITTER 0.15f
+#define FASTEST_UNIT_STEPS 45
+#define LARGEST_POTENTIAL 3e6f
+/* Once this many pulses have kept time, the next may stray this far. One that is like the last may
+ * also change the period by this share. */
+#define TRIAL_PULSES 3
+#define LEEWAY_STEPS 3.5f
+#define PERIOD_CHANGE 0.2f
+/* The least share of the last pulse's energy, for one that is like it and for one that is on time.
+ */
+#define LIKE_SHARE 0.4f
+#define TIMELY_SHARE 0.01f
 
 static bool is_alike(const emg_burst *one, const emg_burst *other) {
     return one->energy < PULSE_RATIO * other->energy && other->energy < PULSE_RATIO * one->energy;
@@ -38,77 +45,108 @@ static float regularity(float interval, float period, float step) {
     return emg_logf(1.0f + UNIT_JITTER * period / (error + 0.2f * step));
 }
 
-/* How well older bursts continue the interval from burst `second` to the newest. */
-static float proof_of_train(const emg_pulses *pulses, int second, float step) {
-    const emg_burst *later = &pulses->bursts[second];
-    const float period = (float)(pulses->bursts[0].time - later->time);
-    if (period < SHORTEST_PERIOD_STEPS * step || period > LONGEST_PERIOD_STEPS * step ||
-        !is_alike(later, &pulses->bursts[0]))
-        return 0.0f;
-    float proof = regularity(period, pulses->period, step);
-    for (const emg_burst *burst = later + 1; burst < pulses->bursts + EMG_BURSTS; burst++) {
-        const float odds = regularity((float)(later->time - burst->time), period, step);
-        if (odds > 0.0f && is_alike(burst, later))
-            proof += odds, later = burst;
-    }
-    return proof;
+static float proof_needed(unsigned faults, float energy, float period_steps) {
+    if (!faults)
+        return PROOF_FOR_POTENTIALS;
+    return faults & 1 << EMG_CLIPPING || energy > LARGEST_POTENTIAL ||
+                   period_steps < FASTEST_UNIT_STEPS
+               ? PROOF_FOR_PLAIN_PULSES
+               : PROOF_FOR_ARTEFACTS;
 }
 
-/* Within a train it looks for a faster one, of which only some pulses were followed. */
-static void look_for_train(emg_pulses *pulses, float step, float proof_needed, emg_events *events) {
+/* Whether older bursts continue the interval from burst `second` to the newest well enough. */
+static bool keeps_time(const emg_pulses *pulses, int second, float step) {
+    const emg_burst *newest = &pulses->bursts[0], *later = &pulses->bursts[second];
+    const float period = (float)(newest->time - later->time);
+    if (period < SHORTEST_PERIOD_STEPS * step || period > LONGEST_PERIOD_STEPS * step ||
+        !is_alike(later, newest))
+        return false;
+    unsigned faults = later->faults ? newest->faults : 0;
+    float proof = regularity(period, pulses->period, step);
+    for (const emg_burst *burst = later + 1;; burst++) {
+        if (proof > proof_needed(faults, newest->energy, period / step))
+            return true;
+        if (burst == pulses->bursts + EMG_BURSTS)
+            return false;
+        const float odds = regularity((float)(later->time - burst->time), period, step);
+        if (odds > 0.0f && is_alike(burst, later)) {
+            proof += odds, later = burst;
+            faults = burst->faults ? faults : 0;
+        }
+    }
+}
+
+/* Within a train it looks for a faster one, of which only some pulses were followed, or for the
+ * beat that has just been lost. */
+static void look_for_train(emg_pulses *pulses, float step, emg_events *events) {
     const emg_burst *newest = &pulses->bursts[0];
     for (int second = 1; second < EMG_BURSTS / 2; second++) {
         const float period = (float)(newest->time - pulses->bursts[second].time);
-        if (pulses->count && period > (1.0f - PERIOD_CHANGE) * pulses->period)
+        if (pulses->count && !pulses->missed_one &&
+            period > (1.0f - PERIOD_CHANGE) * pulses->period)
             return;
-        if (proof_of_train(pulses, second, step) < proof_needed)
+        if (!keeps_time(pulses, second, step))
             continue;
         pulses->period = period;
         pulses->pulse = *newest;
         if (!pulses->count)
             emg_report(events, EMG_STIMULATION_STARTED, (float)emg_pulses_phase(pulses));
         pulses->count = 1;
+        pulses->missed_one = false;
         return;
     }
 }
 
-static void close_burst(emg_pulses *pulses, float step, float artefact_energy, emg_events *events) {
+static void follow_pulse(emg_pulses *pulses, emg_burst burst, float step) {
+    const float error = (float)(burst.time - pulses->pulse.time) - pulses->period;
+    if (emg_absf(error) < JITTER_STEPS * step)
+        pulses->period += 0.2f * error;
+    else if (burst.faults && burst.energy > LIKE_SHARE * pulses->pulse.energy)
+        pulses->period += error;
+    else /* More likely a potential beside the pulse, so the beat goes on as it was. */
+        burst.time -= error > 0.0f ? (uint32_t)(0.75f * error) : 0;
+    pulses->period =
+        emg_clampf(pulses->period, SHORTEST_PERIOD_STEPS * step, LONGEST_PERIOD_STEPS * step);
+    pulses->pulse = burst;
+    pulses->missed_one = false;
+    pulses->count = emg_min(pulses->count + 1, 1000);
+}
+
+static void close_burst(emg_pulses *pulses, float step, emg_events *events) {
     const float age = pulses->moment / pulses->energy;
-    const emg_burst burst = {pulses->clock - (uint32_t)(age + 0.5f), pulses->energy};
+    const emg_burst burst = {pulses->clock - (uint32_t)(age + 0.5f), pulses->energy,
+                             pulses->open_faults};
     memmove(pulses->bursts + 1, pulses->bursts, sizeof pulses->bursts - sizeof burst);
     pulses->bursts[0] = burst;
     if (pulses->open_is_pulse) {
-        const float error = (float)(burst.time - pulses->pulse.time) - pulses->period;
-        pulses->period += emg_absf(error) > LEEWAY_STEPS * step ? error : 0.2f * error;
-        pulses->period =
-            emg_clampf(pulses->period, SHORTEST_PERIOD_STEPS * step, LONGEST_PERIOD_STEPS * step);
-        pulses->pulse = burst;
-        pulses->count = emg_min(pulses->count + 1, 1000);
-    } else if (!pulses->count || burst.energy > EARLY_SHARE * pulses->pulse.energy) {
-        const bool is_artefact = burst.energy > artefact_energy;
-        look_for_train(pulses, step, is_artefact ? PROOF_FOR_ARTEFACTS : PROOF_FOR_POTENTIALS,
-                       events);
+        follow_pulse(pulses, burst, step);
+    } else if (!pulses->count || burst.energy > LIKE_SHARE * pulses->pulse.energy) {
+        look_for_train(pulses, step, events);
     }
     pulses->open_is_pulse = false;
 }
 
-/* How far from its due time a pulse of this energy may come. */
-static float leeway(const emg_pulses *pulses, float step, float energy, float artefact_energy) {
-    return LEEWAY_STEPS * step + (energy > artefact_energy ? PERIOD_CHANGE * pulses->period : 0.0f);
+/* How far from its due time a pulse may come. Only a fault cannot be a potential. */
+static float leeway(const emg_pulses *pulses, float step, bool is_faulty) {
+    if (pulses->count < TRIAL_PULSES)
+        return (JITTER_STEPS + 0.5f) * step;
+    return LEEWAY_STEPS * step + (is_faulty ? PERIOD_CHANGE * pulses->period : 0.0f);
 }
 
 /* The strength may fall from one pulse to the next, but a weak burst that is early is a potential.
  */
 static bool is_next_pulse(const emg_pulses *pulses, float step, float lateness, float energy,
-                          float artefact_energy) {
-    const float least = pulses->pulse.energy * (lateness < -step ? EARLY_SHARE : TIMELY_SHARE);
-    return pulses->count && energy > emg_maxf(least, LEAST_BURST) &&
-           emg_absf(lateness) < leeway(pulses, step, energy, artefact_energy);
+                          bool is_faulty) {
+    const float least = pulses->pulse.energy * (lateness < -step ? LIKE_SHARE : TIMELY_SHARE);
+    return pulses->count && energy > least && emg_absf(lateness) < leeway(pulses, step, is_faulty);
 }
 
 static void end_train(emg_pulses *pulses, emg_events *events) {
     if (pulses->count)
         emg_report(events, EMG_STIMULATION_STOPPED, 0.0f);
+    /* A period that never proved itself must not vouch for the next train. */
+    if (pulses->count && pulses->count < TRIAL_PULSES)
+        pulses->period = 0.0f;
     pulses->count = pulses->open_steps = 0;
     pulses->open_is_pulse = false;
 }
@@ -119,33 +157,53 @@ void emg_pulses_forget(emg_pulses *pulses, emg_events *events) {
     pulses->loudest = 0.0f;
 }
 
-bool emg_pulses_step(emg_pulses *pulses, const emg_geometry *geometry, const float *samples,
-                     float energy, float artefact_energy, emg_events *events) {
-    const float step = (float)geometry->step;
-    pulses->clock += (uint32_t)geometry->step;
-    const float lateness = (float)emg_pulses_phase(pulses) - 0.5f * step - pulses->period;
-    const bool is_pulse = is_next_pulse(pulses, step, lateness, energy, artefact_energy);
-    const bool is_sudden = energy > BURST_RISE * pulses->last_energy;
-    if (pulses->open_steps ? is_sudden
-                           : is_pulse || (is_sudden && energy > LEAST_BURST &&
-                                          energy > BURST_SHARE * pulses->loudest)) {
-        if (!pulses->open_steps)
-            pulses->energy = pulses->moment = 0.0f;
-        pulses->open_steps = BURST_STEPS;
+/* A weak pulse can hide under a potential, so a proven train outlasts one that is missed. */
+static void miss_pulse(emg_pulses *pulses, emg_events *events) {
+    if (pulses->missed_one || pulses->count < TRIAL_PULSES) {
+        end_train(pulses, events);
+        return;
     }
-    pulses->last_energy = energy;
-    pulses->loudest = emg_maxf(emg_maxf(energy, LEAST_BURST), LOUDEST_KEPT * pulses->loudest);
-    if (!pulses->open_steps) {
-        if (pulses->count && lateness > leeway(pulses, step, pulses->pulse.energy, artefact_energy))
-            end_train(pulses, events);
+    pulses->missed_one = true;
+    pulses->pulse.time += (uint32_t)(pulses->period + 0.5f);
+}
+
+static void measure_burst(emg_pulses *pulses, const float *samples, int step, float energy) {
+    pulses->moment += (float)step * pulses->energy;
+    pulses->energy += energy;
+    for (int i = 0; i < step; i++)
+        pulses->moment += (float)(step - i) * samples[i] * samples[i];
+}
+
+bool emg_pulses_step(emg_pulses *pulses, const emg_geometry *geometry, const float *samples,
+                     float energy, unsigned faults, emg_events *events) {
+    const float step = (float)geometry->step, *earlier = pulses->earlier;
+    const float before = emg_minf(earlier[1], earlier[2]), last = earlier[0];
+    const float loudest = pulses->loudest;
+    pulses->earlier[2] = earlier[1], pulses->earlier[1] = last, pulses->earlier[0] = energy;
+    pulses->loudest = emg_maxf(emg_maxf(energy, LEAST_BURST), LOUDEST_KEPT * loudest);
+    pulses->clock += (uint32_t)geometry->step;
+    if (!pulses->count && !pulses->open_steps && energy <= LEAST_BURST)
+        return false;
+
+    const float lateness = (float)emg_pulses_phase(pulses) - 0.5f * step - pulses->period;
+    const bool is_pulse = energy > LEAST_BURST && energy > 0.2f * BURST_RISE * before &&
+                          is_next_pulse(pulses, step, lateness, energy, faults);
+    const bool is_burst = energy > LEAST_BURST && energy > BURST_RISE * before &&
+                          energy > BURST_SHARE * loudest && energy > last;
+    if (!pulses->open_steps && !is_pulse && !is_burst) {
+        if (pulses->count && lateness > leeway(pulses, step, pulses->pulse.faults))
+            miss_pulse(pulses, events);
         return false;
     }
+    if (!pulses->open_steps)
+        pulses->energy = pulses->moment = 0.0f, pulses->open_faults = 0;
+    /* A burst that is still growing fast has only just begun. */
+    if (!pulses->open_steps || energy > 4.0f * last)
+        pulses->open_steps = BURST_STEPS;
+    pulses->open_faults |= (uint8_t)faults;
     const bool in_pulse = pulses->open_is_pulse |= is_pulse;
-    pulses->moment += step * pulses->energy;
-    pulses->energy += energy;
-    for (int i = 0; i < geometry->step; i++)
-        pulses->moment += (step - (float)i) * samples[i] * samples[i];
+    measure_burst(pulses, samples, geometry->step, energy);
     if (!--pulses->open_steps)
-        close_burst(pulses, step, artefact_energy, events);
+        close_burst(pulses, step, events);
     return in_pulse;
 }

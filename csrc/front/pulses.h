@@ -11,24 +11,27 @@
 typedef struct {
     uint32_t time; /* of the centre of its energy, on the clock below */
     float energy;
+    uint8_t faults;
 } emg_burst;
 
 typedef struct {
     emg_burst bursts[EMG_BURSTS]; /* newest first */
     uint32_t clock;               /* working samples; it wraps */
-    float last_energy, loudest;   /* of the step before, and of any lately */
+    float earlier[3], loudest;    /* energies of the steps before, and of any lately */
     int32_t open_steps;           /* left in the burst that is being measured */
     float energy, moment;         /* of that burst */
-    bool open_is_pulse;
+    uint8_t open_faults;
+    bool open_is_pulse, missed_one;
     emg_burst pulse; /* the last of the train */
     float period;    /* in samples; it outlasts the train, so that the next is known sooner */
     int32_t count;   /* of pulses since the train was recognised, up to a limit; 0 for no train */
 } emg_pulses;
 
-/* Takes a step's energy and samples. A burst above `artefact_energy` is no potential, so it needs
- * less proof. Returns whether the step holds a pulse of a recognised train. */
+/* Takes a step's samples, their energy, and a bit each for EMG_CLIPPING and for EMG_ARTEFACT if
+ * they are clipped or pass the artefact level. Returns whether the step holds a pulse of a
+ * recognised train. */
 EMG_PRIVATE bool emg_pulses_step(emg_pulses *pulses, const emg_geometry *geometry,
-                                 const float *samples, float energy, float artefact_energy,
+                                 const float *samples, float energy, unsigned faults,
                                  emg_events *events);
 
 /* Ends any train, for when the signal is lost. */

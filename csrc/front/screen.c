@@ -77,13 +77,16 @@ static emg_verdict judge_stimulation(emg_window *window, float energy, unsigned 
     emg_pulses *pulses = &window->pulses;
     const int step = window->geometry.step;
     float *samples = window->signal + window->end - step;
-    const float artefact_energy = window->artefact_level * window->artefact_level;
     const bool is_lost = faults & (1 << EMG_GAP | 1 << EMG_FLAT);
     const uint32_t last_pulse = pulses->pulse.time;
     if (is_lost && window->blank_run > FORGETTING_STEPS * step)
         emg_pulses_forget(pulses, events);
+    faults &= 1 << EMG_CLIPPING;
+    if (energy > window->artefact_level * window->artefact_level)
+        for (int i = 0; i < step; i++)
+            faults |= (unsigned)(emg_absf(samples[i]) > window->artefact_level) << EMG_ARTEFACT;
     const bool is_pulse =
-        emg_pulses_step(pulses, &window->geometry, samples, energy, artefact_energy, events);
+        emg_pulses_step(pulses, &window->geometry, samples, energy, faults, events);
     const bool is_new_train = pulses->count == 1 && pulses->pulse.time != last_pulse;
     if (is_new_train)
         emg_evoked_start(&window->evoked, window->usual_power);
@@ -91,8 +94,7 @@ static emg_verdict judge_stimulation(emg_window *window, float energy, unsigned 
         return EMG_CLEAN;
     if (is_pulse || is_new_train)
         return EMG_SPOILT;
-    return emg_evoked_step(&window->evoked, pulses, step, samples,
-                           faults || energy > artefact_energy);
+    return emg_evoked_step(&window->evoked, pulses, step, samples, faults);
 }
 
 /* Unlike a fault this is no loss: most discharges are still seen, and intervals are learnt. */

@@ -1,5 +1,7 @@
 """Decoding, and effort, between the pulses of a stimulator."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -100,6 +102,14 @@ def test_a_tall_and_regular_motor_unit_is_no_stimulator():
     muscle = contraction(30.0, seed=3, units=2, peaks_mv=[2.0, 0.3], interval_cv=0.06)
     decoder = Decoder(calibrate(muscle.signal[:40_000], muscle.rate_hz, annotation=muscle.truth))
     decoder.process(muscle.signal)
+    assert "stimulation_started" not in kinds(decoder)
+
+
+@pytest.mark.parametrize("record", ["A01BB05", "A08BB03", "C01BB78", "C03BB70", "C08BB76"])
+def test_real_tall_units_are_no_stimulator(shared_data, record):
+    signal = np.fromfile(shared_data / "needle" / f"N2001{record}.bin", "<i2", offset=20)
+    decoder = Decoder(replace(calibrate(signal[:70_000], 23437.5), units=()))
+    decoder.process(signal)
     assert "stimulation_started" not in kinds(decoder)
 
 
