@@ -23,11 +23,9 @@
 #define UNIT_JITTER 0.15f
 #define FASTEST_UNIT_STEPS 45
 #define LARGEST_POTENTIAL 3e6f
-/* Once this many pulses have kept time, the next may stray this far. One that is like the last may
- * also change the period by this share. */
+/* Once this many pulses have kept time, the next may stray this far. */
 #define TRIAL_PULSES 3
 #define LEEWAY_STEPS 3.5f
-#define PERIOD_CHANGE 0.2f
 /* The least share of the last pulse's energy, for one that is like it and for one that is on time.
  */
 #define LIKE_SHARE 0.4f
@@ -82,8 +80,7 @@ static void look_for_train(emg_pulses *pulses, float step, emg_events *events) {
     const emg_burst *newest = &pulses->bursts[0];
     for (int second = 1; second < EMG_BURSTS / 2; second++) {
         const float period = (float)(newest->time - pulses->bursts[second].time);
-        if (pulses->count && !pulses->missed_one &&
-            period > (1.0f - PERIOD_CHANGE) * pulses->period)
+        if (pulses->count && !pulses->missed_one && period > 0.8f * pulses->period)
             return;
         if (!keeps_time(pulses, second, step))
             continue;
@@ -126,19 +123,16 @@ static void close_burst(emg_pulses *pulses, float step, emg_events *events) {
     pulses->open_is_pulse = false;
 }
 
-/* How far from its due time a pulse may come. Only a fault cannot be a potential. */
-static float leeway(const emg_pulses *pulses, float step, bool is_faulty) {
-    if (pulses->count < TRIAL_PULSES)
-        return (JITTER_STEPS + 0.5f) * step;
-    return LEEWAY_STEPS * step + (is_faulty ? PERIOD_CHANGE * pulses->period : 0.0f);
+/* How far from its due time a pulse may come. */
+static float leeway(const emg_pulses *pulses, float step) {
+    return (pulses->count < TRIAL_PULSES ? JITTER_STEPS + 0.5f : LEEWAY_STEPS) * step;
 }
 
 /* The strength may fall from one pulse to the next, but a weak burst that is early is a potential.
  */
-static bool is_next_pulse(const emg_pulses *pulses, float step, float lateness, float energy,
-                          bool is_faulty) {
+static bool is_next_pulse(const emg_pulses *pulses, float step, float lateness, float energy) {
     const float least = pulses->pulse.energy * (lateness < -step ? LIKE_SHARE : TIMELY_SHARE);
-    return pulses->count && energy > least && emg_absf(lateness) < leeway(pulses, step, is_faulty);
+    return pulses->count && energy > least && emg_absf(lateness) < leeway(pulses, step);
 }
 
 static void end_train(emg_pulses *pulses, emg_events *events) {
@@ -187,11 +181,11 @@ bool emg_pulses_step(emg_pulses *pulses, const emg_geometry *geometry, const flo
 
     const float lateness = (float)emg_pulses_phase(pulses) - 0.5f * step - pulses->period;
     const bool is_pulse = energy > LEAST_BURST && energy > 0.2f * BURST_RISE * before &&
-                          is_next_pulse(pulses, step, lateness, energy, faults);
+                          is_next_pulse(pulses, step, lateness, energy);
     const bool is_burst = energy > LEAST_BURST && energy > BURST_RISE * before &&
                           energy > BURST_SHARE * loudest && energy > last;
     if (!pulses->open_steps && !is_pulse && !is_burst) {
-        if (pulses->count && lateness > leeway(pulses, step, pulses->pulse.faults))
+        if (pulses->count && lateness > leeway(pulses, step))
             miss_pulse(pulses, events);
         return false;
     }

@@ -110,19 +110,21 @@ static void blank_spoilt_step(emg_window *window) {
 
 static void watch_loudness(emg_window *window) {
     const int decided = emg_front(window) - window->geometry.lag - 2 * window->geometry.step;
-    /* A blanked pulse must not hide a knock. */
+    /* Blanked pulses hide part of a knock, so half as much of it must do. */
     const bool is_hidden =
         window->pulses.count && window->variance[decided - 1] > 0.5f * EMG_BLANK_VARIANCE;
     if (is_loud(window, window->residual + decided))
         window->loud_steps++;
-    else if (!is_hidden)
-        window->loud_steps = 0;
-    if (window->loud_steps == LOUD_STEPS)
+    else if (is_hidden)
+        window->hidden_steps = emg_min(window->hidden_steps + 1, LOUD_STEPS / 2);
+    else
+        window->loud_steps = window->hidden_steps = 0;
+    const bool is_knock = window->loud_steps + window->hidden_steps >= LOUD_STEPS;
+    if (is_knock)
         window->usual_power = emg_maxf(window->usual_power / USUAL_MISLED, 1.0f);
-    if (window->loud_steps == LOUD_STEPS ||
-        (window->artefact_hold && is_loud(window, window->signal + window->end))) {
+    if (is_knock || (window->artefact_hold && is_loud(window, window->signal + window->end))) {
         window->artefact_hold = QUIET_STEPS * window->geometry.step;
-        window->loud_steps = 0;
+        window->loud_steps = window->hidden_steps = 0;
     }
     window->held_steps =
         window->artefact_hold ? emg_min(window->held_steps + 1, EMG_KNOCK_STEPS) : 0;

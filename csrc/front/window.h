@@ -27,7 +27,7 @@ typedef struct {
     int32_t end; /* one past the newest sample */
     int64_t origin;
     float artefact_level;
-    int32_t artefact_hold, loud_steps;
+    int32_t artefact_hold, loud_steps, hidden_steps;
     uint8_t fault;        /* of the newest sample */
     int64_t last_blanked; /* time of the newest blanked sample */
     int64_t last_loss;    /* the same, for stretches long enough to hide a discharge */

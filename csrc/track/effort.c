@@ -7,6 +7,9 @@
 #define UPDATING_PHASE (EMG_TICK_STEPS - 1)
 /* Discharges are also part of the activity, and some are wrong. */
 #define DISCHARGE_WEIGHT 0.7f
+/* In a tick. No muscle is faster, and a faint knock takes 30 ms to be known for one. */
+#define MOST_RISE 0.25f
+#define MOST_GROWTH 1.1f
 /* The filter's expectation at rest stays under this. */
 #define DEAD_LEVEL 0.025f
 /* The calibration's level is guessed to be this for a model without units. */
@@ -172,7 +175,8 @@ static void close_tick(emg_effort_state *effort, const emg_geometry *geometry, b
     const float level =
         emg_belief_update(&effort->belief, tick->activity / (float)emg_max(tick->clean, 1),
                           (float)tick->clean / EMG_TICK_STEPS, effort->evidence);
-    effort->value = emg_maxf(level - DEAD_LEVEL, 0.0f) / full_level(effort);
+    effort->value = emg_minf(emg_maxf(level - DEAD_LEVEL, 0.0f) / full_level(effort),
+                             effort->value * MOST_GROWTH + MOST_RISE);
     const float tick_s = (float)(EMG_TICK_STEPS * geometry->step) / geometry->rate_hz;
     const float pull = tick_s / (tick_s + effort->force_map.lag_s);
     effort->lagged[0] += pull * (effort->value + 1e-9f - effort->lagged[0]);

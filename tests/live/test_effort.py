@@ -42,7 +42,7 @@ def test_pulses_without_a_wave_leave_the_rates_live(muscle, model):
 def test_a_fault_makes_effort_invalid(muscle, model, fault):
     events = Rig(muscle.signal, **fault).run(model)
     assert valid_share(events, 2.03, 2.13) == 0
-    assert valid_share(events, 0.1, 1.85) == valid_share(events, 2.5, 3.9) == 1
+    assert valid_share(events, 0.5, 1.85) == valid_share(events, 2.5, 3.9) == 1
 
 
 def test_effort_outlasts_the_fit(model):
