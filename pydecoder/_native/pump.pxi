@@ -3,7 +3,8 @@
 cimport cython
 from cpython.time cimport monotonic
 from libc.errno cimport EAGAIN, EINTR, errno
-from posix.time cimport nanosleep, timespec
+from posix.select cimport FD_SET, FD_ZERO, fd_set, select
+from posix.time cimport nanosleep, timespec, timeval
 from posix.unistd cimport read
 
 cdef extern from "<poll.h>" nogil:
@@ -13,6 +14,10 @@ cdef extern from "<poll.h>" nogil:
         int fd
         short events, revents
     int poll(pollfd *, unsigned, int)
+
+cdef extern from "<sys/select.h>":
+    enum:
+        FD_SETSIZE
 
 cdef enum:
     MOST_READ_BYTES = 65536
@@ -24,6 +29,18 @@ cdef enum:
 cdef struct pumped_read:
     uint64_t frames
     double read_at, done_at
+
+
+cdef bint _is_readable(int descriptor, int timeout_ms) noexcept nogil:
+    """macOS cannot poll a device, and no system can select a high descriptor."""
+    cdef pollfd polled = pollfd(descriptor, POLLIN, 0)
+    cdef timeval timeout = timeval(timeout_ms // 1000, timeout_ms % 1000 * 1000)
+    cdef fd_set selected
+    if not 0 <= descriptor < FD_SETSIZE:
+        return poll(&polled, 1, timeout_ms) > 0
+    FD_ZERO(&selected)
+    FD_SET(descriptor, &selected)
+    return select(descriptor + 1, &selected, NULL, NULL, &timeout) > 0
 
 
 @cython.final
@@ -104,7 +121,6 @@ cdef class Pump:
 
     cdef Py_ssize_t receive(self, double timeout_s) noexcept nogil:
         """Returns how many bytes are now in `data`, or HUNG_UP."""
-        cdef pollfd watched = pollfd(self.descriptor, POLLIN, 0)
         cdef timespec pause = timespec(0, 0)
         cdef double early_s = self.read_at + self.interval_s - monotonic()
         cdef Py_ssize_t count = 0, more
@@ -113,7 +129,7 @@ cdef class Pump:
             nanosleep(&pause, NULL)
             count = read(self.descriptor, self.data, MOST_READ_BYTES)
         if count <= 0:
-            if poll(&watched, 1, <int>(1000 * min(max(timeout_s, 0.0), 60.0))) <= 0:
+            if not _is_readable(self.descriptor, <int>(1000 * min(max(timeout_s, 0.0), 60.0))):
                 return 0
             count = read(self.descriptor, self.data, MOST_READ_BYTES)
             if count <= 0:

@@ -1,6 +1,8 @@
 """The loop in C, on a real descriptor."""
 
+import fcntl
 import os
+import resource
 import threading
 import tty
 from contextlib import suppress
@@ -120,3 +122,15 @@ def test_a_damaged_stream_decodes_as_its_recording_does(muscle, model, protocol,
         assert len(expected) > 20
         found = events.discharges
         np.testing.assert_array_equal(found[found["channel"] == channel], expected)
+
+
+def test_a_descriptor_too_high_for_select_is_read():
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, 2048), hard))
+    reading, writing = os.pipe()
+    high = fcntl.fcntl(reading, fcntl.F_DUPFD, 1500)
+    os.write(writing, b"abc")
+    assert [core.Pump(high, 0).read(0) for _ in range(2)] == [b"abc", b""]
+    for descriptor in (reading, writing, high):
+        os.close(descriptor)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (soft, hard))
