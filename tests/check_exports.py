@@ -18,10 +18,12 @@ from tests.samples import write_samples
 
 LOADING = """
 import json
-from openhdemg.library import emg_from_customcsv
+from openhdemg.library import delete_mus, emg_from_customcsv, sort_mus
 from spikeinterface.core import read_npz_sorting
 sorting = read_npz_sorting("found.npz")
 emg = emg_from_customcsv("found.openhdemg", fsamp=sorting.get_sampling_frequency())
+# These fail on a file without accuracies.
+assert len(delete_mus(sort_mus(emg), 0)["ACCURACY"]) == emg["NUMBER_OF_MUS"] - 1
 print(json.dumps({
     "rate_hz": sorting.get_sampling_frequency(),
     "length": int(emg["EMG_LENGTH"]),

@@ -54,3 +54,11 @@ def test_memory_does_not_grow_with_time():
         held.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert held[-1] < 1.5 * held[2]
+
+
+def test_different_peoples_units_are_never_paired(shared_data):
+    rows = np.loadtxt(shared_data / "needle/tallest.csv", str, delimiter=",", skiprows=1)
+    records = np.unique(rows[:, 0], return_inverse=True)[1]
+    finder = SharedUnitFinder()
+    assert records.max() > 30
+    assert finder.add(make_discharges(rows[:, 1].astype(float), 1, records)) + finder.finish() == []

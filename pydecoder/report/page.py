@@ -106,7 +106,9 @@ def _all_channels(sections: Sequence[Findings], shared: Sequence[SharedUnit]) ->
     yield f"<h2>Units of all channels</h2><p>{tables.distinct_units(summaries, shared)}.</p>"
     if shared:
         yield _warnings([pair.message for pair in shared])
-    yield _table(*tables.channels_table(summaries, shared), "units")
+    # Each channel's own table gives the reasons.
+    headings, rows = tables.channels_table(summaries, shared)
+    yield _table(headings[:-1], [row[:-1] for row in rows], "channels")
 
 
 def _warnings(texts: Sequence[str]) -> str:
@@ -116,9 +118,10 @@ def _warnings(texts: Sequence[str]) -> str:
 def _channel(findings: Findings, settings: str) -> Iterator[str]:
     recording, summary, result = findings.recording, findings.summary, findings.score
     label = f" ({recording.channel_name})" if recording.channel_name else ""
+    how = "; ".join([*recording.notes, settings])
     yield _note(
         f"Channel {recording.channel}{label}, {recording.duration_s:.1f} s at "
-        f"{recording.rate_hz:g} Hz, in {recording.signal_units}; {settings}."
+        f"{recording.rate_hz:g} Hz, in {recording.signal_units}; {how}."
     )
     yield _headline(findings, result)
     warnings = [

@@ -198,3 +198,13 @@ WRITERS = {
     "LabVIEW with times for each": lambda counts: labview(counts, "Multi"),
     "LabVIEW restarting": lambda counts: labview(counts, restarts=True),
 }
+SYSTEMS = [
+    "LabChart",
+    "Spike2",
+    "AcqKnowledge",
+    "EMGworks",
+    "Discover",
+    "Noraxon",
+    "Natus",
+    "LabVIEW",
+]

@@ -31,25 +31,24 @@ class _Section:
 
 def read(request: Request) -> Contents:
     channels: dict[str, dict[str, list[Signal]]] = {}
-    general: dict[str, str] = {}
+    latest: dict[str, str] = {}
     own: dict[str, dict[str, str]] = {}
+    count = 0
     with Cursor(request.path, request.decimal) as cursor:
-        channel, count = "1", 0
         for section in _sections(cursor):
-            channel = section.facts.get("channel number", channel)
-            is_general = "channel number" not in section.facts and not own
-            (general if is_general else own.setdefault(channel, {})).update(section.facts)
-            general["master anatomy"] = section.facts.get(
-                "master anatomy", general.get("master anatomy", "")
-            )
-            facts = general | own.get(channel, {})
+            latest |= section.facts
+            channel = latest.get("channel number", "1")
+            name = f"{latest.get('master anatomy', '')} Channel {channel}".strip()
+            if "channel number" in section.facts:
+                own.setdefault(name, {}).update(section.facts)
+            facts = latest | own.get(name, {})
             khz = number(facts.get("subsampled(khz)", ""))
             khz = khz if khz > 0 else number(facts.get("sampling frequency(khz)", ""))
-            name = f"{general['master anatomy']} Channel {channel}".strip()
             for kind, sweep in section.sweeps:
                 sweep = replace(sweep, rate_hz=round(1000 * khz, 6) if khz > 0 else None)
                 channels.setdefault(name, {}).setdefault(kind, []).append(sweep)
-            check_gap_count(request.path, count := count + len(section.sweeps))
+            count += len(section.sweeps)
+            check_gap_count(request.path, count)
     traces = [kinds[min(kinds, key=_KINDS.index)] for kinds in channels.values()]
     rates_hz = [sweeps[0].rate_hz or np.inf for sweeps in traces]
     return Contents(list(channels), lambda n: _joined(request, traces[n]), rates_hz)

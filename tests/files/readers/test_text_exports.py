@@ -9,19 +9,9 @@ from hypothesis import strategies as st
 from pydecoder import InputError, read_recording
 from pydecoder.files import gaps
 from pydecoder.files.text import cursor
-from tests.files.text_exports import WRITERS
+from tests.files.text_exports import SYSTEMS, WRITERS
 
 COUNTS = np.random.default_rng(0).integers(-900, 900, 1024)
-SYSTEMS = [
-    "LabChart",
-    "Spike2",
-    "AcqKnowledge",
-    "EMGworks",
-    "Discover",
-    "Noraxon",
-    "Natus",
-    "LabVIEW",
-]
 
 
 def saved(folder, text, mark=".", line_end="\n", encoding="utf-8"):
