@@ -45,16 +45,26 @@ def latencies_ms(trial, stop_s):
     return 1000 * (came_at - sent_at)[kept], 1000 * (came_at - wire.origin - times_s)[kept]
 
 
+def time_error_s(trial, length_s):
+    """How late the third pass is timed: the gap of a reconnection may be an estimate."""
+    first, third = (trial.discharges(n * length_s, (n + 1) * length_s) for n in (0, 2))
+    same_unit = third["unit"][:, None] == first["unit"]
+    lags_s = (third["time_s"][:, None] - first["time_s"])[same_unit]
+    counts, edges = np.histogram(lags_s, np.arange(-0.5, 0.5, 1e-4) + 5e-5)
+    return edges[counts.argmax()] + 5e-5
+
+
 def measure(simulator_words, stream_words):
     case = load("R00108")
     length_s = case.duration_s
     faults = [f"--drop={DROP_AT_S}:{DROP_S}", f"--unplug={length_s + 0.5}:{UNPLUGGED_S}"]
     played = [data_path("real") / "R00108.hea", "--loop", *faults, *simulator_words]
-    trial = run_trial(played, stream_words, 3 * length_s + 0.1, returns=1)
+    trial = run_trial(played, stream_words, 3 * length_s + 0.5, returns=1)
     (ready,), (finished,) = trial.told("ready"), trial.told("finished")
+    error_s = time_error_s(trial, length_s)
     scores = [
         pydecoder.score(trial.discharges(start_s, start_s + length_s), case.reference).accuracy
-        for start_s in (0, 2 * length_s)
+        for start_s in (0, 2 * length_s + error_s)
     ]
     status = [each for each in trial.statuses("report") if each["time_s"] < length_s][-1]
     lost = [
@@ -65,7 +75,13 @@ def measure(simulator_words, stream_words):
     times = [*np.percentile(from_wire, [50, 99]), *np.percentile(from_sample, [50, 99])]
     packet_ms = 1000 * ready["packet_frames"] / ready["rate_hz"]
     return (
-        [f"{ready['rate_hz']:g}", f"{scores[0]:.3f}", *lost, f"{scores[1]:.3f}"],
+        [
+            f"{ready['rate_hz']:g}",
+            f"{scores[0]:.3f}",
+            *lost,
+            f"{scores[1]:.3f}",
+            f"{round(1000 * error_s, 1) + 0:.1f}",
+        ],
         [*(f"{ms:.1f}" for ms in (packet_ms, *times)), f"{trial.processor_s:.0%}"],
     )
 
@@ -83,8 +99,10 @@ def main():
             automatic_model().save(model[1])
         for name in args.only or CASES:
             results[name] = measure(CASES[name][0], [*CASES[name][1], *model])
-    headings = ["source", "Hz", "accuracy", "lost", "reported", "after reconnecting"]
+    headings = ["source", "Hz", "accuracy", "lost", "reported", "reconnected", "ms late"]
     print(format_table(headings, [[name, *rows[0]] for name, rows in results.items()]))
+    if args.calibrate:
+        return
     print("\nTo the event, in ms:")
     headings = ["source", "packet", "from wire", "p99", "from sample", "p99", "share of a core"]
     print(format_table(headings, [[name, *rows[1]] for name, rows in results.items()]))

@@ -1,6 +1,7 @@
 """Finding the gaps in a stream: exactly from a counter, or roughly from time stamps."""
 
 import math
+import time
 from collections import deque
 from statistics import median
 
@@ -69,6 +70,8 @@ class Stamps:
         self._rate_hz, self._least_s = rate_hz, least_s
         self.tolerance_s = least_s
         self._frames = 0
+        # Moved on by each gap. No more can have been lost than the time since then.
+        self._began_at = time.monotonic() - _LONGEST_HOLD_S
         # How far each stamp is ahead of its sample's place in the stream.
         self._leads: deque[float] = deque(maxlen=_REMEMBERED_STAMPS)
         self._held: list[tuple[float, Frames | Values]] = []
@@ -77,6 +80,7 @@ class Stamps:
     def place(self, block: Frames | Values, stamp: float, flagged: bool = False) -> list[Piece]:
         """`stamp` is the last frame's. `flagged` says that samples were surely lost before it."""
         self._frames += len(block)
+        stamp = stamp if math.isfinite(stamp) else 0.0
         self._held.append((stamp - self._frames / self._rate_hz, block))
         self._flagged |= flagged and bool(self._leads)
         if len(self._leads) < _LEAST_STAMPS and not self._flagged:
@@ -102,6 +106,9 @@ class Stamps:
     def _release_after_gap(self) -> list[Piece]:
         step_s = min(lead for lead, _ in self._held) - min(self._leads)
         self._leads.clear()
+        if step_s > time.monotonic() - self._began_at:
+            return [Gap(0, UNKNOWN), *self._release()]
+        self._began_at += step_s
         return [Gap(max(1, round(step_s * self._rate_hz)), UNKNOWN), *self._release()]
 
     def _release(self) -> list[Piece]:

@@ -25,7 +25,9 @@ _SEARCH_S, _SEARCHES, _OPEN_S = 1.0, 3, 5.0
 _BUFFER_S, _MOST_FRAMES = 10, 2048
 _SILENCE_S = 5.0
 _LEAST_GAP_S = 0.005
-_SAMPLED_FRAMES = 500
+_SAMPLED_S = 0.05
+# For a stream in volts that starts flat: steps of 4 nV, up to 8 V.
+_COUNTS_PER_VOLT = 2.0**28
 
 
 def fitting_gain(values: Values) -> float | None:
@@ -54,9 +56,10 @@ class Inlet(Source):
     def __init__(self, settings: LinkSettings) -> None:
         super().__init__(settings)
         self._pylsl = pylsl = import_pylsl("--protocol lsl")
-        # Recovery would join a restarted stream in silence, even at another rate.
-        self._inlet = pylsl.StreamInlet(self._resolve(), _BUFFER_S, recover=False)
+        found = self._resolve()
         try:
+            # Recovery would join a restarted stream in silence, even at another rate.
+            self._inlet = pylsl.StreamInlet(found, _BUFFER_S, recover=False)
             self._describe(self._inlet.info(_OPEN_S))
             self._inlet.open_stream(_OPEN_S)
         except RuntimeError as error:
@@ -152,14 +155,15 @@ class Inlet(Source):
         """Hold the first frames until they show what gain suits them."""
         assert self._early is not None
         self._early += pieces
-        known = self.settings.known
         blocks = [piece for piece in self._early if isinstance(piece, np.ndarray)]
-        if known is None and sum(map(len, blocks)) < _SAMPLED_FRAMES:
+        is_volts = self._layout.units == "V"
+        if self.settings.known:
+            gain = self.settings.known.gain
+        elif not is_volts and np.can_cast(self._buffer.dtype, np.int32):
+            gain = 1.0
+        elif sum(map(len, blocks)) <= max(1, _SAMPLED_S * self._rate_hz):
             return []
-        gain = known.gain if known else fitting_gain(np.concatenate(blocks, dtype=np.float64))
-        if gain is None and self._layout.units == "V":
-            gain = 2.0**28
-        if gain is None:
+        elif not (gain := fitting_gain(np.concatenate(blocks)) or is_volts * _COUNTS_PER_VOLT):
             self._early = [blocks[-1][-1:]]
             return []
         early, self._early = self._early, None

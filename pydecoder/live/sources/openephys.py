@@ -21,6 +21,7 @@ _COUNTS_PER_VOLT = 2e8
 _IN_VOLTS = re.compile(r"(AUX|ADC)\d+$")
 _MOST_MESSAGES, _MOST_MESSAGE_BYTES = 1000, 1 << 26
 _MOST_CHANNELS = 4096
+_SPAN, _LONGEST_JUMP = 1 << 62, 1 << 40
 
 
 @dataclass(frozen=True)
@@ -111,9 +112,9 @@ class Assembler:
         expected, self._expected = self._expected, message.first + len(values)
         restarted, self._restarted = self._restarted, False
         if expected is None:
-            return [Position(message.first, 1 << 63), values]
-        if restarted or message.first < expected:
-            return [Gap(0, UNKNOWN), Position(message.first, 1 << 63), values]
+            return [Position(message.first, _SPAN), values]
+        if restarted or not 0 <= message.first - expected < _LONGEST_JUMP:
+            return [Gap(0, UNKNOWN), Position(message.first, _SPAN), values]
         return (
             [Gap(message.first - expected, EXACT), values] if message.first > expected else [values]
         )

@@ -168,7 +168,8 @@ class Quattrocento(Source):
         if not (data := self._connection.receive(timeout_s)):
             return []
         pieces = self._parser.feed(data, time.monotonic())
-        if self._parser.unaligned_bytes > self._second_bytes and self._opening:
+        is_first = self._opening and self.settings.known is None
+        if is_first and self._parser.unaligned_bytes > self._second_bytes:
             raise InputError(self.why_nothing())
         if pieces:
             pieces, self._opening = self._opening + pieces, []

@@ -58,6 +58,19 @@ def test_the_worked_example_with_a_faulty_description(capfd):
     assert not capfd.readouterr().out
 
 
+@pytest.mark.parametrize(("kind", "size"), [("int16", 300), ("float32", 3e-6)])
+def test_values_without_units_are_kept(kind, size):
+    sender = outlet(f"bare {kind}", kind=kind)
+    values = (size * np.random.default_rng(0).normal(size=(600, 2))).astype(kind)
+    with connect(f"bare {kind}") as inlet:
+        assert sender.wait_for_consumers(60)
+        sender.push_chunk(values)
+        layout, *pieces = read_frames(inlet, 600)
+    assert layout.units == "counts" and (layout.gain == 1) == (kind == "int16")
+    kept = np.rint(laid_out(pieces) * layout.gain) / layout.gain
+    np.testing.assert_allclose(kept, values, atol=size / 200)
+
+
 def test_what_cannot_be_read_is_refused(monkeypatch):
     senders = [outlet("marks", 0, source_id=""), outlet("twin"), outlet("twin", source_id="two")]
     with pytest.raises(InputError, match="not a signal"):

@@ -28,6 +28,11 @@ def test_a_lasting_step_is_a_gap_in_its_place():
     assert np.isnan(laid_out(pieces)[9999:10_001, 0]).tolist() == [False, True]
 
 
+@pytest.mark.parametrize("step_s", [1.7e9, 3600])
+def test_a_step_longer_than_the_run_is_left_to_the_clock(step_s):
+    assert of_kind(place(jittered() + step_s * (BLOCKS >= 500)), Gap) == [Gap(0, UNKNOWN)]
+
+
 def test_exact_stamps_show_a_short_loss():
     assert of_kind(place(jittered(0) + 0.001 * (BLOCKS >= 500)), Gap) == [Gap(10, UNKNOWN)]
 

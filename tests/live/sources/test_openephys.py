@@ -65,7 +65,9 @@ def test_a_dropped_message_loses_its_block_if_it_was_chosen(chosen, gaps):
     assert of_kind(pieces, Gap) == [Gap(n, EXACT) for n in gaps] and len(laid_out(pieces)) == 12
 
 
-@pytest.mark.parametrize("restart", [parts(sample_num=0), parts(1, sample_num=3000)])
+@pytest.mark.parametrize(
+    "restart", [parts(sample_num=0), parts(1, sample_num=3000), parts(sample_num=2**70)]
+)
 def test_a_restart_is_left_to_the_clock(restart):
     assert of_kind(assemble([*blocks([0, 2, 4], [0]), restart]), Gap) == [Gap(0, UNKNOWN)]
 

@@ -9,6 +9,7 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -77,10 +78,12 @@ def run_trial(simulator_words, stream_words, least_s, returns=0):
 
 def processor_s(pid):
     """Of a process and its children."""
-    tasks = list(Path(f"/proc/{pid}/task").iterdir())
-    own_s = sum(int((task / "schedstat").read_text().split()[0]) for task in tasks) / 1e9
-    children = " ".join((task / "children").read_text() for task in tasks).split()
-    return own_s + sum(map(processor_s, children))
+    total_s = 0.0
+    for task in Path(f"/proc/{pid}/task").glob("*"):
+        with suppress(OSError):  # It may just have ended.
+            total_s += int((task / "schedstat").read_text().split()[0]) / 1e9
+            total_s += sum(map(processor_s, (task / "children").read_text().split()))
+    return total_s
 
 
 def main():
