@@ -8,6 +8,7 @@ from typing import Any
 
 from pydecoder.errors import InputError
 from pydecoder.live.events import JSON_VERSION, Discharge, Event, Rates, as_delivered, to_json
+from pydecoder.live.liblsl import import_pylsl
 from pydecoder.live.sinks.delivery import EventCourier
 
 _BUFFERED_HUNDREDS = 40
@@ -20,16 +21,7 @@ class LslOutlets(EventCourier):
     name = "Lab Streaming Layer"
 
     def __init__(self, port: str) -> None:
-        try:
-            import pylsl
-        except ImportError as error:
-            raise InputError("--lsl needs pylsl: pip install 'pydecoder-emg[lsl]'") from error
-        except (RuntimeError, OSError) as error:
-            raise InputError(
-                "--lsl needs the liblsl library, which pylsl does not bundle for this computer; "
-                "install it and set PYLSL_LIB to its path"
-            ) from error
-        self._pylsl = pylsl
+        self._pylsl = import_pylsl("--lsl")
         # The same source id lets an inlet carry on when the run is restarted.
         self._source = f"{socket.gethostname()}:{os.fspath(port)}"
         try:
