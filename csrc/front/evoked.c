@@ -6,6 +6,7 @@
 #define LOUDNESS_KNEE 3.0f
 /* One voluntary potential moves a step's excess by a quarter of this, too little to spoil it. */
 #define MOST_SURPLUS 1.2f
+#define NO_EXCESS_SEEN (2 * MOST_SURPLUS)
 #define EXCESS_LEARNING 0.25f
 #define SPOILING_EXCESS 0.75f
 #define TYPICAL_LEARNING 0.03f
@@ -24,6 +25,7 @@
 #define WARY_STEPS 18
 #define WARY_SHARE 0.8f
 #define HAUNTING_EXCESS 1.0f
+#define HAUNTING_POWER 6.0f
 #define HAUNTED_PULSES 300
 
 static float loudness_of(float power) {
@@ -67,9 +69,14 @@ static float cancel(float *wave, float *samples, int step, float background) {
     return power;
 }
 
-static void note_strength(emg_evoked *evoked, const emg_pulses *pulses) {
-    if (evoked->last_pulse == pulses->pulse.time)
-        return;
+static void open_period(emg_evoked *evoked, const emg_pulses *pulses) {
+    /* An excess that every step has is a contraction that began. */
+    const float common =
+        evoked->least_excess < NO_EXCESS_SEEN ? emg_maxf(evoked->least_excess, 0.0f) : 0.0f;
+    evoked->typical += common;
+    for (int bin = 0; bin < EMG_EVOKED_STEPS + 2; bin++)
+        evoked->excess[bin] -= emg_clampf(evoked->excess[bin], 0.0f, common);
+    evoked->least_excess = NO_EXCESS_SEEN;
     evoked->last_pulse = pulses->pulse.time;
     evoked->wary_pulses = pulses->pulse.energy > STRONGER * evoked->strongest
                               ? WARY_PULSES
@@ -97,13 +104,15 @@ emg_verdict emg_evoked_step(emg_evoked *evoked, const emg_pulses *pulses, int st
     const int bin = 1 + (place + step / 2) / step;
     float *excess = evoked->excess + bin, power = 0.0f;
     const float background = LOUDNESS_KNEE * (emg_expf(evoked->typical) - 1.0f) + 0.01f;
-    note_strength(evoked, pulses);
+    if (evoked->last_pulse != pulses->pulse.time)
+        open_period(evoked, pulses);
     emg_verdict verdict = foresee(evoked, pulses, step, bin);
     evoked->haunted[bin] -= evoked->haunted[bin] > 0;
-    if (cancel(evoked->wave + 1 + place, samples, step, background) >
-        SPOILING_POWER * emg_maxf(background, 1.0f))
+    const float wave_power =
+        cancel(evoked->wave + 1 + place, samples, step, background) / emg_maxf(background, 1.0f);
+    if (wave_power > SPOILING_POWER)
         verdict = EMG_SPOILT;
-    if (verdict == EMG_SPOILT && pulses->count > 4 && *excess > HAUNTING_EXCESS)
+    if (wave_power > HAUNTING_POWER && *excess > HAUNTING_EXCESS)
         evoked->haunted[bin] = HAUNTED_PULSES;
     const bool is_due = (float)(emg_pulses_phase(pulses) + 2 * step) > pulses->period;
     if (faulty && (pulses->count == 1 || is_due ||
@@ -115,10 +124,12 @@ emg_verdict emg_evoked_step(emg_evoked *evoked, const emg_pulses *pulses, int st
     const float surplus =
         faulty ? MOST_SURPLUS : emg_minf(loudness_of(power) - evoked->typical, MOST_SURPLUS);
     *excess += emg_maxf(EXCESS_LEARNING, 1.0f / (float)pulses->count) * (surplus - *excess);
-    /* Other steps count a little, or a sudden contraction could taint them all for good. */
-    const float weight = TYPICAL_LEARNING * (verdict == EMG_CLEAN     ? 1.0f
-                                             : verdict == EMG_TAINTED ? 0.15f
-                                                                      : 0.02f);
+    if (!evoked->haunted[bin] && wave_power < HAUNTING_POWER)
+        evoked->least_excess = emg_minf(evoked->least_excess, *excess);
+    /* Tainted steps count a little, or the first to grow loud in a contraction would stay so. */
+    const float weight = verdict == EMG_CLEAN                              ? TYPICAL_LEARNING
+                         : verdict == EMG_TAINTED && !evoked->haunted[bin] ? 0.3f * TYPICAL_LEARNING
+                                                                           : 0.0f;
     evoked->typical += weight * surplus;
     evoked->spread += weight * (emg_absf(surplus) - evoked->spread);
     return verdict;

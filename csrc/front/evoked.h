@@ -19,6 +19,7 @@ typedef enum {
 typedef struct {
     float wave[EMG_EVOKED_STEPS * EMG_MAX_STEP + 2]; /* the running mean, by time since the pulse */
     float excess[EMG_EVOKED_STEPS + 2]; /* loudness above the typical, once the wave is taken out */
+    float least_excess;                 /* in this period */
     float strongest;                    /* energy of the recent pulses */
     uint32_t last_pulse;
     int32_t wary_pulses; /* left, after which a wave may come that has not been seen yet */

@@ -59,6 +59,17 @@ def test_evoked_waves_are_no_effort(model, rest, pulse_rate_hz, strength):
     assert found["effort"].mean() < 0.02 and found["effort"].max() < 0.4
 
 
+@pytest.mark.parametrize("pulse_rate_hz", [10, 50])
+def test_a_sudden_strong_contraction_is_not_taken_for_a_wave(pulse_rate_hz):
+    options = {"seed": 3, "units": 48, "peaks_mv": np.geomspace(0.4, 0.05, 48)}
+    muscle = contraction(6.0, drive=[(2, 0.2), (2.01, 0), (3, 0), (3.01, 1)], **options)
+    model = calibrate(muscle.signal[:20_000], muscle.rate_hz)
+    found = efforts(model, stimulated(muscle, pulse_rate_hz, 0.6)[0])
+    assert found["valid"][35:].mean() > 0.97
+    plain = efforts(model, muscle.signal)["effort"][330:].mean()
+    assert found["effort"][330:].mean() == pytest.approx(plain, rel=0.15)
+
+
 def test_blanked_discharges_do_not_lower_the_rates(model, steady):
     decoder, drives_hz = Decoder(model), []
     for block in stimulated(steady, 30)[0].reshape(-1, 1000):
