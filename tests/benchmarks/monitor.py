@@ -74,7 +74,8 @@ def watched(model_file, prefix, speed=1):
         title = prefix is not None and stack.enter_context(browsing(port, prefix))
         run.until((WARM_UP_S + SETTLING_S) * speed)
         yield run, [run.pid, server_of(run.pid)] if title else [run.pid]
-        if title and not (shown := title()).startswith("Live"):
+        # A stream that runs fast is rightly stale.
+        if title and speed == 1 and not (shown := title()).startswith("Live"):
             print(f"warning: at the end of a round the page's title was {shown!r}")
 
 
