@@ -1,7 +1,7 @@
 """Decoding one channel of a file by any method, for `decode` and `report`."""
 
 import argparse
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from pydecoder.cli.delay_option import add_delay_option
@@ -35,7 +35,7 @@ class Decoding:
     found: Spool
     efforts: Efforts | None = None
 
-    def take_notices(self, notices: list[Notice]) -> None:
+    def take_notices(self, notices: Sequence[Notice]) -> None:
         self.summary.add_notices(notices)
         for notice in notices:
             if notice.unit is not None and notice.survivor is not None:

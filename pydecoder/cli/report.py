@@ -16,6 +16,7 @@ from pydecoder.cli.signal_options import (
 from pydecoder.errors import InputError
 from pydecoder.events import Discharges, by_channel, make_discharges
 from pydecoder.files import Recording, check_outputs
+from pydecoder.files.recording import MAX_FILLED_SAMPLES, paused_samples
 from pydecoder.report.page import Findings, write_page
 from pydecoder.report.style import require_matplotlib
 from pydecoder.scoring import offset_warning, score
@@ -31,7 +32,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = EXAMPLES
     parser.add_argument("-o", "--out", required=True, metavar="REPORT", help="HTML file to write")
     parser.add_argument("--reference", metavar="REFERENCE", help="score against these discharges")
-    parser.set_defaults(effort=True)
     add_offset_option(parser)
     add_decoding_options(parser)
     add_signal_options(parser, several=True)
@@ -45,6 +45,8 @@ def run(args: argparse.Namespace) -> None:
     inputs = [*recordings[0].paths, *(args.model or ()), args.templates_from, args.reference]
     check_outputs([args.out], inputs)
     references = {} if args.reference is None else _references(args, recordings)
+    # Effort is traced through every pause, so the page goes without it if they are very long.
+    args.effort = all(paused_samples(one) <= MAX_FILLED_SAMPLES for one in recordings)
     channels = Channels(args, recordings)
     channels.decode()
     for warning in [*channels.warnings(), *(pair.message for pair in channels.shared)]:

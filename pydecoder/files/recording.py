@@ -111,8 +111,12 @@ def joined(fetches: Sequence[Fetch], sizes: Sequence[int]) -> Fetch:
     return fetch
 
 
+def paused_samples(recording: Recording) -> int:
+    return sum(stop - start for start, stop in recording.pauses)
+
+
 def require_short_pauses(recording: Recording, purpose: str) -> None:
-    if (missing := sum(stop - start for start, stop in recording.pauses)) > MAX_FILLED_SAMPLES:
+    if (missing := paused_samples(recording)) > MAX_FILLED_SAMPLES:
         raise InputError(
             f"the pauses in {recording.paths[0]} span {missing:.3g} samples, and the limit for "
             f"{purpose} is {MAX_FILLED_SAMPLES:.0e}; save each stretch as a file of its own"
