@@ -11,6 +11,7 @@ from urllib.parse import urlsplit
 import numpy as np
 import pytest
 
+from pydecoder.live.events import ChannelHealth
 from pydecoder.live.simulator import Simulator
 from pydecoder.live.sinks.monitor import Monitor
 from pydecoder.report.style import colour
@@ -160,6 +161,18 @@ def test_channels_can_be_chosen_and_words_stay_text(page):
         assert page.locator("#injected").count() == 0
         page.select_option("#channel", "7")
         shows(page, "#units li:nth-child(2) .name", "5")
+
+
+def test_doubtful_units_come_last_and_a_poor_fit_gives_its_reason(page):
+    with scripted(units=(1, 2), grades={1: "doubtful", 2: "good"}) as (monitor, state):
+        page.goto(monitor.address)
+        shows(page, "#reason", "Decoding 1 unit, and 1 doubtful")
+        shows(page, "#units li:last-child", "doubtful")
+        health = (ChannelHealth(3, (1, 2), True, False, 0.8, 0.0),)
+        monitor.send([status("unexplained", "it is too crowded", channel=3, channels=health)])
+        state["stale"] = True
+        shows(page, "[data-state=stale] #reason", "too crowded")
+        shows(page, "#fit-health.bad", "80% unexplained")
 
 
 def test_effort_is_held_against_the_viewers_target_and_is_blank_unless_valid(page):

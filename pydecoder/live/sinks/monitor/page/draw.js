@@ -14,6 +14,7 @@ const VOLTS = new Map([["V", 1], ["mV", 1e-3], ["uV", 1e-6], ["µV", 1e-6]]);
 
 export const byId = (id) => document.getElementById(id);
 export const colour = (unit) => COLOURS[(unit + COLOURS.length - 1) % COLOURS.length];
+export const faded = (unit) => `${colour(unit)}55`;
 
 // The only way that words reach the page, so none is ever taken for markup.
 export function write(element, text) {
@@ -86,5 +87,5 @@ export function amplitude(value, units) {
     const [size, name] = volts >= 0.9995 ? [1, "V"] : volts >= 0.9995e-3 ? [1e-3, "mV"] : [1e-6, "µV"];
     [value, units] = [(value * VOLTS.get(units)) / size, name];
   }
-  return `${Number(value.toPrecision(Math.abs(value) < 10 ? 2 : 3))} ${units}`.replace("-", "−");
+  return `${Number(value.toPrecision(Math.abs(value) < 100 ? 2 : 3))} ${units}`.replace("-", "−");
 }

@@ -31,19 +31,20 @@ export function judge(run, failed, clockS) {
     return { state: "calibrating", title, reason, ...current };
   }
   if (!rates || rates.stale) return stale(rates?.effort_valid ? "Stale rates" : "Stale", whyStale(run), current);
-  const count = run.units.length;
-  const reason = count ? `Decoding ${count} unit${count > 1 ? "s" : ""}` : "No unit has fired yet";
+  const count = run.units.length - run.doubtful.size;
+  const others = run.doubtful.size ? `, and ${run.doubtful.size} doubtful` : "";
+  const reason = run.units.length ? `Decoding ${count} unit${count === 1 ? "" : "s"}${others}` : "No unit has fired yet";
   return { state: "live", title: "Live", reason, decoded: true, ...current };
 }
 
-function whyStale({ status, rates, trace, clipped }) {
+function whyStale({ status, rates, trace, clipped, fitMessage }) {
   if (clipped) return "The signal is clipped; lower the amplifier's gain";
   if (trace?.flat) return "The signal is flat; check the electrode";
   if (status.state === "catching_up") return "Decoding is behind the signal";
-  if (status.fit_ok === false) return "The units no longer fit the signal; calibrate again";
+  if (status.fit_ok === false) return fitMessage[0].toUpperCase() + fitMessage.slice(1);
   if (status.signal_ok === false) return "The signal is disturbed";
   if (rates?.effort_valid) return "Effort is valid, but the units' rates are not";
-  return "Rates cannot be trusted yet; see the messages below";
+  return "Rates cannot be trusted; see the messages below";
 }
 
 function signal(run, verdict) {

@@ -1,6 +1,6 @@
 // A row of ticks for each unit.
 
-import { box, byId, colour, fresh, GRID, label, LOST } from "./draw.js";
+import { box, byId, colour, faded, fresh, GRID, label, LOST } from "./draw.js";
 import { stampDecoded } from "./health.js";
 
 const SPAN_S = 4;
@@ -30,6 +30,7 @@ export function showRaster(run, verdict) {
   for (const [unit, top] of tops) label(pen, unit, LEFT - 6, top + row / 2, "right", colour(unit));
   for (const [timeS, unit] of run.discharges) {
     if (timeS < nowS - SPAN_S || !tops.has(unit)) continue;
-    box(pen, colour(unit), x(timeS) - 0.75, tops.get(unit) + 0.18 * row, 1.5, 0.64 * row);
+    const fill = run.doubtful.has(unit) ? faded(unit) : colour(unit);
+    box(pen, fill, x(timeS) - 0.75, tops.get(unit) + 0.18 * row, 1.5, 0.64 * row);
   }
 }

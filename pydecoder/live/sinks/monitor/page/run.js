@@ -23,6 +23,8 @@ export class Run {
   efforts = [];
   gaps = [];
   sizes = {};
+  doubtful = new Set();
+  fitMessage = "the model no longer fits the signal; calibrate again";
   madeAtS = -Infinity;
   clippedS = -Infinity;
 
@@ -35,6 +37,11 @@ export class Run {
     const { update: seen, channels, status, rates, latency_s: latencyS } = news;
     Object.assign(this, { seen, channels, status, rates, latencyS });
     this.madeAtS = askedAtS + news.waited_s - (rates?.age_s ?? 0);
+    const grades = Object.entries(rates?.grades ?? {});
+    this.doubtful = new Set(grades.filter(([, grade]) => grade === "doubtful").map(([id]) => Number(id)));
+    for (const { event, channel, text } of news.messages) {
+      if (channel === this.channel && ["fit_decayed", "unexplained"].includes(event)) this.fitMessage = text;
+    }
     if (news.templates) this.takeTemplates(news.templates);
     if (news.signal) this.takeSignal(news.signal);
     const extended = (list, more = []) => list.concat(more).filter(([s]) => s > this.nowS - HISTORY_S);
@@ -73,8 +80,10 @@ export class Run {
     return this.trace?.nowS ?? 0;
   }
 
+  // By id, with the doubtful ones last.
   get units() {
-    return Object.keys(this.rates?.rates_hz ?? {}).map(Number);
+    const ids = Object.keys(this.rates?.rates_hz ?? {}).map(Number);
+    return [...ids.filter((id) => !this.doubtful.has(id)), ...ids.filter((id) => this.doubtful.has(id))];
   }
 
   get clipped() {

@@ -1,7 +1,7 @@
 // Draws the signal from left to right like an electromyograph, so that potentials stand still and
 // only the strip under the sweep needs drawing again.
 
-import { amplitude, box, colour, curve, fresh, GRID, INK, label, LOST, sizeOf } from "./draw.js";
+import { amplitude, box, colour, curve, faded, fresh, GRID, INK, label, LOST, sizeOf } from "./draw.js";
 
 const LEFT = 66;
 const RIGHT = 10;
@@ -71,8 +71,8 @@ export class Sweep {
   labelRows(discharges, spanS) {
     const last = [-Infinity, -Infinity];
     const roomS = (LABEL_WIDTH / this.across) * spanS;
-    return discharges.map(([timeS]) => {
-      const row = spanS > 1 ? -1 : last.findIndex((earlier) => timeS - earlier > roomS);
+    return discharges.map(([timeS, unit]) => {
+      const row = spanS > 1 || this.shown.doubtful.has(unit) ? -1 : last.findIndex((earlier) => timeS - earlier > roomS);
       if (row >= 0) last[row] = timeS;
       return row;
     });
@@ -103,7 +103,7 @@ export class Sweep {
 
   drawFrames(start, stop) {
     const { pen, x, frameAt } = this;
-    const { discharges, gaps, sizes } = this.shown;
+    const { discharges, gaps, sizes, doubtful } = this.shown;
     const within = (fromS, toS) => [Math.max(start, frameAt(fromS)), Math.min(stop, frameAt(toS))];
     for (const [first, last] of gaps.map((gap) => within(...gap))) {
       if (first < last) box(pen, LOST, x(first), TOP, Math.max(2, x(last - 1) - x(first)), this.down);
@@ -113,10 +113,10 @@ export class Sweep {
     const marks = [];
     discharges.forEach(([timeS, unit], n) => {
       const [first, last] = within(timeS + MARKED_S[0], timeS + MARKED_S[1]);
-      if (first < last) marks.push({ first, last, unit });
+      if (first < last && !doubtful.has(unit)) marks.push({ first, last, unit });
       const frame = frameAt(timeS);
       if (frame < start || frame >= stop) return;
-      box(pen, colour(unit), x(frame) - 1, TOP - 3, 2, 7);
+      box(pen, doubtful.has(unit) ? faded(unit) : colour(unit), x(frame) - 1, TOP - 3, 2, 7);
       if (this.rows[n] >= 0) label(pen, unit, x(frame), TOP - 10 - 11 * this.rows[n], "center", colour(unit));
     });
     // In an overlap, the tallest unit's colour lies on top.

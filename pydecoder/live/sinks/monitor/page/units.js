@@ -56,14 +56,15 @@ function newCard(unit) {
   return card;
 }
 
-function drawTemplate({ pen, width, height }, { trace, templates, discharges }, unit, shape) {
+function drawTemplate({ pen, width, height }, { trace, templates, discharges, doubtful }, unit, shape) {
   const [low, high] = [Math.min(...shape), Math.max(...shape)];
   const x = (index) => (index / (shape.length - 1)) * width;
   const y = (value) => height * (0.94 - (0.88 * (value - low)) / (high - low));
   const framesEach = trace.rateHz / templates.rate_hz;
+  const counted = discharges.filter(([, other]) => other === unit || !doubtful.has(other));
   const isClear = ([timeS, own], n) =>
-    own === unit && ![n - 1, n + 1].some((other) => Math.abs(discharges[other]?.[0] - timeS) < CLEAR_S);
-  for (const [timeS] of discharges.filter(isClear).slice(-POTENTIALS)) {
+    own === unit && ![n - 1, n + 1].some((other) => Math.abs(counted[other]?.[0] - timeS) < CLEAR_S);
+  for (const [timeS] of counted.filter(isClear).slice(-POTENTIALS)) {
     const start = timeS * trace.rateHz - templates.anchor * framesEach;
     curve(pen, "#c9cfd6", 1, (to) => {
       for (let frame = Math.floor(start); frame < start + shape.length * framesEach; frame++) {
