@@ -1,9 +1,11 @@
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from pydecoder import Model
+from pydecoder.model import Unit
 
 
 def test_the_page_has_every_part_and_needs_no_other_file(run):
@@ -33,8 +35,9 @@ def test_without_units_it_says_why_and_names_stay_text(run):
 
 
 def test_a_models_words_stay_text(run):
-    text = Path("model.json").read_text()
-    reason = Model.load("model.json").units[0].grade_reason
-    Path("model.json").write_text(text.replace(reason, "<script>1</script>"))
+    # Only a unit that never discharges keeps the reason that its model gave.
+    model = Model.load("model.json")
+    silent = Unit(90, -30 * model.units[0].template, grade_reason="<script>1</script>")
+    replace(model, units=(*model.units, silent)).save("model.json")
     run("report recording.hea --model model.json -o page.html")
     assert "&lt;script&gt;1" in Path("page.html").read_text()
