@@ -209,18 +209,3 @@ void emg_match_subtract_three(const emg_matcher *matcher, const emg_spike *spike
     match[1] -= (weights[0] * t1 + weights[1] * t2) + (weights[2] * t3 + weights[3] * t4);
     match[2] -= (weights[0] * t2 + weights[1] * t3) + (weights[2] * t4 + weights[3] * t5);
 }
-
-emg_spike emg_match_spike(const emg_matcher *matcher, const float *match, int stride, int slot,
-                          int at, float furthest) {
-    const emg_template *unit = &matcher->templates[slot];
-    const emg_parabola top =
-        emg_parabola_through(match[0], match[stride], match[2 * stride], furthest);
-    const float shift = top.shift;
-    const float height = unit->norm *
-                         (match[stride] + shift * (top.slope - 0.5f * top.bend * shift)) *
-                         (1.0f + unit->sag * emg_minf(4.0f * shift * shift, 1.0f));
-    const float reach = emg_minf(EMG_GAIN_REACH * unit->amplitude_sd, 0.6f);
-    const float gain =
-        1.0f + emg_clampf((height - unit->energy) * unit->gain_per_match, -reach, reach);
-    return (emg_spike){(int16_t)at, (int16_t)slot, shift, gain};
-}

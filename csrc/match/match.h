@@ -68,8 +68,20 @@ EMG_PRIVATE void emg_match_subtract(const emg_matcher *matcher, const emg_spike 
 EMG_PRIVATE void emg_match_subtract_three(const emg_matcher *matcher, const emg_spike *spike,
                                           const emg_spike *around, float match[3]);
 /* The spike at the top of a parabola through a filter's output at `at - 1`, `at` and `at + 1`. */
-EMG_PRIVATE emg_spike emg_match_spike(const emg_matcher *matcher, const float *match, int stride,
-                                      int slot, int at, float furthest);
+static inline emg_spike emg_match_spike(const emg_matcher *matcher, const float *match, int stride,
+                                        int slot, int at, float furthest) {
+    const emg_template *unit = &matcher->templates[slot];
+    const emg_parabola top =
+        emg_parabola_through(match[0], match[stride], match[2 * stride], furthest);
+    const float shift = top.shift;
+    const float height = unit->norm *
+                         (match[stride] + shift * (top.slope - 0.5f * top.bend * shift)) *
+                         (1.0f + unit->sag * emg_minf(4.0f * shift * shift, 1.0f));
+    const float reach = emg_minf(EMG_GAIN_REACH * unit->amplitude_sd, 0.6f);
+    const float gain =
+        1.0f + emg_clampf((height - unit->energy) * unit->gain_per_match, -reach, reach);
+    return (emg_spike){(int16_t)at, (int16_t)slot, shift, gain};
+}
 
 /* The kernel, once emg_price_peaks has been paid. Returns whether `masks` may hold any peak. */
 static inline bool emg_find_peaks(const emg_matcher *matcher, emg_budget *budget, const float *rows,

@@ -72,30 +72,36 @@ static void find_lock(const uint16_t *lags, int fewest, float rate_hz, emg_kinsh
 emg_kinship emg_kinship_of(emg_times first, emg_times second, float rate_hz) {
     const float period_s = 1.0f / rate_hz;
     uint16_t lags[LAG_BINS + 1] = {0};
-    int neighbours = 0, clashes = 0, start = 0, met = 0, passed = 0;
-    for (int b = 0; b < second.count; b++)
-        for (int a = start; a < first.count; a++) {
-            const float lag_s = seconds_between(first.at[a], second.at[b], period_s);
-            if (lag_s < -CONTEXT_S)
-                break;
-            if (lag_s > CONTEXT_S) {
-                start = a + 1;
-                continue;
-            }
-            neighbours++;
-            met += a >= passed;
-            passed = emg_max(passed, a + 1);
+    const int32_t context = (int32_t)(CONTEXT_S * rate_hz), near = (int32_t)(KIN_CLASH_S * rate_hz);
+    int neighbours = 0, clashes = 0, met = 0, fullest = 0;
+    /* As `b` advances, so do the ends of its neighbours and the first that may be near. */
+    for (int b = 0, start = 0, end = 0, next = 0; b < second.count; b++) {
+        const uint32_t time = second.at[b];
+        while (start < first.count && (int32_t)(time - first.at[start]) > context)
+            start++;
+        for (end = emg_max(end, start);
+             end < first.count && (int32_t)(first.at[end] - time) <= context; end++)
+            met++;
+        neighbours += end - start;
+        while (next < end && (int32_t)(time - first.at[next]) > near)
+            next++;
+        for (int a = next; a < end && (int32_t)(first.at[a] - time) <= near; a++) {
+            const float lag_s = seconds_between(first.at[a], time, period_s);
             clashes += emg_absf(lag_s) > COINCIDENT_S && emg_absf(lag_s) < KIN_CLASH_S;
             if (emg_absf(lag_s) < LOCK_REACH_S)
-                lags[(int)((lag_s + LOCK_REACH_S) * (0.5f * LAG_BINS / LOCK_REACH_S))]++;
+                fullest = emg_max(
+                    fullest,
+                    ++lags[(int)((lag_s + LOCK_REACH_S) * (0.5f * LAG_BINS / LOCK_REACH_S))]);
         }
+    }
     emg_kinship kinship = {.chance =
                                (float)neighbours * ((KIN_CLASH_S - COINCIDENT_S) / CONTEXT_S)};
     kinship.evidence = with_succession((float)clashes * emg_logf(CLASH_WITHIN_UNIT) +
                                            (1.0f - CLASH_WITHIN_UNIT) * kinship.chance,
                                        first, second, period_s);
     const int fewest = 1 + (int)(LOCKED_SHARE * (float)emg_max(second.count, met));
-    find_lock(lags, emg_max(fewest, LEAST_LOCKED), rate_hz, &kinship);
+    if (3 * fullest >= fewest)
+        find_lock(lags, emg_max(fewest, LEAST_LOCKED), rate_hz, &kinship);
     return kinship;
 }
 

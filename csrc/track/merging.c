@@ -74,6 +74,10 @@ void emg_merging_step(emg_merging *merging, emg_tracker *tracker, const emg_scen
     const int subject = merging->subject, other = emg_lowest_bit(merging->others);
     const bool is_larger = energy_of(tracker, scene, subject) > energy_of(tracker, scene, other);
     merging->others &= merging->others - 1;
+    /* Of two distinct units only a lock is left to find, and the smaller's own turn finds it. */
+    if (is_larger &&
+        tracker->units[emg_min(subject, other)].history.distinct >> emg_max(subject, other) & 1)
+        return;
     compare_units(tracker, scene, events, is_larger ? subject : other, is_larger ? other : subject,
                   seat);
 }

@@ -84,15 +84,18 @@ bool emg_template_is_idle(const emg_scene *scene, int slot, int first) {
  */
 static float follow_drift(const emg_scene *scene, emg_unit *unit, const float *error) {
     const float *core = error + scene->geometry->anchor - scene->geometry->core_anchor;
-    float energy = 1e-6f, product = 0.0f;
-    for (int k = 0; k < scene->geometry->core; k++)
+    const int count = scene->geometry->core;
+    float energy = 1e-6f + scene->kernels->dot(core, core, count & -8);
+    for (int k = count & -8; k < count; k++)
         energy += core[k] * core[k];
-    const float scale = 1.0f / emg_sqrtf(energy);
-    for (int k = 0; k < scene->geometry->core; k++) {
-        product += core[k] * (float)unit->last_error[k];
-        unit->last_error[k] = (int8_t)(core[k] * scale * 126.0f);
+    const float scale = 126.0f / emg_sqrtf(energy);
+    int product = 0;
+    for (int k = 0; k < count; k++) {
+        const int8_t direction = (int8_t)((int)(core[k] * scale + 128.5f) - 128);
+        product += direction * unit->last_error[k];
+        unit->last_error[k] = direction;
     }
-    unit->drift += DRIFT_LEARNING * (product * scale * (1.0f / 126) - unit->drift);
+    unit->drift += DRIFT_LEARNING * ((float)product * (1.0f / (126 * 126)) - unit->drift);
     return WEIGHT_PER_DRIFT * emg_maxf(unit->drift - DRIFT_BY_CHANCE, 0.0f);
 }
 
@@ -107,16 +110,18 @@ static void learn_shape(const emg_scene *scene, emg_unit *unit, const emg_spike 
     emg_cubic_weights(spike->shift + (float)early, weights);
     kernels->correlate(scene->window->residual + start - 1 - early, weights, 4, error, length);
     const float leeway = LEEWAY_PER_DRIFT * emg_maxf(unit->drift - DRIFT_BY_CHANCE, 0.0f);
+    /* A trimmed tail was never subtracted. */
+    for (int k = 0; k < shape->first; k++)
+        error[k] -= shape->value[k];
+    for (int k = shape->first + shape->count; k < length; k++)
+        error[k] -= shape->value[k];
     for (int k = 0; k < length; k++) {
-        /* A trimmed tail was never subtracted. */
-        if (k < shape->first || k >= shape->first + shape->count)
-            error[k] -= shape->value[k];
         /* Believe less where another potential lies, and bound what an unknown one can do. */
         float own = noise + shape->spread[k];
-        if (variance[k] < 1.5f * own)
-            unit->learned_spread[k] +=
-                EMG_SPREAD_LEARNING * (emg_minf(error[k] * error[k], EMG_SPREAD_CLIP * own) -
-                                       noise - unit->learned_spread[k]);
+        const float learning = variance[k] < 1.5f * own ? EMG_SPREAD_LEARNING : 0.0f;
+        unit->learned_spread[k] +=
+            learning * (emg_minf(error[k] * error[k], EMG_SPREAD_CLIP * own) - noise -
+                        unit->learned_spread[k]);
         const float others = emg_maxf(variance[k] - own, 0.0f);
         own += leeway * (shape->value[k] * shape->value[k] + shape->slope[k] * shape->slope[k]);
         error[k] *= 9.0f * own / (9.0f * (own + others) + error[k] * error[k]);
