@@ -34,6 +34,7 @@ cdef int _grade_of(const emg_decoder *decoder, uint32_t unit) noexcept:
 cdef class Backlog:
     cdef readonly uint64_t received, taken, valid
     cdef readonly object gaps
+    cdef public object on_discharges
     cdef uint64_t next_gap_at
     # Rows `first` to `end` are waiting. The ones before stay until `tidy`, for `newest`.
     cdef int32_t *counts

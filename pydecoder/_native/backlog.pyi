@@ -1,4 +1,5 @@
 from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +21,8 @@ class Backlog:
     taken: int
     valid: int
     gaps: deque[tuple[int, int]]
+    # A pump calls it with the discharges that it decodes short of its `wake_frame`.
+    on_discharges: Callable[[list[Found]], None] | None
     def describe(self, channels: int, gain: float) -> None: ...
     def attach(self, decoder: Decoder, column: int) -> None:
         """From now on only this thread may use `decoder`."""

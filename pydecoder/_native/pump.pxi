@@ -90,7 +90,7 @@ cdef class Pump:
                     break
                 parser.batch.piece_count, heard_at = 0, self.read_at
                 self.pass_on(parser.batch.counts, piece.count, clock, backlog, wake_frame)
-                if (backlog.has_discharge or backlog.received >= wake_frame or self.missing_s
+                if (backlog.received >= wake_frame or self.missing_s
                         or self.read_count == MOST_READS):
                     break
         if count > WIRE_HELPING_BYTES:
@@ -115,6 +115,10 @@ cdef class Pump:
         self.missing_s = wire_clock_arrive(&clock.state, self.read_at, backlog.received)
         if backlog.lane_count and backlog.taken < wake_frame:
             backlog.feed(min(wake_frame, backlog.received) - backlog.taken)
+        if (backlog.has_discharge and backlog.received < wake_frame
+                and backlog.on_discharges is not None):
+            with gil:
+                backlog.on_discharges(backlog.take_discharges())
         self.reads[self.read_count] = pumped_read(backlog.received, self.read_at, monotonic())
         self.read_count += 1
         return 0

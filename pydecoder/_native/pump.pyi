@@ -22,9 +22,9 @@ class Pump:
     ) -> list[RawPiece]:
         """Pass unbroken frames to the clock, the backlog and its decoders, without the GIL.
 
-        It returns at a discharge, at `wake_frame`, which it does not decode past, or after
-        `timeout_s` without frames. A read that holds anything but frames, or reaches `last_frame`,
-        is not passed on but returned.
+        It returns at `wake_frame`, which it does not decode past, or after `timeout_s` without
+        frames. A read that holds anything but frames, or reaches `last_frame`, is not passed on
+        but returned.
         """
 
     def timings(self) -> list[tuple[int, float, float]]:

@@ -3,14 +3,12 @@
 import math
 from collections.abc import Callable
 
-import numpy as np
-
-from pydecoder.events import DISCHARGE
 from pydecoder.live.clock import MOST_PACE_ERROR
 from pydecoder.live.decoding import Decoding
+from pydecoder.live.events import Discharge, as_records
 from pydecoder.live.link import Link
 from pydecoder.live.sources import is_serial
-from pydecoder.shared_units import MEMORY_S, PERIOD_S, SharedUnit, SharedUnitFinder
+from pydecoder.shared_units import PERIOD_S, SharedUnit, SharedUnitFinder
 
 RATE_TOLERANCE = 0.003
 # A loaded model's units are judged after this much signal, or at the end of a shorter run.
@@ -18,9 +16,8 @@ MATCH_CHECK_S, LEAST_MATCH_CHECK_S = 10.0, 2.0
 _RATE_CHECK_S = 5.0
 # Comparing two channels takes half a millisecond, so they take turns, at least and at most this
 # far apart.
-_COMPARE_EVERY_S = (0.02, 0.25)
-
-Record = tuple[float, int, int, float, float]
+_COMPARE_EVERY_S = (0.02, 0.5)
+_ROUND_S = 15.0
 
 
 class Checks:
@@ -30,21 +27,18 @@ class Checks:
         self._link, self._decoding, self._tell = link, decoding, tell
         self._rate_tolerance, self._is_match_pending = RATE_TOLERANCE, False
         self._finder: SharedUnitFinder | None = None
-        self._records: list[Record] = []
+        # With several channels, every discharge is to be added here.
+        self.unchecked: list[Discharge] | None = None
         self.next_comparison_frame = math.inf
 
     def begin(self) -> None:
         """Call when the stream's layout is known."""
         self._is_match_pending = bool(self._decoding.channels)
         if pairs := math.comb(len(self._decoding.numbers), 2):
-            every_s = min(max(MEMORY_S / pairs, _COMPARE_EVERY_S[0]), _COMPARE_EVERY_S[1])
+            every_s = min(max(_ROUND_S / pairs, _COMPARE_EVERY_S[0]), _COMPARE_EVERY_S[1])
             self._finder = SharedUnitFinder(max(PERIOD_S, (pairs + 2) * every_s))
             self._compare_every = round(every_s * self._link.timeline.rate_hz)
-            self.next_comparison_frame = 0
-
-    def note(self, discharge: Record) -> None:
-        if self._finder is not None:
-            self._records.append(discharge)
+            self.next_comparison_frame, self.unchecked = 0, []
 
     def each_second(self, unbroken_s: float) -> None:
         self._check_rate(unbroken_s)
@@ -59,8 +53,8 @@ class Checks:
     def compare_channels(self) -> None:
         if self._finder is not None:
             self.next_comparison_frame = self._decoding.backlog.taken + self._compare_every
-            records, self._records = sorted(self._records), []
-            self._tell_of(self._finder.add(np.array(records, DISCHARGE)))
+            records, self.unchecked = as_records(self.unchecked or []), []
+            self._tell_of(self._finder.add(records[records["time_s"].argsort()]))
 
     def _tell_of(self, pairs: list[SharedUnit]) -> None:
         for pair in pairs:

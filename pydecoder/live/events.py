@@ -5,19 +5,19 @@ when the event was made.
 """
 
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
-from pydecoder._native.core import json_line
+from pydecoder._native.core import json_lines, new_event
 from pydecoder.events import DISCHARGE, Discharges
 from pydecoder.live.clock import STALE_AFTER_S
 
 JSON_VERSION = 1
 _DECIMALS = {"time_s": 6, "clock_s": 6, "age_s": 6, "backlog_s": 6, "force": 6}
-_OPENINGS = {kind: f'{{"type":"{kind}","version":{JSON_VERSION}' for kind in ("discharge", "rates")}
 _ENCODER = json.JSONEncoder(separators=(",", ":"), check_circular=False)
 
 
@@ -100,6 +100,13 @@ class Status:
 Event = Discharge | Rates | Status
 AnyEvent = TypeVar("AnyEvent", bound=Event)
 
+# A frozen dataclass is slow to make. These take every field, by position.
+new_discharge: Callable[..., Discharge] = partial(new_event, Discharge, Discharge.__match_args__)
+new_rates: Callable[..., Rates] = partial(new_event, Rates, Rates.__match_args__)
+_OPENINGS: dict[type, str] = {
+    kind: f'{{"type":"{kind.type}","version":{JSON_VERSION}' for kind in (Discharge, Rates)
+}
+
 
 def as_records(discharges: Sequence[Discharge]) -> Discharges:
     rows = [(d.time_s, d.unit, d.channel, d.amplitude, d.confidence) for d in discharges]
@@ -120,13 +127,18 @@ def as_stale(event: AnyEvent) -> AnyEvent:
 
 
 def to_json(event: Event) -> str:
-    if not isinstance(event, Status):
-        try:
-            return json_line(_OPENINGS[event.type], event.__dict__, _DECIMALS)
-        except (TypeError, ValueError):
-            pass  # The slow way takes any value.
-    document = {"type": event.type, "version": JSON_VERSION, **_plain(vars(event))}
-    return _ENCODER.encode(document) + "\n"
+    return to_json_lines([event]).decode()
+
+
+def to_json_lines(events: Sequence[Event]) -> bytes:
+    try:
+        return json_lines(events, _OPENINGS, _DECIMALS)
+    except (KeyError, TypeError, ValueError):
+        if len(events) > 1:
+            return b"".join([to_json_lines([event]) for event in events])
+    # The slow way, which takes any value.
+    document = {"type": events[0].type, "version": JSON_VERSION, **_plain(vars(events[0]))}
+    return _ENCODER.encode(document).encode() + b"\n"
 
 
 def _plain(value: Any, decimals: int = 3) -> Any:

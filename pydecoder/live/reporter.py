@@ -11,7 +11,7 @@ from pydecoder.live.channel import Channel
 from pydecoder.live.checks import Checks
 from pydecoder.live.clock import STALE_AFTER_S
 from pydecoder.live.decoding import Decoding
-from pydecoder.live.events import Discharge, Event, Rates, Status
+from pydecoder.live.events import Discharge, Event, Rates, Status, new_discharge, new_rates
 from pydecoder.live.link import Link
 from pydecoder.live.sinks.base import Sink
 from pydecoder.live.wire.pieces import Gap
@@ -42,6 +42,7 @@ class Reporter:
         self._link, self._timeline, self._decoding = link, link.timeline, decoding
         self._backlog, self._channels = decoding.backlog, decoding.channels
         self._sinks = sinks
+        self._discharge_sinks = [sink for sink in sinks if sink.wants_discharges]
         self._events: list[Event] = []
         self._rates_at = self._status_at = time.monotonic()
         self._gap_reported_s = -math.inf
@@ -68,16 +69,13 @@ class Reporter:
             self.status("calibrated", message, channel.number)
 
     def discharges(self, found: "list[Found]") -> None:
-        now, clock = time.monotonic(), self._timeline.clock
-        for index, time_s, unit, amplitude, confidence, grade, is_sound in found:
-            channel, age_s = self._channels[index], clock.age_s(now, time_s)
-            channel.discharges[unit] += 1
-            stale = (
-                age_s > STALE_AFTER_S or clock.is_off_pace or channel.is_disturbed or not is_sound
-            )
-            record = (time_s, unit, channel.number, amplitude, confidence)
-            self._events.append(Discharge(*record, age_s, stale, now, GRADE_NAMES[grade]))
-            self._checks.note(record)
+        self._events += self._as_events(found)
+
+    def send_discharges(self, found: "list[Found]") -> None:
+        """The shortest way out, for the ones that come between two reports."""
+        events = self._as_events(found)
+        for sink in self._discharge_sinks:
+            sink.send(events)
 
     def gap(self, gap: Gap) -> None:
         """On a noisy line, short gaps are announced once in 20 ms; all are counted."""
@@ -102,7 +100,7 @@ class Reporter:
             stale = not (is_live and channel.has_live_rates())
             is_valid = is_live and channel.has_valid_effort()
             self._events.append(
-                Rates(
+                new_rates(
                     time_s,
                     channel.number,
                     gauges.rates_hz,
@@ -188,6 +186,19 @@ class Reporter:
                 **other_units,
             )
         )
+
+    def _as_events(self, found: "list[Found]") -> list[Discharge]:
+        now, clock, events = time.monotonic(), self._timeline.clock, []
+        for index, time_s, unit, amplitude, confidence, grade, is_sound in found:
+            channel, age_s = self._channels[index], clock.age_s(now, time_s)
+            channel.discharges[unit] += 1
+            is_late = age_s > STALE_AFTER_S or clock.is_off_pace
+            stale = is_late or channel.is_disturbed or not is_sound
+            fields = (time_s, unit, channel.number, amplitude, confidence, age_s, stale, now)
+            events.append(new_discharge(*fields, GRADE_NAMES[grade]))
+        if self._checks.unchecked is not None:
+            self._checks.unchecked += events
+        return events
 
     def _is_link_live(self) -> bool:
         timeline = self._timeline

@@ -61,6 +61,7 @@ class Session:
         self._timeline, self._backlog = self.link.timeline, self._decoding.backlog
         self._channels = self._decoding.channels
         self.reporter = Reporter(self.link, self._decoding, sinks)
+        self._backlog.on_discharges = self.reporter.send_discharges
 
     def stop(self) -> None:
         """End the run soon. Safe in a signal handler or another thread."""

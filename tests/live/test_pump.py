@@ -63,6 +63,16 @@ def test_unbroken_frames_are_decoded_up_to_the_next_report(run, muscle, model):
     )
 
 
+def test_discharges_short_of_the_report_are_handed_over_at_once(run, muscle, model):
+    counts, handed = counts_of(muscle.signal[:1200]), []
+    run.backlog.on_discharges = handed.extend
+    run(counts, 0)
+    assert [found[1] for found in handed] == Decoder(model).process(counts / GAIN)[
+        "time_s"
+    ].tolist()
+    assert handed and not run.backlog.take_discharges()
+
+
 def test_a_gap_and_the_last_frame_are_left_to_python(run):
     counts = np.arange(20, dtype=np.int32)
     assert run(counts, 5) == [("exact", 0, 5), ("frames", 1, counts.tobytes())]

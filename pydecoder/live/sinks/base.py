@@ -16,6 +16,8 @@ class Sink:
 
     name = "output"
     failure: str | None = None
+    # If not, it may be spared the calls that bring nothing else.
+    wants_discharges = True
     wants_signal = False
     wants_models = False
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from select import PIPE_BUF
 
 from pydecoder.live.clock import STALE_AFTER_S
-from pydecoder.live.events import Event, as_stale, to_json
+from pydecoder.live.events import Event, as_stale, to_json_lines
 from pydecoder.live.sinks.delivery import EventCourier
 from pydecoder.live.sinks.writing import PipeWatch, WholeWriter, atomic_parts, open_unblocked
 
@@ -57,4 +57,4 @@ class JsonLines(EventCourier):
         left_s = events[0].clock_s + STALE_AFTER_S - now
         if left_s < 0 or self._pipe.is_behind(now - left_s):
             events = [as_stale(event) for event in events]
-        return "".join(map(to_json, events)).encode()
+        return to_json_lines(events)

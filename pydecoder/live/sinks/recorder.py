@@ -38,7 +38,7 @@ def _plain(name: str) -> str:
 class Recorder(Courier[Frames | Gap]):
     """The header states no length, so it never needs rewriting. Gaps are invalid samples."""
 
-    wants_signal = True
+    wants_signal, wants_discharges = True, False
     batch = _QUEUED_BLOCKS
     period_s = 0.05
     parting_s = 30.0

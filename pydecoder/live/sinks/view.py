@@ -55,7 +55,7 @@ class Log(EventCourier):
 
     batch = 4096
     parting_s = 0.5
-    is_a_view = True
+    is_a_view, wants_discharges = True, False
 
     def __init__(self, descriptor: int = 2) -> None:
         self._writer = WholeWriter(descriptor)
@@ -102,6 +102,7 @@ class Panel(Log):
     """Redrawn in place under the log's lines, so the terminal needs no restoring after a kill."""
 
     period_s = 0.1
+    wants_discharges = True
     send = EventCourier.send
 
     def __init__(self, descriptor: int = 2) -> None:

@@ -1,4 +1,4 @@
-# JSON for the events that come hundreds of times a second.
+# Making the events that come hundreds of times a second, and writing them as JSON.
 
 from cpython.unicode cimport PyUnicode_AsUTF8AndSize
 from libc.math cimport fabs, isfinite, llround
@@ -12,15 +12,29 @@ cdef struct json_text:
     char bytes[MOST_JSON_BYTES]
 
 
-def json_line(str opening not None, dict fields not None, dict decimals not None):
+def new_event(type kind not None, tuple names not None, *values):
+    cdef Py_ssize_t i
+    if len(values) != len(names):
+        raise TypeError(f"need a value for each of {names}")
+    event = object.__new__(kind)
+    cdef dict fields = event.__dict__
+    for i in range(len(names)):
+        fields[names[i]] = values[i]
+    return event
+
+
+def json_lines(events, dict openings not None, dict decimals not None):
     cdef json_text text
-    text.used = 0
-    _put_text(&text, opening)
-    for name, value in fields.items():
-        _put(&text, b",", 1)
-        _put_member(&text, name, value, decimals.get(name, 3))
-    _put(&text, b"}\n", 2)
-    return text.bytes[:text.used].decode("ascii")
+    lines = []
+    for event in events:
+        text.used = 0
+        _put_text(&text, <str?>openings[type(event)])
+        for name, value in (<dict?>event.__dict__).items():
+            _put(&text, b",", 1)
+            _put_member(&text, name, value, decimals.get(name, 3))
+        _put(&text, b"}\n", 2)
+        lines.append(text.bytes[:text.used])
+    return b"".join(lines)
 
 
 cdef int _put(json_text *text, const char *start, Py_ssize_t count) except -1:
