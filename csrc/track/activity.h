@@ -5,7 +5,8 @@
 
 #include "../base/geometry.h"
 
-/* The power at which the logarithm takes over, in units of the reference's. */
+/* The power at which the logarithm takes over, in units of the reference's. Stored scales depend
+ * on it. */
 #define EMG_ACTIVITY_KNEE 2.5f
 
 typedef struct {

@@ -2,22 +2,21 @@
 
 #include <string.h>
 
-/* Chances in a tick: that a move starts or stops, and of a jump to any level or to rest. */
+/* Chances in a tick: that a move starts or stops, and of a jump to any level. */
 #define MOVE_STARTS 0.02f
 #define MOVE_STOPS 0.05f
-#define LEVEL_JUMPS 1e-5f
-#define LEVEL_DROPS 1e-4f
-#define LEVEL_CREEPS 0.004f
+#define LEVEL_JUMPS 3e-5f
+#define LEVEL_CREEPS 0.001f
 /* Levels in a tick. */
 #define SLOW_MOVE 0.22f
-#define FAST_MOVE 0.62f
+#define FAST_MOVE 0.52f
 /* Noise scatters the activity at rest as potentials do at this level. */
 #define REST_LEVEL 0.03f
 #define FIRST_SCATTER 0.25f
 #define LEAST_SCATTER 0.0125f
 /* Regular trains scatter less over many ticks than each tick suggests. */
-#define ACTIVITY_WEIGHT 1.3f
-#define LESSON_REACH 1.6f
+#define ACTIVITY_WEIGHT 2.9f
+#define LESSON_REACH 2.2f
 #define LEAST_LIKELIHOOD 2e-9f
 
 /* Levels lie evenly near rest, and further apart above, up to about 8. */
@@ -84,7 +83,6 @@ void emg_belief_predict(emg_belief *belief) {
         belief->held[k] = (1.0f - MOVE_STARTS - 2.0f * LEVEL_CREEPS) * held[k] +
                           LEVEL_CREEPS * (held[k - 1] + held[k + 1]) +
                           MOVE_STOPS * mass_at(belief, k) + LEVEL_JUMPS / EMG_LEVELS;
-    belief->held[0] += LEVEL_DROPS;
     for (int move = 0; move < EMG_MOVES; move++)
         advance_move(belief->moving[move], held, move % 2 ? FAST_MOVE : SLOW_MOVE,
                      move < EMG_MOVES / 2 ? 1 : -1);

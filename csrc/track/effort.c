@@ -6,7 +6,13 @@
 #define PREDICTING_PHASE (EMG_TICK_STEPS - 2)
 #define UPDATING_PHASE (EMG_TICK_STEPS - 1)
 /* Discharges are also part of the activity, and some are wrong. */
-#define DISCHARGE_WEIGHT 0.7f
+#define DISCHARGE_WEIGHT 0.55f
+/* A unit that fired in the last 70 ms will not fire now, and one that fired in the 80 ms before is
+ * due. Weighing those ticks in this way takes much of the ripple of single units out of a tick. */
+#define REFRACTORY_TICKS 7
+#define REFRACTORY_WEIGHT 0.85f
+#define DUE_TICKS 8
+#define DUE_WEIGHT -0.3f
 /* In a tick. No muscle is faster, and a faint knock takes 30 ms to be known for one. */
 #define MOST_RISE 0.25f
 #define MOST_GROWTH 1.1f
@@ -137,7 +143,7 @@ static void draw_lesson(emg_effort_state *effort) {
     float sum = 0.0f, steps = 0.0f;
     int lost = 0;
     for (int i = 0; i < EMG_EFFORT_HISTORY; i++) {
-        const float distance = (float)(i - middle) / (float)(middle + 4);
+        const float distance = (float)(i - middle) / (float)(middle + 2);
         const float weight = (1.0f - distance * distance) * (1.0f - distance * distance);
         sum += weight * effort->ticks[i].activity;
         steps += weight * (float)effort->ticks[i].clean;
@@ -167,14 +173,24 @@ static void judge_signal(emg_effort_state *effort) {
     effort->visible = emg_maxf(1.0f - 1.3f * (1.0f - (float)visible / DOUBT_STEPS), 0.0f);
 }
 
+static float weigh_tick(emg_effort_state *effort) {
+    float activity = effort->ticks[0].activity, steps = effort->ticks[0].clean;
+    for (int i = 1; i <= REFRACTORY_TICKS + DUE_TICKS; i++) {
+        const float weight =
+            i <= REFRACTORY_TICKS ? REFRACTORY_WEIGHT / REFRACTORY_TICKS : DUE_WEIGHT / DUE_TICKS;
+        activity += weight * effort->ticks[i].activity;
+        steps += weight * (float)effort->ticks[i].clean;
+    }
+    const float share = steps / (EMG_TICK_STEPS * (1.0f + REFRACTORY_WEIGHT + DUE_WEIGHT));
+    return emg_belief_update(&effort->belief, activity / emg_maxf(steps, 1.0f),
+                             steps < 1.0f ? 0.0f : share, effort->evidence);
+}
+
 static void close_tick(emg_effort_state *effort, const emg_geometry *geometry, bool fit_ok) {
-    const emg_tick *tick = &effort->ticks[0];
     const float weight = fit_ok ? DISCHARGE_WEIGHT * effort->visible : 0.0f;
     for (int knot = 0; knot < EMG_KNOTS; knot++)
         effort->evidence[knot] *= weight;
-    const float level =
-        emg_belief_update(&effort->belief, tick->activity / (float)emg_max(tick->clean, 1),
-                          (float)tick->clean / EMG_TICK_STEPS, effort->evidence);
+    const float level = weigh_tick(effort);
     effort->value = emg_minf(emg_maxf(level - DEAD_LEVEL, 0.0f) / full_level(effort),
                              effort->value * MOST_GROWTH + MOST_RISE);
     const float tick_s = (float)(EMG_TICK_STEPS * geometry->step) / geometry->rate_hz;
@@ -184,7 +200,7 @@ static void close_tick(emg_effort_state *effort, const emg_geometry *geometry, b
     judge_signal(effort);
     draw_lesson(effort);
     memset(effort->evidence, 0, sizeof effort->evidence);
-    memmove(effort->ticks + 1, effort->ticks, sizeof effort->ticks - sizeof *tick);
+    memmove(effort->ticks + 1, effort->ticks, sizeof effort->ticks - sizeof(emg_tick));
     effort->ticks[0] = (emg_tick){0};
 }
 

@@ -10,11 +10,11 @@
 #define RECRUITMENT 0.6f
 #define HALF_RECRUITED_RATE 0.05f
 /* A unit that stays silent may have been lost, so its silence counts for less and less. */
-#define LOST_TICKS 150.0f
+#define LOST_TICKS 80.0f
 /* The hazard over the rate peaks a little after the mean interval. It falls again because a
  * discharge that is later still was more likely missed. */
 #define HAZARD_BASE 0.1f
-#define HAZARD_SLOPE 0.6f
+#define HAZARD_SLOPE 0.4f
 #define HAZARD_PEAK 3.4f
 #define PEAK_INTERVALS 1.25f
 #define PEAK_WIDTH 0.62f

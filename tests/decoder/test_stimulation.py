@@ -106,7 +106,7 @@ def test_a_fault_among_pulses_is_still_a_fault(model, steady, fault, start_s):
 def test_waves_that_fill_the_period_leave_effort_invalid_and_not_high(model, rest):
     stimulator = Stimulator(pulse_rate_hz=100, wave_mv=10)
     found = efforts(model, rest.signal + stimulator.generate(60_000)[0])
-    assert found["valid"].mean() < 0.5 and found["effort"].max() < 0.4
+    assert found["valid"].mean() < 0.5 and found["effort"].mean() < 0.02
 
 
 def test_a_tall_and_regular_motor_unit_is_no_stimulator():

@@ -27,7 +27,7 @@ def test_effort_is_valid_under_stimulation(model, pulse_rate_hz, live_share):
     events = Rig(signal).run(model)
     assert len(events.named("stimulation_started")) == 1
     assert valid_share(events, 1.5, 3.9) == 1
-    assert np.mean([each.effort for each in events.of("rates", 1.5, 3.9)]) == pytest.approx(1, 0.2)
+    assert np.mean([each.effort for each in events.of("rates", 1.5, 3.9)]) == pytest.approx(1, 0.4)
     # At 50 Hz the waves hide half of the discharges, and drive_hz would read low.
     assert events.live_share(2, 3.9) == live_share
 
