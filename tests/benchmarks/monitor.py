@@ -20,14 +20,6 @@ from tests.live.sinks.monitor.browser import CHROMIUM, FLAGS
 
 # As root, Chromium would raise its own priority, which a user's browser cannot.
 AS_A_USER = ["setpriv", "--bounding-set=-sys_nice"] * (os.getuid() == 0)
-# Linux may rank a new session by itself, whatever its processes' own priority.
-IDLY = ["sh", "-c", 'echo 19 > /proc/self/autogroup; exec chrt --idle 0 "$@"', "sh"]
-WAYS = {
-    "no page": None,
-    # It then takes no processor time from the run, like a browser on another computer.
-    "browser at idle priority": [*IDLY, *AS_A_USER],
-    "browser at the run's priority": AS_A_USER,
-}
 # Chromium is busy for a while after it starts.
 SETTLING_S = 4
 
@@ -87,10 +79,11 @@ def timed(model_file, prefix, seconds):
         return latencies, ([processor_s(pid) for pid in pids] - before) / seconds
 
 
-def latency(model_file, rounds, seconds):
-    taken = [[timed(model_file, way, seconds) for way in WAYS.values()] for _ in range(rounds)]
+def latency(model_file, browser, rounds, seconds):
+    ways = {"no page": None, "page open": browser}
+    taken = [[timed(model_file, way, seconds) for way in ways.values()] for _ in range(rounds)]
     rows = []
-    for name, results in zip(WAYS, zip(*taken, strict=True), strict=True):
+    for name, results in zip(ways, zip(*taken, strict=True), strict=True):
         latencies, shares = zip(*results, strict=True)
         figures = np.percentile(np.concatenate(latencies), [50, 99, 100])
         by_round = " ".join(f"{np.percentile(each, 99):.1f}" for each in latencies)
@@ -100,9 +93,9 @@ def latency(model_file, rounds, seconds):
     print(format_table(["", "median", "p99", "max", "p99 by round", "run + server"], rows))
 
 
-def memory(model_file, minutes, speed=20):
+def memory(model_file, browser, minutes, speed=20):
     rows = []
-    with watched(model_file, AS_A_USER, speed) as (run, pids):
+    with watched(model_file, browser, speed) as (run, pids):
         for stop_s in np.linspace(0, 60 * minutes, 7)[1:] + (WARM_UP_S + SETTLING_S) * speed:
             run.until(stop_s)
             rows.append([f"{stop_s / 60:.0f}", *(f"{resident_mib(pid):.1f}" for pid in pids)])
@@ -115,16 +108,23 @@ def main():
     parser.add_argument("--rounds", type=int, default=4, help="of each way in turn; 0 skips this")
     parser.add_argument("--seconds", type=float, default=15, help="of each round")
     parser.add_argument("--minutes", type=float, default=30, help="of the long run; 0 skips it")
+    parser.add_argument("--shared", action="store_true", help="let the browser use the run's core")
     args = parser.parse_args()
-    if not CHROMIUM:
-        raise SystemExit("this needs chromium")
+    first, *others = sorted(os.sched_getaffinity(0))
+    if not CHROMIUM or not others:
+        raise SystemExit("this needs chromium and two cores")
+    browser = AS_A_USER
+    if not args.shared:
+        # The browser then takes no time from the run, like one on another computer.
+        os.sched_setaffinity(0, {first})
+        browser = ["taskset", "--cpu-list", ",".join(map(str, others)), *AS_A_USER]
     with tempfile.TemporaryDirectory() as folder:
         model_file = Path(folder, "model.json")
         automatic_model().save(model_file)
         if args.rounds:
-            latency(model_file, args.rounds, args.seconds)
+            latency(model_file, browser, args.rounds, args.seconds)
         if args.minutes:
-            memory(model_file, args.minutes)
+            memory(model_file, browser, args.minutes)
 
 
 if __name__ == "__main__":
