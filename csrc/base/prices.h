@@ -15,8 +15,8 @@
 #define EMG_STEP_BUDGET 175000
 #endif
 
-/* What the beam must leave for the overlap stage, in a step where that has work. */
-#define EMG_REVIEW_RESERVE 15000
+/* What the beam must leave for the overlap stage, while that has a search open. */
+#define EMG_REVIEW_RESERVE 25000
 /* What the overlap search must leave, so that its result can be used and polished. */
 #define EMG_CLOSING_RESERVE 20000
 
@@ -77,13 +77,13 @@ static inline int emg_price_table_slice(int taps, int units) {
 #define EMG_PRICE_PRIOR 380 /* beyond the hazard */
 
 static inline int emg_price_carrying(int paths) {
-    return 200 + 150 * paths;
+    return 250 + 260 * paths;
 }
 static inline int emg_price_choice(int paths) {
-    return 240 + 8 * paths;
+    return 380 + 16 * paths;
 }
 static inline int emg_price_rows(int rows, int units, int stride, int spikes) {
-    return 300 + 10 * rows + emg_price_copy((rows + 2) * stride) + emg_price_peaks(rows, units) +
+    return 400 + 12 * rows + emg_price_copy((rows + 2) * stride) + emg_price_peaks(rows, units) +
            spikes * emg_price_subtract(rows + 2, units);
 }
 /* Beyond placing the spikes. */
@@ -114,6 +114,9 @@ static inline int emg_price_decisions(int spikes, int samples, int pending, int 
 
 static inline int emg_price_misfit(int pending) {
     return 360 + 10 * pending;
+}
+static inline int emg_price_second_look(int samples, int spikes) {
+    return 800 + spikes * emg_price_place(samples);
 }
 static inline int emg_price_opening(int rows, int stride) {
     return 400 + 25 * stride + emg_price_copy(rows * stride);

@@ -51,6 +51,7 @@
 #define EMG_LEAST_PROMISED_GAIN 0.6f
 #define EMG_FIRST_BRANCHES 6
 #define EMG_BRANCHES 3
+#define EMG_LEAST_PROMISE 0.3f /* of a branch, beside the best one */
 #define EMG_SEARCH_WIDTH 2
 /* Refitting a set ends after this many sweeps, or once no spike moves this many samples. */
 #define EMG_SWEEPS 2

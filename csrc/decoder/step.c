@@ -40,8 +40,7 @@ static void take_samples(emg_decoder *decoder, const emg_scene *scene) {
 }
 
 static void filter(emg_decoder *decoder, const emg_scene *scene) {
-    const bool may_peel = !(decoder->flags & EMG_NO_OVERLAP_STAGE) && scene->trains->pending_count;
-    const int reserve = may_peel ? EMG_REVIEW_RESERVE : 0;
+    const int reserve = emg_search_of(decoder)->open ? EMG_REVIEW_RESERVE : 0;
     decoder->budget.kept += reserve;
     emg_beam_step(emg_beam_of(decoder), scene);
     decoder->budget.kept -= reserve;

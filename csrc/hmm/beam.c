@@ -3,6 +3,9 @@
 #include "../base/blocks.h"
 #include "beam.h"
 
+/* Forks that one step cannot pay for are tried in the next, but no later. */
+#define BACKLOG_STEPS 2
+
 /* What a path leaves of the samples, and their costs, from a template before the oldest anchor. */
 typedef struct {
     float residual[EMG_BEAM_SPAN], variance[EMG_BEAM_SPAN], costs[EMG_BEAM_SPAN];
@@ -53,15 +56,17 @@ static int beam_span(const emg_geometry *geometry) {
     return (geometry->length + geometry->lag + geometry->step + 7) & -8;
 }
 
-static bool fill_samples(const emg_scene *scene, const emg_path *path, path_samples *left) {
+static int price_of_samples(const emg_scene *scene, const emg_path *path) {
+    int price = emg_price_path(beam_span(scene->geometry), path->spike_count);
+    for (int i = 0; i < path->spike_count; i++)
+        price += emg_price_place(scene->matcher->templates[path->spikes[i].slot].shape.count);
+    return price;
+}
+
+static void fill_samples(const emg_scene *scene, const emg_path *path, path_samples *left) {
     const emg_template *templates = scene->matcher->templates;
     const int first = -offset_of(scene, 0) - scene->geometry->anchor,
               span = beam_span(scene->geometry);
-    int price = emg_price_path(span, path->spike_count);
-    for (int i = 0; i < path->spike_count; i++)
-        price += emg_price_place(templates[path->spikes[i].slot].shape.count);
-    if (!emg_afford(scene->budget, price))
-        return false;
     emg_copy(left->residual, scene->window->residual + first, span);
     emg_copy(left->variance, scene->window->variance + first, span);
     for (const emg_spike *spike = path->spikes; spike < path->spikes + path->spike_count; spike++) {
@@ -70,7 +75,7 @@ static bool fill_samples(const emg_scene *scene, const emg_path *path, path_samp
                               left->residual + offset, left->variance + offset);
     }
     scene->kernels->cost(left->residual, left->variance, left->costs, span);
-    return left->is_filled = true;
+    left->is_filled = true;
 }
 
 /* Minus the logarithm of the path's posterior, but for the weights and a constant. */
@@ -90,12 +95,13 @@ static bool has_room_for(const emg_beam *beam, float score) {
 }
 
 /* A full beam loses its worst path. */
-static void add_path(emg_beam *beam, const emg_path *path) {
+static emg_path *add_path(emg_beam *beam, const emg_path *path) {
     beam->count = emg_min(beam->count + 1, beam->width);
     int rank = beam->count - 1;
     for (; rank > 0 && beam->paths[rank - 1].score > path->score; rank--)
         beam->paths[rank] = beam->paths[rank - 1];
     beam->paths[rank] = *path;
+    return &beam->paths[rank];
 }
 
 static bool may_fork(const emg_scene *scene, const emg_path *path, int slot, int at) {
@@ -111,7 +117,7 @@ static bool may_fork(const emg_scene *scene, const emg_path *path, int slot, int
     return !emg_is_refractory(scene, slot, at);
 }
 
-/* Tries one unit's discharge where its filter peaks. This and the functions that call it return
+/* Tries one unit's discharge where its filter peaks. Returns
  * false if the budget ran out. */
 static bool try_fork(emg_beam *beam, const emg_scene *scene, const emg_path *parent,
                      path_samples *left, const float *peak, int slot, int at) {
@@ -121,9 +127,11 @@ static bool try_fork(emg_beam *beam, const emg_scene *scene, const emg_path *par
         return false;
     if (*peak > EMG_UPPER_GATE * unit->norm || !may_fork(scene, parent, slot, at))
         return true;
-    if (!(left->is_filled || fill_samples(scene, parent, left)) ||
-        !emg_afford(scene->budget, emg_price_trial(unit->shape.count)))
+    if (!emg_afford(scene->budget, emg_price_trial(unit->shape.count) +
+                                       (left->is_filled ? 0 : price_of_samples(scene, parent))))
         return false;
+    if (!left->is_filled)
+        fill_samples(scene, parent, left);
     const emg_spike spike = emg_match_spike(scene->matcher, peak - stride, stride, slot, at, 0.5f);
     const float change = scene->kernels->trial(&unit->shape, spike.shift, spike.gain,
                                                left->residual + offset, left->variance + offset,
@@ -143,84 +151,91 @@ static bool try_fork(emg_beam *beam, const emg_scene *scene, const emg_path *par
     child.spikes[child.spike_count] = spike;
     child.priors[child.spike_count++] = prior;
     child.score += change + prior;
-    child.is_forked = false;
+    child.backlog = (int16_t)(emg_front(scene->window) - at);
     add_path(beam, &child);
     return true;
 }
 
-/* Forks a path at the peaks in this step that its own spikes leave, from its last spike on. */
-static bool fork_path(emg_beam *beam, const emg_scene *scene, const emg_path *path,
-                      path_samples *left) {
+/* Forks a path at the peaks in its backlog that its own spikes leave. Returns what is left of the
+ * backlog. */
+static int fork_backlog(emg_beam *beam, const emg_scene *scene, const emg_path *path,
+                        path_samples *left) {
     const emg_matcher *matcher = scene->matcher;
-    const int stride = scene->geometry->stride, front = emg_front(scene->window);
-    const int last = path->spike_count ? path->spikes[path->spike_count - 1].at : 0;
-    const int first = emg_max(last, front - scene->geometry->step), count = front - first;
-    float rows[(EMG_MAX_STEP + 2) * EMG_MAX_UNITS];
-    uint32_t peaks[EMG_MAX_STEP];
+    const int stride = scene->geometry->stride, count = path->backlog,
+              first = emg_front(scene->window) - count;
+    float rows[(BACKLOG_STEPS * EMG_MAX_STEP + 2) * EMG_MAX_UNITS];
+    uint32_t peaks[BACKLOG_STEPS * EMG_MAX_STEP];
     if (path->spike_count == EMG_PATH_SPIKES)
-        return true;
+        return 0;
     if (!emg_afford(scene->budget,
                     emg_price_rows(count, matcher->count, stride, path->spike_count)))
-        return false;
+        return count;
     emg_match_rows(matcher, rows, first - 1, count + 2);
     for (int i = 0; i < path->spike_count; i++)
         emg_match_subtract(matcher, &path->spikes[i], rows, first - 1, count + 2);
     if (!emg_find_peaks(matcher, scene->budget, rows, matcher->gates, peaks, count))
-        return true;
+        return 0;
     for (int i = 0; i < count; i++)
         for (uint32_t mask = peaks[i]; mask; mask &= mask - 1) {
             const int slot = emg_lowest_bit(mask);
             if (!try_fork(beam, scene, path, left, rows + (i + 1) * stride + slot, slot, first + i))
-                return false;
+                return count - i;
         }
-    return true;
+    return 0;
 }
 
-/* Scores the paths of the step before on the new samples, and forks those that still count. */
+/* Returns false if the budget ran out, which leaves the rest for the next step. */
+static bool fork_path(emg_beam *beam, const emg_scene *scene, emg_path *path, path_samples *left) {
+    const emg_path parent = *path;
+    path->backlog = 0;
+    const int backlog = fork_backlog(beam, scene, &parent, left);
+    /* Its children may have moved it down. */
+    for (; backlog && path < beam->paths + beam->count; path++)
+        if (path->score == parent.score)
+            path->backlog = (int16_t)backlog;
+    return !backlog;
+}
+
+/* Scores the paths of the step before on the new samples, and forks each while its samples are at
+ * hand. Returns false if forks are left for the next step. */
 static bool carry_over(emg_beam *beam, const emg_scene *scene, path_samples *left) {
-    const int count = beam->count;
     emg_path *old = beam->paths + beam->width;
-    for (int rank = 0; rank < count; rank++)
-        old[rank] = beam->paths[rank];
-    /* A path that is alone needs no score, and most of the time it has no peak to fork at. */
-    if (count == 1) {
-        old->score = beam->paths[0].score = 0.0f;
-        beam->paths[0].is_forked = true;
-        left->is_filled = false;
-        return fork_path(beam, scene, old, left);
+    int scoring[EMG_MAX_BEAM_WIDTH], count = 0;
+    bool forking = true;
+    for (; count < beam->count; count++) {
+        old[count] = beam->paths[count];
+        scoring[count] = price_of_samples(scene, &old[count]) + emg_price_ranking(beam->width);
+        if (emg_available(scene->budget) < scoring[count])
+            break;
+        scene->budget->kept += scoring[count];
     }
-    for (emg_path *path = old; path < old + count; path++) {
-        if (!fill_samples(scene, path, left))
-            return false;
+    scene->budget->overloaded |= count < beam->count;
+    beam->count = !count;
+    for (int rank = 0; rank < count; rank++) {
+        emg_path *path = &old[rank];
+        scene->budget->kept -= scoring[rank];
+        emg_pay(scene->budget, scoring[rank]);
+        fill_samples(scene, path, left);
         path->score = score_of(beam, scene, path, left);
-        path->is_forked = true;
-        if (!emg_afford(scene->budget, emg_price_ranking(beam->count)))
-            return false;
-        beam->count = path == old ? 0 : beam->count;
-        if (!has_room_for(beam, path->score))
-            continue;
-        add_path(beam, path);
-        if (!fork_path(beam, scene, path, left))
-            return false;
+        if (has_room_for(beam, path->score)) {
+            emg_path *added = add_path(beam, path);
+            forking = forking && fork_path(beam, scene, added, left);
+        }
     }
-    return true;
+    return forking;
 }
 
-/* Always forks the best path that is left, so that a cut-off loses the least. */
-static bool fork_the_rest(emg_beam *beam, const emg_scene *scene, path_samples *left) {
+/* Always forks the best path that has a backlog, so that what must wait matters least. */
+static void fork_the_rest(emg_beam *beam, const emg_scene *scene, path_samples *left) {
     while (emg_afford(scene->budget, emg_price_choice(beam->count))) {
         emg_path *path = beam->paths, *end = path + beam->count;
-        while (path < end && path->is_forked)
+        while (path < end && !path->backlog)
             path++;
-        if (path == end || path->score >= beam->paths[0].score + EMG_BEAM_MARGIN)
-            return true;
-        path->is_forked = true;
         left->is_filled = false;
-        const emg_path parent = *path;
-        if (!fork_path(beam, scene, &parent, left))
-            break;
+        if (path == end || path->score >= beam->paths[0].score + EMG_BEAM_MARGIN ||
+            !fork_path(beam, scene, path, left))
+            return;
     }
-    return false;
 }
 
 static int spikes_before(const emg_path *path, int at) {
@@ -266,20 +281,26 @@ static void decide(emg_beam *beam, const emg_scene *scene) {
 }
 
 void emg_beam_step(emg_beam *beam, const emg_scene *scene) {
+    const int step = scene->geometry->step;
     path_samples left;
-    if (beam->count == 1 && !beam->paths[0].spike_count && emg_match_is_quiet(scene->matcher))
+    if (beam->count == 1 && !beam->paths[0].spike_count && !beam->paths[0].backlog &&
+        emg_match_is_quiet(scene->matcher))
         return;
+    emg_pay(scene->budget, emg_price_carrying(beam->count));
     /* Whichever path wins this step, it already holds the spikes that will be decided. */
     int most = 0;
-    emg_pay(scene->budget, emg_price_carrying(beam->count));
-    for (int rank = 0; rank < beam->count; rank++)
-        most = emg_max(most, spikes_before(&beam->paths[rank], decision_boundary(scene)));
+    for (emg_path *path = beam->paths; path < beam->paths + beam->count; path++) {
+        most = emg_max(most, spikes_before(path, decision_boundary(scene)));
+        scene->budget->overloaded |= path->backlog > (BACKLOG_STEPS - 1) * step;
+        path->backlog = (int16_t)emg_min(path->backlog + step, BACKLOG_STEPS * step);
+    }
     const int deciding = emg_price_decisions(most, scene->geometry->length,
                                              scene->trains->pending_count, beam->width);
     scene->budget->kept += deciding;
-    if (!carry_over(beam, scene, &left) ||
-        ((beam->count > 1 || !beam->paths[0].is_forked) && !fork_the_rest(beam, scene, &left)))
-        scene->budget->overloaded = true;
+    /* A path that is alone needs no score, and most of the time it has no peak to fork at. */
+    beam->paths[0].score = 0.0f;
+    if (beam->count == 1 || carry_over(beam, scene, &left))
+        fork_the_rest(beam, scene, &left);
     scene->budget->kept -= deciding;
     if (most || beam->count > 1)
         decide(beam, scene);

@@ -15,7 +15,7 @@ typedef struct {
     float priors[EMG_PATH_SPIKES]; /* the cost of each */
     float score;
     int16_t spike_count;
-    bool is_forked; /* in this step */
+    int16_t backlog; /* the newest anchors, at which it has not yet been forked */
 } emg_path;
 
 typedef struct {

@@ -200,7 +200,7 @@ static bool extend(emg_search *search, const emg_scene *scene, int index) {
     proposal best[MAX_BRANCHES];
     const int count =
         propose(search, scene, parent, best, parent->count ? EMG_BRANCHES : EMG_FIRST_BRANCHES);
-    for (int i = 0; i < count; i++) {
+    for (int i = 0; i < count && best[i].promise >= EMG_LEAST_PROMISE * best[0].promise; i++) {
         emg_explanation child = *parent;
         child.spikes[child.count++] = best[i].spike;
         child.slots |= 1u << best[i].spike.slot;
@@ -311,10 +311,10 @@ bool emg_explain_start(emg_search *search, const emg_scene *scene) {
 }
 
 bool emg_explain_resume(emg_search *search, const emg_scene *scene) {
-    /* Each part skips what an earlier step has done. */
-    bool searched =
-        search->contested ||
-        (vary_best(search, scene) && peel_from_scratch(search, scene) && vary_best(search, scene));
+    /* Each part skips what an earlier step has done. Peeling comes first, because varying a wrong
+     * incumbent could use up all the time. */
+    const bool searched =
+        search->contested || (peel_from_scratch(search, scene) && vary_best(search, scene));
     return (searched || search->found_count == EMG_MAX_EXPLANATIONS) &&
            consider_stranger(search, scene);
 }

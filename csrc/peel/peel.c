@@ -139,6 +139,30 @@ static bool close_search(emg_search *search, const emg_scene *scene, int first) 
     return true;
 }
 
+/* Often only the beam's undecided spikes are missing from the residual. */
+static bool fits_badly(const emg_scene *scene, const emg_path *leader, int at) {
+    const emg_geometry *geometry = scene->geometry;
+    const int reach = emg_steps(geometry, EMG_MISFIT_STEPS), start = at - geometry->anchor;
+    float residual[EMG_SURROUNDINGS + EMG_MAX_TEMPLATE_LENGTH],
+        variance[EMG_SURROUNDINGS + EMG_MAX_TEMPLATE_LENGTH], sum = 0.0f;
+    if (emg_misfit(scene->window, at) <= EMG_BAD_FIT)
+        return false;
+    if (!leader->spike_count ||
+        !emg_afford(scene->budget, emg_price_second_look(geometry->length, leader->spike_count)))
+        return true;
+    emg_copy(residual, scene->window->residual + start, EMG_SURROUNDINGS + EMG_MAX_TEMPLATE_LENGTH);
+    emg_copy(variance, scene->window->variance + start, EMG_SURROUNDINGS + EMG_MAX_TEMPLATE_LENGTH);
+    for (const emg_spike *spike = leader->spikes;
+         spike < leader->spikes + leader->spike_count && spike->at - at < geometry->anchor + reach;
+         spike++)
+        scene->kernels->place(&scene->matcher->templates[spike->slot].shape, spike->shift,
+                              spike->gain, 1.0f, residual + spike->at - at,
+                              variance + spike->at - at);
+    for (int k = geometry->anchor - reach; k < geometry->anchor + reach; k++)
+        sum += residual[k] * residual[k] / variance[k];
+    return sum > EMG_BAD_FIT * (float)(2 * reach);
+}
+
 /* Opens a search at the oldest badly fitted discharge whose neighbours are decided. */
 static bool open_next(emg_search *search, const emg_scene *scene, const emg_path *leader) {
     const int decided = emg_front(scene->window) - scene->geometry->lag;
@@ -151,7 +175,7 @@ static bool open_next(emg_search *search, const emg_scene *scene, const emg_path
             continue;
         if (!emg_afford(scene->budget, emg_price_misfit(scene->trains->pending_count)))
             return false;
-        if (emg_misfit(scene->window, discharge->spike.at) > EMG_BAD_FIT)
+        if (fits_badly(scene, leader, discharge->spike.at))
             return discharge->reviewed = open_search(search, scene, leader, discharge->spike.at);
         discharge->reviewed = true;
     }
