@@ -119,7 +119,7 @@ static inline int emg_price_second_look(int samples, int spikes) {
     return 800 + spikes * emg_price_place(samples);
 }
 static inline int emg_price_opening(int rows, int stride) {
-    return 400 + 25 * stride + emg_price_copy(rows * stride);
+    return 500 + 25 * stride + emg_price_copy(rows * stride);
 }
 static inline int emg_price_start(int stride) {
     return 190 + 7 * stride;
