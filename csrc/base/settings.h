@@ -13,9 +13,13 @@
 /* Variation under a template, until it is learnt: shares of its height and of its slope. */
 #define EMG_HEIGHT_SPREAD 0.05f
 #define EMG_SLOPE_SPREAD 0.1f
-#define EMG_NOISE_INFLATION 1.5f
+#define EMG_NOISE_INFLATION 1.3f
 /* Added to each discharge's cost, because the background is not really white. */
-#define EMG_DISCHARGE_COST 3.0f
+#define EMG_DISCHARGE_COST 2.5f
+/* For the same reason the samples overstate their evidence, so a hazard's departure from that of a
+ * usual discharge counts for more. */
+#define EMG_TIMING_WEIGHT 1.5f
+#define EMG_USUAL_HAZARD_COST 6.0f
 /* How many of its deviations a unit's gain may stray. */
 #define EMG_GAIN_REACH 2.0f
 /* Real units pause, so this share of intervals follows a slow exponential law. */

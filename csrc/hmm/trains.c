@@ -37,7 +37,7 @@ float emg_prior_cost(const emg_scene *scene, const emg_spike *spike) {
     if (time - train->prior_time > 2 * scene->geometry->step) {
         train->prior_time = time;
         train->prior_cost =
-            emg_intervals_cost(&train->intervals, emg_sojourn(train->last_decided, time));
+            emg_timing_cost(&train->intervals, emg_sojourn(train->last_decided, time));
     } else {
         emg_pay(scene->budget, -EMG_PRICE_HAZARD);
     }

@@ -105,7 +105,7 @@ static float cost_of(emg_search *search, const emg_scene *scene, const emg_expla
         const emg_intervals *law = &scene->trains->units[spike->slot].intervals;
         float *prior = &search->prior_costs[spike->slot];
         if (*prior == 0.0f)
-            *prior = emg_intervals_cost(law, emg_sojourn(law->last_discharge, search->start));
+            *prior = emg_timing_cost(law, emg_sojourn(law->last_discharge, search->start));
         total += *prior + emg_lateness_cost(scene, spike->slot, search->start + spike->at) +
                  emg_gain_cost(unit, spike->gain);
         kernels->place(&unit->shape, spike->shift, spike->gain, 1.0f, residual + spike->at,

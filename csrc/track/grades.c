@@ -5,7 +5,6 @@
 #define PAUSE_S 0.5f
 /* Successive intervals are in step if their ratio is under this. A fifth of Poisson ones are. */
 #define STEP_RATIO 1.5f
-#define HASTY_S 0.02f
 /* Bounds what a neighbouring potential can do to the mean. */
 #define MOST_LEFT 0.5f
 
@@ -30,7 +29,6 @@ void emg_record_add(emg_record *record, float interval_s, float confidence, floa
                                            emg_minf(interval_s, record->interval_s);
         /* The small constant keeps a long, faultless run from ending in denormals. */
         record->in_step += step_weight * ((float)(ratio < STEP_RATIO) + 1e-9f - record->in_step);
-        record->hasty += step_weight * ((float)(interval_s < HASTY_S) + 1e-9f - record->hasty);
         if (ratio < STEP_RATIO)
             record->variation += step_weight * (ratio - 1.0f + 1e-9f - record->variation);
     }
@@ -39,14 +37,14 @@ void emg_record_add(emg_record *record, float interval_s, float confidence, floa
 }
 
 emg_grading emg_grade_record(const emg_record *r) {
-    const bool stands_alone = r->size > 30.0f && r->left < 0.1f && r->confidence > 0.9f;
+    const bool stands_alone = r->size > 25.0f && r->left < 0.025f && r->confidence > 0.95f;
     const uint32_t doubts = EMG_FAINT * (r->size < 7.0f) | EMG_FEW * (r->count < 8) |
                             EMG_MIXTURE * (r->in_step < 0.55f && !stands_alone) |
                             EMG_UNCERTAIN * (r->confidence < 0.7f) |
                             EMG_CLOCKWORK * (r->in_step > 0.9f && r->variation < 0.005f);
     const uint32_t cautions = EMG_FAINT * (r->size < 18.0f) | EMG_FEW * (r->count < 15) |
                               EMG_IRREGULAR * (r->in_step < 0.7f) |
-                              EMG_UNCERTAIN * (r->confidence < 0.9f) |
+                              EMG_UNCERTAIN * (r->confidence < 0.95f) |
                               EMG_VARIABLE * (r->left > 0.1f);
     if (doubts)
         return (emg_grading){

@@ -11,7 +11,6 @@ typedef struct {
     float interval_s;      /* the last one that was no pause */
     float in_step;         /* share of intervals like the one before */
     float variation;       /* of one interval from the next */
-    float hasty;           /* share of intervals too short for a motor neuron */
     float confidence;
     float size; /* norm of the potential, in noise deviations */
     float left; /* energy left under it beyond the noise, over its own */

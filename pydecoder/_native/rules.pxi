@@ -36,7 +36,7 @@ def shape_evidence(float likeness, float gain):
 
 def record(const float[:, ::1] discharges not None):
     """Each row is a discharge's interval, confidence, size and share left."""
-    cdef emg_record total = emg_record(0, 0, 0, 0, 0, 0, 0, 0, 0)
+    cdef emg_record total = emg_record(0, 0, 0, 0, 0, 0, 0, 0)
     cdef Py_ssize_t i
     if discharges.shape[1] != 4:
         raise ValueError("need four values for each discharge")

@@ -13,7 +13,7 @@ cdef extern from "pydecoder.h" nogil:
 cdef extern from "decoder/inspect.h" nogil:
     ctypedef struct emg_record:
         uint32_t count, steps
-        float interval_s, in_step, variation, hasty, confidence, size, left
+        float interval_s, in_step, variation, confidence, size, left
     ctypedef struct emg_slot:
         uint32_t id
         bint is_part, is_spare

@@ -12,31 +12,35 @@ from pydecoder.model import MAX_UNITS
 
 _GROWING_ROUNDS = 6
 _SETTLING_ROUNDS = 2
+# By this round the large units are found, and what they leave is the true background.
+_REWHITENING_ROUND = 2
+_MOST_SEEDS = 12
 
 
 def decompose(scene: Scene, progress: Callable[[float], None]) -> Decomposition:
     state = Decomposition(scene)
-    growing, settling = _GROWING_ROUNDS, _SETTLING_ROUNDS
+    rounds = _GROWING_ROUNDS + _SETTLING_ROUNDS
     idle = 0
-    for number in range(growing):
+    for number in range(_GROWING_ROUNDS):
         count = len(state.trains)
+        if number == _REWHITENING_ROUND and count:
+            state = state.rewhitened()
         state = split(state, MAX_UNITS - count)
-        room = min(12, MAX_UNITS - len(state.trains))
+        room = min(_MOST_SEEDS, MAX_UNITS - len(state.trains))
         neighbours = 4 if number % 2 else min(max(round(scene.usable_s), 5), 10)
         seeds = seed_trains(state, room, neighbours)
         if state.trains or seeds:
             state = _revised(state.decoded(seeds), strict=False)
         idle = idle + 1 if len(state.trains) == count else 0
-        progress((number + 1) / (growing + settling))
+        progress((number + 1) / rounds)
         if idle == 2:
             break
-    for number in range(settling if state.trains else 0):
+    for number in range(_GROWING_ROUNDS, rounds if state.trains else 0):
         state = _revised(state.decoded(), strict=True)
-        progress((growing + number + 1) / (growing + settling))
-    return state
+        progress((number + 1) / rounds)
+    return state.refitted(centre=False) if state.trains else state
 
 
 def _revised(state: Decomposition, strict: bool) -> Decomposition:
     kept = [train for train in state.trains if len(train) > 2]
-    state = state.having(kept).refitted()
-    return prune(link(state), strict)
+    return prune(link(state.having(kept).refitted()), strict)

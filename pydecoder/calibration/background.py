@@ -1,6 +1,7 @@
 """The whitening filter, and the signal as the decoder will see it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -13,8 +14,9 @@ from pydecoder.templates import Vector
 
 MEDIAN_OF_NORMAL = 0.6745
 _MOST_ROWS = 60_000
-# In a crowded signal, any more would hold the very potentials that whitening should keep.
-_QUIET_SHARE = 0.35
+# The quietest samples that whitening is fitted to: of the signal, and of what the units leave.
+_QUIET_SHARE = 0.6
+_RESIDUAL_SHARE = 0.7
 _ORDER = 8
 _HIGHPASS_HZ = 250.0
 _NYQUIST_MUTING = 6.0
@@ -27,10 +29,23 @@ class Scene:
     signal: Samples
     rate_hz: float
     highpass_hz: float
+    highpassed: Vector
     whitening: Vector
-    scale: float
-    conditioned: Vector
     usable: Mask
+
+    @cached_property
+    def _whitened(self) -> Vector:
+        return np.convolve(self.highpassed, self.whitening)[: len(self.highpassed)] * self.usable
+
+    @cached_property
+    def scale(self) -> float:
+        # A floor keeps a noiseless simulation within what single precision can decode.
+        floor = 1e-3 * float(np.abs(self._whitened).max())
+        return max(robust_sd(self._whitened[self.usable]), floor)
+
+    @cached_property
+    def conditioned(self) -> Vector:
+        return self._whitened / self.scale
 
     @property
     def working_rate_hz(self) -> float:
@@ -53,29 +68,32 @@ class Scene:
     def usable_s(self) -> float:
         return float(self.usable.sum()) / self.working_rate_hz
 
+    def whitened_against(self, residual: Vector) -> "Scene":
+        from scipy.signal import lfilter
+
+        background = lfilter([1], self.whitening, residual)
+        whitening = fit_whitening(background, self.usable, self.working_rate_hz, _RESIDUAL_SHARE)
+        return replace(self, whitening=whitening)
+
 
 def make_scene(signal: Samples, rate_hz: float, faults: Faults) -> Scene:
     faulty = faults.any
     signal = np.where(faulty, np.float32("nan"), signal)
-    highpass_hz = _HIGHPASS_HZ
-    highpassed = condition(signal, rate_hz, highpass_hz).astype(np.float64)
+    highpassed = condition(signal, rate_hz, _HIGHPASS_HZ).astype(np.float64)
     working_hz = working_rate(rate_hz)
     sources = (np.arange(len(highpassed)) * (rate_hz / working_hz)).astype(np.intp)
     usable = ~widened(np.logical_or.reduceat(faulty, sources), round(0.002 * working_hz))
     if usable.sum() < diagnosis.SHORTEST_S * working_hz - 1:
         raise diagnosis.unusable(faults, usable.sum() / working_hz)
-    whitening = fit_whitening(highpassed, usable, working_hz)
-    conditioned = np.convolve(highpassed, whitening)[: len(highpassed)] * usable
-    # A floor keeps a noiseless simulation within what single precision can decode.
-    scale = max(robust_sd(conditioned[usable]), 1e-3 * float(np.abs(conditioned).max()))
-    return Scene(signal, rate_hz, highpass_hz, whitening, scale, conditioned / scale, usable)
+    whitening = fit_whitening(highpassed, usable, working_hz, _QUIET_SHARE)
+    return Scene(signal, rate_hz, _HIGHPASS_HZ, highpassed, whitening, usable)
 
 
 def robust_sd(values: Vector) -> float:
     return float(np.median(np.abs(values))) / MEDIAN_OF_NORMAL
 
 
-def fit_whitening(highpassed: Vector, usable: Mask, rate_hz: float) -> Vector:
+def fit_whitening(highpassed: Vector, usable: Mask, rate_hz: float, share: float) -> Vector:
     """The prediction-error filter of the background, from the samples between potentials."""
     from scipy.ndimage import uniform_filter1d
 
@@ -87,7 +105,7 @@ def fit_whitening(highpassed: Vector, usable: Mask, rate_hz: float) -> Vector:
     for _ in range(3):
         error = np.convolve(highpassed, taps)[: len(highpassed)]
         loudness = uniform_filter1d(error**2, round(0.004 * rate_hz))[order::stride]
-        quiet = rows[candidates & (loudness <= np.quantile(loudness[candidates], _QUIET_SHARE))]
+        quiet = rows[candidates & (loudness <= np.quantile(loudness[candidates], share))]
         covariance = quiet.T @ quiet
         floor = 1e-4 * covariance[0, 0] + 1e-300
         taps = np.linalg.solve(covariance + floor * np.eye(order + 1), np.eye(order + 1)[0])

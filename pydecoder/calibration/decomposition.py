@@ -106,6 +106,10 @@ class Decomposition:
     def having(self, trains: list[Train]) -> "Decomposition":
         return Decomposition(self.scene, trains)
 
+    def size(self, train: Train) -> float:
+        """The norm of its template, in noise deviations."""
+        return float(np.sqrt(train.energy)) / self.noise_sd
+
     def starts(self, train: Train) -> Vector:
         return train.times_s * self.scene.working_rate_hz - self.scene.anchor
 
@@ -148,7 +152,7 @@ class Decomposition:
             trains.append(replace(train, times_s=own["time_s"].copy(), gains=gains))
         return self.having(trains)
 
-    def refitted(self) -> "Decomposition":
+    def refitted(self, centre: bool = True) -> "Decomposition":
         """The same discharges, with templates fitted jointly, trimmed and centred."""
         from scipy.ndimage import maximum_filter1d
 
@@ -159,7 +163,19 @@ class Decomposition:
         gains = [train.gains for train in self.trains]
         templates = solve_templates(target, starts, gains, self.scene.length, self._supports())
         pairs = zip(self.trains, templates, strict=True)
-        return self.having([self._settled(train, template) for train, template in pairs])
+        trains = [self._settled(train, template) for train, template in pairs]
+        return self.having([centred(train, self.scene) if centre else train for train in trains])
+
+    def rewhitened(self) -> "Decomposition":
+        """The same discharges, in the signal as whitened against what they leave of it."""
+        from scipy.signal import lfilter
+
+        old, scene = self.scene, self.scene.whitened_against(self.residual)
+        taps = scene.whitening * (old.scale / scene.scale)
+        trains = [
+            replace(t, template=lfilter(taps, old.whitening, t.template)) for t in self.trains
+        ]
+        return Decomposition(scene, trains).refitted(centre=False)
 
     def _supports(self) -> np.ndarray:
         """Locked trains could share a sample in any proportion, so it goes to the nearer one."""
@@ -188,10 +204,9 @@ class Decomposition:
         sizes = self.waveforms(train)[:, scene.core] @ core / (core @ core + 1e-12)
         spread = robust_sd(sizes - np.median(sizes)) ** 2 - self.noise_sd**2 / (core @ core + 1e-12)
         amplitude_sd = float(np.clip(np.sqrt(np.maximum(spread, 0)), 0.04, 0.2))
-        settled = replace(
+        return replace(
             train, template=template * size, gains=train.gains / size, amplitude_sd=amplitude_sd
         )
-        return centred(settled, scene)
 
 
 def centred(train: Train, scene: Scene) -> Train:

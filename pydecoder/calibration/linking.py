@@ -64,7 +64,7 @@ def _are_copies(
     decomposition: Decomposition, first: Train, second: Train, lag: float, likeness: float
 ) -> bool:
     """Irregular trains say nothing by their timing, so clear shapes must."""
-    size = np.sqrt(min(first.energy, second.energy)) / decomposition.noise_sd
+    size = min(decomposition.size(first), decomposition.size(second))
     if likeness < 0.95 or size < _CLEAR_SIZE or first.rhythm.regular or second.rhythm.regular:
         return False
     aligned = moved(second, lag, decomposition.scene)

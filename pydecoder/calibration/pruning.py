@@ -1,9 +1,10 @@
-"""Drops the trains that are too rare or too faint to help."""
+"""Drops the trains that are too rare or too faint to help, or that only rob a real unit."""
 
 import numpy as np
 
-from pydecoder.calibration.decomposition import Decomposition, Family, Train
+from pydecoder.calibration.decomposition import Decomposition, Family, Train, compare
 from pydecoder.calibration.splitting import FEWEST_DISCHARGES
+from pydecoder.calibration.timing import kinship_of
 from pydecoder.decoder import DEFAULT_UNITS
 from pydecoder.model import MAX_UNITS
 
@@ -11,14 +12,42 @@ from pydecoder.model import MAX_UNITS
 _ROOM_IN_DEFAULT = 14
 _ROOM_IN_MOST = 28
 # Sizes are norms, in noise deviations.
-_LEAST_BACKGROUND_SIZE = 7
+_LEAST_SIZE = 5
+_LEAST_HELPFUL_SIZE = 7
 _DISTINCT_SIZE = 15
-_LEAST_HELPFUL_SIZE = 6
 _LARGE_SIZE = 40
 _LEAST_RATE_HZ = 2
+_MOST_MISFIT = 0.15
+_THIEF_LIKENESS = 0.85
+_THIEF_EVIDENCE = 2
+_THIEF_SHARE = 0.7
+_THIEF_RATIO = 1.8
 
 
-def misfit(decomposition: Decomposition, train: Train) -> float:
+def prune(decomposition: Decomposition, strict: bool) -> Decomposition:
+    """Background helps to explain the signal, but in the end only fills slots that are spare."""
+    units = [unit for unit in decomposition.units if _is_credible(decomposition, unit)]
+    likeness = compare([unit.main.template for unit in units])[1]
+    units = [
+        unit
+        for unit, row in zip(units, likeness, strict=True)
+        if not any(_robs(decomposition, unit, *victim) for victim in zip(units, row, strict=True))
+    ]
+    background = [unit for unit in units if _is_background(decomposition, unit)]
+    kept = [
+        train for unit in units if unit not in background for train in _helpful(decomposition, unit)
+    ][:MAX_UNITS]
+    room = MAX_UNITS
+    if strict:
+        background = [u for u in background if decomposition.size(u.main) >= _LEAST_HELPFUL_SIZE]
+        room = 0 if not kept else _ROOM_IN_DEFAULT if len(kept) <= DEFAULT_UNITS else _ROOM_IN_MOST
+    for unit in background:
+        trains = _helpful(decomposition, unit)
+        kept += trains if len(kept) + len(trains) <= room else []
+    return decomposition.having(kept)
+
+
+def _misfit(decomposition: Decomposition, train: Train) -> float:
     """The typical energy left under a potential beyond the noise, as a share of its own."""
     core = decomposition.scene.core
     errors = (decomposition.waveforms(train) - train.gains[:, None] * train.template)[:, core]
@@ -26,44 +55,53 @@ def misfit(decomposition: Decomposition, train: Train) -> float:
     return max(float(excess), 0.0) / (train.energy + 1e-12)
 
 
-def prune(decomposition: Decomposition, strict: bool) -> Decomposition:
-    """Background helps to explain the signal, but in the end only fills slots that are spare."""
-    units = [unit for unit in decomposition.units if _is_credible(decomposition, unit)]
-    if strict and all(_is_background(decomposition, unit) for unit in units):
-        return decomposition.having([])
-    kept: list[Train] = []
-    for unit in sorted(units, key=lambda unit: _is_background(decomposition, unit)):
-        trains = [t for t in unit.trains if t is unit.main or _helps(decomposition, t)]
-        room = MAX_UNITS
-        if strict and _is_background(decomposition, unit):
-            room = _ROOM_IN_DEFAULT if len(kept) <= DEFAULT_UNITS else _ROOM_IN_MOST
-            if _size(decomposition, unit.main) < _LEAST_BACKGROUND_SIZE:
-                continue
-        if len(kept) + len(trains) <= room:
-            kept += trains
-    return decomposition.having(kept)
+def _is_credible(decomposition: Decomposition, unit: Family) -> bool:
+    size, count = decomposition.size(unit.main), len(unit.times_s)
+    if size < _LEAST_SIZE:
+        return False
+    if unit.rhythm.regular or count >= max(8, _LEAST_RATE_HZ * decomposition.scene.usable_s):
+        return count >= FEWEST_DISCHARGES
+    # Two units that coincide also make a large, rare potential, but one no larger than both.
+    others = [o.main.energy for o in decomposition.units if len(o.times_s) > 3 * count]
+    is_tallest = unit.main.energy > 4 * max(others, default=0)
+    is_tight = _misfit(decomposition, unit.main) < _MOST_MISFIT / 3
+    return size > _LARGE_SIZE and is_tight and (is_tallest or count >= 2 * FEWEST_DISCHARGES)
+
+
+def _robs(decomposition: Decomposition, unit: Family, victim: Family, likeness: float) -> bool:
+    """Whether an irregular train holds just the potentials of a regular one that others overlap."""
+    ratio = np.sqrt(unit.main.energy / victim.main.energy)
+    if (
+        unit.rhythm.regular
+        or not victim.rhythm.regular
+        or decomposition.size(unit.main) < _DISTINCT_SIZE
+        or len(unit.times_s) > _THIEF_SHARE * len(victim.times_s)
+        or not 1 / _THIEF_RATIO < ratio < _THIEF_RATIO
+    ):
+        return False
+    return (
+        likeness > _THIEF_LIKENESS
+        or kinship_of(victim.times_s, unit.times_s).evidence > _THIEF_EVIDENCE
+    )
 
 
 def _is_background(decomposition: Decomposition, unit: Family) -> bool:
     return not unit.rhythm.regular and (
-        _size(decomposition, unit.main) < _DISTINCT_SIZE or misfit(decomposition, unit.main) > 0.15
+        decomposition.size(unit.main) < _DISTINCT_SIZE
+        or _misfit(decomposition, unit.main) > _MOST_MISFIT
     )
 
 
-def _size(decomposition: Decomposition, train: Train) -> float:
-    return np.sqrt(train.energy) / decomposition.noise_sd
+def _helpful(decomposition: Decomposition, unit: Family) -> list[Train]:
+    """Its main form first, so that a cut in the list leaves no part without its unit."""
+    return [unit.main] + [
+        train
+        for train in [form for form in unit.spare_forms if _mends(unit, form)] + unit.parts
+        if len(train) >= FEWEST_DISCHARGES and decomposition.size(train) >= _LEAST_HELPFUL_SIZE
+    ]
 
 
-def _helps(decomposition: Decomposition, train: Train) -> bool:
-    return _size(decomposition, train) >= _LEAST_HELPFUL_SIZE and (
-        len(train) >= FEWEST_DISCHARGES or _size(decomposition, train) > _LARGE_SIZE
-    )
-
-
-def _is_credible(decomposition: Decomposition, unit: Family) -> bool:
-    size, count = _size(decomposition, unit.main), len(unit.times_s)
-    if size > _LARGE_SIZE and misfit(decomposition, unit.main) < 0.1:
-        return True
-    if count < FEWEST_DISCHARGES or size < 5:
-        return False
-    return unit.rhythm.regular or count >= max(8, _LEAST_RATE_HZ * decomposition.scene.usable_s)
+def _mends(unit: Family, form: Train) -> bool:
+    """Once joined, a look-alike cannot clash with the unit, but it still spoils its rhythm."""
+    rest = Family([other for other in unit.forms if other is not form])
+    return unit.rhythm.evidence > rest.rhythm.evidence or not rest.rhythm.regular
