@@ -28,7 +28,7 @@ core = Extension(
     sources=["pydecoder/_native/core.pyx", "csrc/pydecoder.c", *beside],
     depends=sorted(glob("csrc/**/*.[ch]", recursive=True)),
     include_dirs=["csrc"],
-    define_macros=[("EMG_SHARE_INTERNALS", None)],
+    define_macros=[("EMG_SHARE_INTERNALS", None), ("EMG_WIDE_STEP", None)],
     extra_compile_args=["-std=c11", "-O3", "-g0", "-fvisibility=hidden", *maths],
 )
 

@@ -11,15 +11,17 @@
 #include "settings.h"
 
 #define EMG_MAX_CORE 48
+#define EMG_MAX_TAPS 32
 #define EMG_MAX_REACH 40
 
 /* Lengths in working samples, all fixed at initialisation. */
 typedef struct {
     int32_t step;
     int32_t length, anchor;    /* of a template */
-    int32_t core, core_anchor; /* of the part that the matched filters use */
+    int32_t core, core_anchor; /* of its middle, which holds nearly all its energy */
+    int32_t taps, taps_anchor; /* of the shorter part that its matched filter uses */
     int32_t reach;             /* furthest lag in the overlap table */
-    int32_t wait;              /* from an anchor until its core has arrived */
+    int32_t wait;              /* from an anchor until its filter can be seen to peak */
     int32_t lag;               /* by which the beam's decisions trail its forks */
     int32_t deadline;          /* age by which a discharge is reported */
     int32_t slots, stride;     /* a row holds a value for each slot, and is `stride` floats long */

@@ -8,14 +8,21 @@ KERNEL void vector_correlate(const float *in, const float *taps, int tap_count, 
                              int count) {
     int i = 0;
     for (; i + 2 * LANES <= count; i += 2 * LANES) {
-        vec first = vsplat(0.0f), second = first;
-#pragma GCC unroll 4
-        for (int k = 0; k < tap_count; k++) {
-            first = vmuladd(vsplat(taps[k]), vload(in + i + k), first);
-            second = vmuladd(vsplat(taps[k]), vload(in + i + k + LANES), second);
+        /* Even and odd taps add up apart, since each sum must wait for the one before. */
+        vec sums[2][2] = {{vsplat(0.0f), vsplat(0.0f)}, {vsplat(0.0f), vsplat(0.0f)}};
+        int k = 0;
+        for (; k + 2 <= tap_count; k += 2)
+            for (int j = 0; j < 4; j++)
+                sums[j / 2][j % 2] =
+                    vmuladd(vsplat(taps[k + j / 2]), vload(in + i + k + j / 2 + j % 2 * LANES),
+                            sums[j / 2][j % 2]);
+        for (int half = 0; half < 2; half++) {
+            if (k < tap_count)
+                sums[0][half] =
+                    vmuladd(vsplat(taps[k]), vload(in + i + k + half * LANES), sums[0][half]);
         }
-        vstore(out + i, first);
-        vstore(out + i + LANES, second);
+        vstore(out + i, vadd(sums[0][0], sums[1][0]));
+        vstore(out + i + LANES, vadd(sums[0][1], sums[1][1]));
     }
     for (; i < count; i += LANES) {
         vec sum = vsplat(0.0f);

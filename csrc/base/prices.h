@@ -74,7 +74,7 @@ static inline int emg_price_table_slice(int taps, int units) {
 
 /* The beam. */
 
-#define EMG_PRICE_PRIOR 380 /* beyond the hazard */
+#define EMG_PRICE_PRIOR 440 /* beyond the hazard */
 
 static inline int emg_price_carrying(int paths) {
     return 250 + 260 * paths;
@@ -94,7 +94,7 @@ static inline int emg_price_proposal(int spikes) {
     return 330 + 20 * spikes;
 }
 static inline int emg_price_trial(int samples) {
-    return 400 + 19 * samples;
+    return 440 + 19 * samples;
 }
 static inline int emg_price_ranking(int paths) {
     return 500 + 110 * paths;
@@ -119,10 +119,10 @@ static inline int emg_price_second_look(int samples, int spikes) {
     return 800 + spikes * emg_price_place(samples);
 }
 static inline int emg_price_opening(int rows, int stride) {
-    return 500 + 25 * stride + emg_price_copy(rows * stride);
+    return 800 + 25 * stride + emg_price_copy(rows * stride);
 }
 static inline int emg_price_start(int stride) {
-    return 190 + 7 * stride;
+    return 240 + 7 * stride;
 }
 static inline int emg_price_sweep(int spikes) {
     return 100 + spikes * (110 + 138 * spikes);

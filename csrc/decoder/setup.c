@@ -72,17 +72,20 @@ static bool is_valid_model(const emg_model *model, uint32_t max_units) {
 static emg_geometry geometry_for(const emg_config *config, const emg_model *model,
                                  const emg_conditioner *conditioner) {
     const int length = (int)model->template_length, step = length / 8;
-    const int core = (EMG_MAX_CORE * step / EMG_MAX_STEP + 3) / 4 * 4;
+    const int taps = (EMG_MAX_TAPS * step / EMG_MAX_STEP + 3) / 4 * 4,
+              taps_anchor = 2 * taps / 5 + 1;
     /* Working samples lost in the resampler, whose taps are rounded up to whole vectors. */
     const int resampling = conditioner->resampler.taps ? EMG_RESAMPLER_REACH + 6 : 0;
     return (emg_geometry){
         .step = step,
         .length = length,
         .anchor = 2 * length / 5,
-        .core = core,
+        .core = (EMG_MAX_CORE * step / EMG_MAX_STEP + 3) / 4 * 4,
         .core_anchor = 2 * step,
         .reach = EMG_MAX_REACH * step / EMG_MAX_STEP,
-        .wait = core - 2 * step,
+        .taps = taps,
+        .taps_anchor = taps_anchor,
+        .wait = taps - taps_anchor,
         .lag = EMG_LAG_STEPS * step,
         .deadline = emg_min((int)(EMG_DELAY_S * conditioner->rate_hz),
                             (int)(LONGEST_DELAY_S * conditioner->rate_hz) - resampling),

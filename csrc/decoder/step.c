@@ -1,4 +1,4 @@
-/* The pipeline: emg_run_step, at the end, runs the stages in order. */
+/* The pipeline: run_stages, near the end, runs the stages in order. */
 #include "state.h"
 
 /* The level rises while more than one step in four is overloaded. */
@@ -111,7 +111,7 @@ static void count_overload(emg_decoder *decoder) {
         decoder->overload_announced = decoder->overload_level;
 }
 
-void emg_run_step(emg_decoder *decoder) {
+static void run_stages(emg_decoder *decoder) {
     const emg_scene scene = emg_scene_of(decoder);
     take_samples(decoder, &scene);
     emg_match_step(emg_matcher_of(decoder), scene.window, scene.budget);
@@ -130,4 +130,19 @@ void emg_run_step(emg_decoder *decoder) {
     emg_match_renew_table(emg_matcher_of(decoder), scene.budget);
     count_overload(decoder);
     EMG_NOTE_PRICE(0);
+}
+
+#ifdef EMG_WIDE
+EMG_WIDE static void run_stages_wide(emg_decoder *decoder) {
+    run_stages(decoder);
+}
+#else
+#define run_stages_wide run_stages
+#endif
+
+void emg_run_step(emg_decoder *decoder) {
+    if (decoder->window.geometry.vector)
+        run_stages_wide(decoder);
+    else
+        run_stages(decoder);
 }

@@ -280,7 +280,7 @@ static void decide(emg_beam *beam, const emg_scene *scene) {
     beam->count = kept;
 }
 
-void emg_beam_step(emg_beam *beam, const emg_scene *scene) {
+EMG_NEVER_INLINE void emg_beam_step(emg_beam *beam, const emg_scene *scene) {
     const int step = scene->geometry->step;
     path_samples left;
     if (beam->count == 1 && !beam->paths[0].spike_count && !beam->paths[0].backlog &&

@@ -8,7 +8,7 @@
  * own variation. It holds the responses to templates scaled to this norm. */
 #define TABLE_NORM 127.0f
 /* It is renewed once each time that the changes to the filters add up to this. */
-#define CHANGE_PER_RENEWAL 0.25f
+#define CHANGE_PER_RENEWAL 0.6f
 
 static void *part_of(const emg_matcher *matcher, uint32_t offset) {
     return (char *)matcher + offset;
@@ -17,7 +17,7 @@ static void *part_of(const emg_matcher *matcher, uint32_t offset) {
 static size_t lay_out(emg_matcher *matcher, const emg_geometry *geometry) {
     const uint32_t stride = (uint32_t)geometry->stride, slots = (uint32_t)geometry->slots;
     matcher->taps_offset = sizeof *matcher + slots * sizeof(emg_template);
-    matcher->ring_offset = matcher->taps_offset + EMG_MAX_CORE * stride * sizeof(float);
+    matcher->ring_offset = matcher->taps_offset + EMG_MAX_TAPS * stride * sizeof(float);
     matcher->table_offset =
         matcher->ring_offset + EMG_MATCH_HISTORY * EMG_MAX_STEP * stride * sizeof(float);
     return matcher->table_offset + slots * 2 * EMG_MAX_REACH * stride;
@@ -52,15 +52,15 @@ static void renew_table_slice(emg_matcher *matcher) {
         matcher->table_slice = 0;
     const int slot = matcher->table_slice / slices_per_unit(matcher);
     const int row = matcher->table_slice++ % slices_per_unit(matcher) * EMG_MAX_STEP;
-    const int start = geometry->anchor + row - geometry->reach - geometry->core_anchor;
+    const int start = geometry->anchor + row - geometry->reach - geometry->taps_anchor;
     const int first = emg_max(0, start);
-    const int end = emg_min(geometry->length, start + EMG_MAX_CORE + EMG_MAX_STEP);
+    const int end = emg_min(geometry->length, start + EMG_MAX_TAPS + EMG_MAX_STEP);
     const emg_template *unit = &matcher->templates[slot];
-    float stretch[EMG_MAX_CORE + EMG_MAX_STEP] = {0}, rows[EMG_MAX_STEP * EMG_MAX_UNITS];
+    float stretch[EMG_MAX_TAPS + EMG_MAX_STEP] = {0}, rows[EMG_MAX_STEP * EMG_MAX_UNITS];
     memcpy(stretch + first - start, unit->shape.value + first,
            (size_t)(end - first) * sizeof(float));
     emg_kernels_for(geometry->vector)
-        ->bank(stretch, part_of(matcher, matcher->taps_offset), geometry->core, rows,
+        ->bank(stretch, part_of(matcher, matcher->taps_offset), geometry->taps, rows,
                geometry->stride, geometry->stride);
     int8_t *table = table_row_of(matcher, slot, row);
     const float scale = TABLE_NORM / unit->whole_norm;
@@ -74,17 +74,17 @@ static void renew_table_slice(emg_matcher *matcher) {
 
 void emg_match_renew_table(emg_matcher *matcher, emg_budget *budget) {
     if ((matcher->urgent_slices || matcher->owed_slices >= 1.0f) &&
-        emg_afford(budget, emg_price_table_slice(matcher->geometry.core, matcher->geometry.stride)))
+        emg_afford(budget, emg_price_table_slice(matcher->geometry.taps, matcher->geometry.stride)))
         renew_table_slice(matcher);
 }
 
 /* Returns how far the filter has moved. */
-static float set_filter(emg_matcher *matcher, int slot, const float *core, float norm) {
+static float set_filter(emg_matcher *matcher, int slot, const float *values, float norm) {
     const int stride = matcher->geometry.stride;
     float *tap = (float *)part_of(matcher, matcher->taps_offset) + slot, change = 0.0f;
     const float scale = 1.0f / norm;
-    for (int k = 0; k < matcher->geometry.core; k++, tap += stride) {
-        const float value = scale * core[k];
+    for (int k = 0; k < matcher->geometry.taps; k++, tap += stride) {
+        const float value = scale * values[k];
         change += (value - *tap) * (value - *tap);
         *tap = value;
     }
@@ -95,9 +95,9 @@ void emg_match_set_unit(emg_matcher *matcher, int slot, bool is_new) {
     const emg_geometry *geometry = &matcher->geometry;
     emg_template *unit = &matcher->templates[slot];
     const float *value = unit->shape.value;
-    const int first = geometry->anchor - geometry->core_anchor;
+    const int first = geometry->anchor - geometry->taps_anchor;
     float *gate = &matcher->gates[slot], bend = 0.0f, energy = 1.0f;
-    for (int k = first; k < first + geometry->core; k++) {
+    for (int k = first; k < first + geometry->taps; k++) {
         energy += value[k] * value[k];
         bend += value[k] * unit->shape.curve[k];
     }
@@ -154,16 +154,18 @@ void emg_match_step(emg_matcher *matcher, const emg_window *window, emg_budget *
     matcher->front = emg_front(window);
     matcher->heard <<= 1;
     const float *signal =
-        window->signal + matcher->front - geometry->step + 1 - geometry->core_anchor;
+        window->signal + matcher->front - geometry->step + 1 - geometry->taps_anchor;
     emg_pay(budget, EMG_PRICE_ENERGY);
-    const int span = (geometry->core + geometry->step - 1) & -8;
-    const float energy = kernels->dot(signal, signal, span) -
+    /* The samples under this step's filters, in whole vectors. */
+    const int span = (geometry->taps + geometry->step + 5) & -8;
+    const float *recent = window->signal + window->end - span;
+    const float energy = kernels->dot(recent, recent, span) -
                          EMG_QUIET_NOISE * (float)span * emg_noise_variance(window);
     for (int first = 0; first < matcher->count; first += 8) {
         const int width = emg_min(8, matcher->count - first);
         /* A signal with too little energy cannot pass a gate, so its filters need not run. */
         const int tap_count =
-            energy > EMG_QUIET_SHARE * matcher->least_energy[first / 8] ? geometry->core : 0;
+            energy > EMG_QUIET_SHARE * matcher->least_energy[first / 8] ? geometry->taps : 0;
         matcher->heard |= tap_count > 0;
         emg_pay(budget, emg_price_bank(tap_count, width));
         kernels->bank(signal, taps + first, tap_count, rows + first, width, geometry->stride);

@@ -11,7 +11,7 @@
 typedef struct {
     emg_shape shape;
     float amplitude_sd;
-    float energy;     /* of the core; this and the rest follow from the above */
+    float energy;     /* under its filter; this and the rest follow from the above */
     float norm;       /* the root of that: each filter is scaled to 1, so this is a perfect match */
     float whole_norm; /* of the whole template */
     float gate, sag, gain_per_match;
@@ -31,7 +31,7 @@ typedef struct {
     int32_t urgent_slices; /* left before newly installed units can be matched */
     float owed_slices;     /* for the changes that templates have undergone */
     uint32_t taps_offset, ring_offset, table_offset;
-    uint32_t padding[4];
+    uint32_t padding[2];
     emg_template templates[];
 } emg_matcher;
 _Static_assert(sizeof(emg_matcher) % 32 == 0 && sizeof(emg_template) % 32 == 0,

@@ -105,6 +105,9 @@ static bool open_search(emg_search *search, const emg_scene *scene, const emg_pa
     const int span = EMG_SURROUNDINGS + EMG_MAX_TEMPLATE_LENGTH;
     emg_copy(search->residual, scene->window->residual + start, span);
     emg_copy(search->variance, scene->window->variance + start, span);
+    /* The last few samples may not have arrived. */
+    for (int k = scene->window->end - start; k < span; k++)
+        search->variance[k] = EMG_BLANK_VARIANCE;
     emg_match_rows(scene->matcher, emg_search_rows(search), first - 1, search->count + 2);
     return search->open =
                gather_spikes(search, scene, leader, first) && emg_explain_start(search, scene);
@@ -182,7 +185,8 @@ static bool open_next(emg_search *search, const emg_scene *scene, const emg_path
     return false;
 }
 
-void emg_peel_step(emg_search *search, const emg_scene *scene, const emg_path *leader) {
+EMG_NEVER_INLINE void emg_peel_step(emg_search *search, const emg_scene *scene,
+                                    const emg_path *leader) {
     const int horizon = emg_horizon(scene->window);
     emg_pay(scene->budget, EMG_PRICE_REVIEW);
     const int polishing = emg_price_polish(scene->geometry->length, scene->trains->pending_count);

@@ -34,10 +34,10 @@ def test_a_delay_out_of_range_is_refused(delay_ms):
 
 
 def test_a_delay_that_resampling_would_use_up_is_refused():
-    slow = Model(4_000, 1.0, np.ones(1, np.float32))
+    slow = Model(4_500, 1.0, np.ones(1, np.float32))
     with pytest.raises(InputError, match="resample"):
-        Decoder(slow, rate=20_000, delay_ms=8)
-    assert Decoder(slow, rate=20_000, delay_ms=10).delay_s <= 0.010
+        Decoder(slow, rate=4_600, delay_ms=8)
+    assert Decoder(slow, rate=4_600, delay_ms=10).delay_s <= 0.010
 
 
 def test_counts_that_c_cannot_hold_are_refused():

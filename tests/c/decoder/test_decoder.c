@@ -327,7 +327,7 @@ int main(void) {
     for (size_t i = 0; i < sizeof rates_hz / sizeof *rates_hz; i++)
         for (int j = 0; j < 4; j++)
             test_discharges_are_right_in_order_and_in_time(rates_hz[i], (emg_config){0},
-                                                           (float[]){0, 8.5f, 10, 15}[j]);
+                                                           (float[]){0, 8, 10, 15}[j]);
     for (uint32_t flag = 1; flag <= EMG_PLAIN_KERNELS; flag *= 2)
         test_discharges_are_right_in_order_and_in_time(10000, (emg_config){.flags = flag}, 0);
     test_a_delay_is_refused_out_of_range_or_too_late();
