@@ -10,9 +10,10 @@
 #define CALM_RISE 0.3f
 #define REST_FALL 0.5f
 #define REST_RISE 0.15f
+#define FLOOR_LEARNING 0.005f
 #define LEAST_REST 1e-3f
 #define MOST_REST 9.0f
-#define GAIN_MEMORY_STEPS 1000.0f
+#define GAIN_MEMORY_STEPS 600.0f
 #define MOST_GAIN_LESSON 0.1f
 /* Bounding each lesson makes the gain follow most units, and not one that changes alone. */
 #define MOST_GAIN_ERROR 0.25f
@@ -25,8 +26,10 @@ static void renew_knee(emg_activity *activity) {
 }
 
 void emg_activity_init(emg_activity *activity, float reference, float rest) {
-    *activity = (emg_activity){.reference = reference, .rest = rest};
+    *activity =
+        (emg_activity){.reference = reference, .rest = rest, .seen_rest = rest, .floor = rest};
     renew_knee(activity);
+    activity->seen_knee = activity->knee;
 }
 
 static bool is_featureless(const emg_look *look, int samples) {
@@ -44,9 +47,11 @@ static void close_block(emg_activity *activity, int samples) {
     const bool is_noise = is_featureless(&activity->block, samples);
     const bool is_loud = is_above_any_rest(activity, &activity->block);
     activity->noisy_blocks = is_noise && is_loud ? emg_min(activity->noisy_blocks + 1, 2) : 0;
-    if (is_noise && !is_loud && !activity->block_fired && power > LEAST_REST)
+    if (is_noise && !is_loud && !activity->block_fired && power > LEAST_REST) {
         activity->rest +=
             (power < 0.9f * activity->rest ? REST_FALL : REST_RISE) * (power - activity->rest);
+        activity->seen_rest = activity->rest, activity->seen_knee = activity->knee;
+    }
     activity->block = (emg_look){0};
     activity->block_fired = false;
 }
@@ -62,6 +67,17 @@ static void close_glance(emg_activity *activity, int samples) {
     activity->glance = (emg_look){0};
 }
 
+/* A needle's gain leaves the noise as it is, and an amplifier's takes it along. Until the muscle
+ * next rests, the gaps between potentials tell which it was. */
+static void follow_floor(emg_activity *activity, float power, int samples) {
+    /* In a moderate contraction, a tenth of the steps have under this share of the noise's power.
+     */
+    const bool is_under = power * (float)(samples + 10) < activity->floor * (float)samples;
+    activity->floor *= is_under ? 1.0f - 0.9f * FLOOR_LEARNING : 1.0f + 0.1f * FLOOR_LEARNING;
+    const float seen = activity->seen_rest, along = seen * activity->knee / activity->seen_knee;
+    activity->rest = emg_clampf(activity->floor, emg_minf(seen, along), emg_maxf(seen, along));
+}
+
 static int extend_look(emg_look *look, float power, float log_power) {
     look->power += power;
     look->log_power += log_power;
@@ -70,6 +86,7 @@ static int extend_look(emg_look *look, float power, float log_power) {
 
 float emg_activity_step(emg_activity *activity, float power, int samples) {
     const float log_power = emg_logf(power += 0.1f * LEAST_REST);
+    follow_floor(activity, power, samples);
     activity->unlearnt_steps =
         emg_minf(activity->unlearnt_steps + 1.0f, MOST_GAIN_LESSON * GAIN_MEMORY_STEPS);
     if (extend_look(&activity->block, power, log_power) == REST_BLOCK_STEPS)

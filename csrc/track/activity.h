@@ -15,12 +15,14 @@ typedef struct {
 } emg_look;
 
 typedef struct {
-    float rest;             /* power */
-    float reference;        /* power, at the needle's first gain */
-    float log_gain;         /* of power, since then */
-    float knee;             /* follows from the last two */
-    float unlearnt_steps;   /* since the gain last had a lesson */
-    emg_look block, glance; /* a long look and a short one */
+    float rest;                 /* power */
+    float seen_rest, seen_knee; /* when rest was last seen */
+    float floor;                /* the power at rest, as the quietest steps suggest it */
+    float reference;            /* power, at the needle's first gain */
+    float log_gain;             /* of power, since then */
+    float knee;                 /* follows from the last two */
+    float unlearnt_steps;       /* since the gain last had a lesson */
+    emg_look block, glance;     /* a long look and a short one */
     bool block_fired;
     float calm_log_power; /* falls at once and rises slowly */
     int32_t noisy_blocks; /* in a row, that were loud and yet held no potential */

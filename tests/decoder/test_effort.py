@@ -62,6 +62,12 @@ def test_admitting_units_does_not_move_it(model, steady):
     assert by_second == pytest.approx(1, abs=0.15)
 
 
+def test_it_holds_while_signal_and_noise_fade_together(model):
+    signal = contraction(20.0, seed=1).signal
+    values = efforts(model, signal * np.linspace(1, 0.5, len(signal)))["effort"]
+    assert values[-300:].mean() == pytest.approx(1, abs=0.15)
+
+
 def test_an_adapted_model_keeps_the_scale(model, tmp_path):
     decoder = Decoder(model)
     decoder.process(contraction(20.0, seed=1, gain=[(0, 1), (15, 0.6)]).signal)
