@@ -100,6 +100,11 @@ void emg_effort_note(emg_effort_state *effort, const emg_scene *scene,
                            effort->units[spike->slot].first_log_energy);
 }
 
+static void add_activity(emg_tick *tick, float activity) {
+    tick->activity += activity;
+    tick->steps++;
+}
+
 static void measure(emg_effort_state *effort, const emg_window *window) {
     emg_tick *tick = &effort->ticks[0];
     effort->doubt_steps -= effort->doubt_steps > 0;
@@ -113,11 +118,22 @@ static void measure(emg_effort_state *effort, const emg_window *window) {
     }
     tick->visible += window->verdict != EMG_SPOILT;
     /* The tail of a knock is too faint to blank, but it is no effort. */
-    if (window->verdict == EMG_CLEAN && effort->doubt_steps < DOUBT_STEPS / 2) {
-        tick->clean++;
-        tick->activity +=
-            emg_activity_step(&effort->activity, window->step_power, window->geometry.step);
+    if (effort->doubt_steps >= DOUBT_STEPS / 2)
+        return;
+    /* A potential lasts a few steps, so those at the edges of a hole stand in for part of it. */
+    if (window->verdict != EMG_CLEAN) {
+        if (!effort->hole_steps)
+            add_activity(tick, effort->last_activity);
+        effort->hole_steps = emg_min(effort->hole_steps + 1, 2);
+        return;
     }
+    effort->last_activity =
+        emg_activity_step(&effort->activity, window->step_power, window->geometry.step);
+    tick->clean++;
+    add_activity(tick, effort->last_activity);
+    if (effort->hole_steps == 2)
+        add_activity(tick, effort->last_activity);
+    effort->hole_steps = 0;
 }
 
 static void hear_units(emg_effort_state *effort, const emg_scene *scene) {
@@ -146,18 +162,18 @@ static void draw_lesson(emg_effort_state *effort) {
         const float distance = (float)(i - middle) / (float)(middle + 2);
         const float weight = (1.0f - distance * distance) * (1.0f - distance * distance);
         sum += weight * effort->ticks[i].activity;
-        steps += weight * (float)effort->ticks[i].clean;
+        steps += weight * (float)effort->ticks[i].steps;
         lost += effort->ticks[i].lost;
     }
     effort->lesson.visible = 0.0f;
     if (steps < LEAST_CLEAN_STEPS || lost > MOST_LOST_STEPS ||
         !(tick[middle].visible | tick[0].visible))
         return;
-    const float level = sum / steps, error = tick->activity - level * (float)tick->clean;
+    const float level = sum / steps, error = tick->activity - level * (float)tick->steps;
     emg_belief_nearness(level, effort->lesson.weights);
-    if (tick->clean)
+    if (tick->steps)
         emg_belief_learn(&effort->belief, effort->lesson.weights, level,
-                         error * error / (float)(tick->clean * EMG_TICK_STEPS));
+                         error * error / (float)(tick->steps * EMG_TICK_STEPS));
     /* A discharge is reported about a tick after its potential. */
     effort->lesson.fired = tick[-1].fired;
     effort->lesson.visible = effort->visible;
@@ -174,12 +190,12 @@ static void judge_signal(emg_effort_state *effort) {
 }
 
 static float weigh_tick(emg_effort_state *effort) {
-    float activity = effort->ticks[0].activity, steps = effort->ticks[0].clean;
+    float activity = effort->ticks[0].activity, steps = effort->ticks[0].steps;
     for (int i = 1; i <= REFRACTORY_TICKS + DUE_TICKS; i++) {
         const float weight =
             i <= REFRACTORY_TICKS ? REFRACTORY_WEIGHT / REFRACTORY_TICKS : DUE_WEIGHT / DUE_TICKS;
         activity += weight * effort->ticks[i].activity;
-        steps += weight * (float)effort->ticks[i].clean;
+        steps += weight * (float)effort->ticks[i].steps;
     }
     const float share = steps / (EMG_TICK_STEPS * (1.0f + REFRACTORY_WEIGHT + DUE_WEIGHT));
     return emg_belief_update(&effort->belief, activity / emg_maxf(steps, 1.0f),

@@ -11,8 +11,9 @@
 #define EMG_EFFORT_HISTORY 31
 
 typedef struct {
-    float activity;  /* summed over the tick's clean steps */
-    uint32_t fired;  /* a bit for each slot */
+    float activity; /* a sum over `steps` */
+    uint32_t fired; /* a bit for each slot */
+    uint8_t steps;
     uint8_t clean;   /* steps that effort can be measured by */
     uint8_t visible; /* steps in which a discharge could be decoded */
     uint8_t lost;    /* steps lost to a fault */
@@ -27,6 +28,8 @@ typedef struct {
     float visible;             /* the recent share of steps */
     int32_t phase;             /* steps into the tick */
     int32_t doubt_steps;       /* left before a disturbance is over */
+    int32_t hole_steps;        /* since the last clean one, up to 2 */
+    float last_activity;
     bool enough_signal;
     float calibration_level, calibration_rest; /* the latter as a share of the knee */
     float value;
