@@ -80,7 +80,7 @@ static void look_for_train(emg_pulses *pulses, float step, emg_events *events) {
     const emg_burst *newest = &pulses->bursts[0];
     for (int second = 1; second < EMG_BURSTS / 2; second++) {
         const float period = (float)(newest->time - pulses->bursts[second].time);
-        if (pulses->count && !pulses->missed_one && period > 0.8f * pulses->period)
+        if (pulses->count && pulses->on_trial < TRIAL_PULSES && period > 0.8f * pulses->period)
             return;
         if (!keeps_time(pulses, second, step))
             continue;
@@ -89,7 +89,7 @@ static void look_for_train(emg_pulses *pulses, float step, emg_events *events) {
         if (!pulses->count)
             emg_report(events, EMG_STIMULATION_STARTED, (float)emg_pulses_phase(pulses));
         pulses->count = 1;
-        pulses->missed_one = false;
+        pulses->on_trial = TRIAL_PULSES - 1;
         return;
     }
 }
@@ -105,7 +105,7 @@ static void follow_pulse(emg_pulses *pulses, emg_burst burst, float step) {
     pulses->period =
         emg_clampf(pulses->period, SHORTEST_PERIOD_STEPS * step, LONGEST_PERIOD_STEPS * step);
     pulses->pulse = burst;
-    pulses->missed_one = false;
+    pulses->on_trial -= pulses->on_trial > 0;
     pulses->count = emg_min(pulses->count + 1, 1000);
 }
 
@@ -153,11 +153,11 @@ void emg_pulses_forget(emg_pulses *pulses, emg_events *events) {
 
 /* A weak pulse can hide under a potential, so a proven train outlasts one that is missed. */
 static void miss_pulse(emg_pulses *pulses, emg_events *events) {
-    if (pulses->missed_one || pulses->count < TRIAL_PULSES) {
+    if (pulses->on_trial) {
         end_train(pulses, events);
         return;
     }
-    pulses->missed_one = true;
+    pulses->on_trial = TRIAL_PULSES;
     pulses->pulse.time += (uint32_t)(pulses->period + 0.5f);
 }
 

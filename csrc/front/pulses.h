@@ -21,10 +21,11 @@ typedef struct {
     int32_t open_steps;           /* left in the burst that is being measured */
     float energy, moment;         /* of that burst */
     uint8_t open_faults;
-    bool open_is_pulse, missed_one;
-    emg_burst pulse; /* the last of the train */
-    float period;    /* in samples; it outlasts the train, so that the next is known sooner */
-    int32_t count;   /* of pulses since the train was recognised, up to a limit; 0 for no train */
+    bool open_is_pulse;
+    int32_t on_trial; /* pulses that must come in time before one may be missed */
+    emg_burst pulse;  /* the last of the train */
+    float period;     /* in samples; it outlasts the train, so that the next is known sooner */
+    int32_t count;    /* of pulses since the train was recognised, up to a limit; 0 for no train */
 } emg_pulses;
 
 /* Takes a step's samples, their energy, and a bit each for EMG_CLIPPING and for EMG_ARTEFACT if
