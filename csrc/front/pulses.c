@@ -15,6 +15,9 @@
 /* Successive pulses differ by less than this in energy, and in timing by less than this. */
 #define PULSE_RATIO 8.0f
 #define JITTER_STEPS 1.5f
+/* Some motor units keep time to a millisecond, so bursts that could be potentials must do better.
+ */
+#define STRICT_JITTER_SAMPLES 2.5f
 /* The odds, in nats, by which intervals must favour a machine over a motor unit. A burst that is
  * blanked anyway needs less, and least if it is too fast or too large for a potential. */
 #define PROOF_FOR_POTENTIALS 14.0f
@@ -36,9 +39,9 @@ static bool is_alike(const emg_burst *one, const emg_burst *other) {
 }
 
 /* The odds of an interval so near the period, for a machine against a motor unit. */
-static float regularity(float interval, float period, float step) {
+static float regularity(float interval, float period, float step, bool is_faulty) {
     const float error = emg_absf(interval - period);
-    if (error > JITTER_STEPS * step)
+    if (error > (is_faulty ? JITTER_STEPS * step : STRICT_JITTER_SAMPLES))
         return 0.0f;
     return emg_logf(1.0f + UNIT_JITTER * period / (error + 0.2f * step));
 }
@@ -60,13 +63,14 @@ static bool keeps_time(const emg_pulses *pulses, int second, float step) {
         !is_alike(later, newest))
         return false;
     unsigned faults = later->faults ? newest->faults : 0;
-    float proof = regularity(period, pulses->period, step);
+    float proof = regularity(period, pulses->period, step, faults);
     for (const emg_burst *burst = later + 1;; burst++) {
         if (proof > proof_needed(faults, newest->energy, period / step))
             return true;
         if (burst == pulses->bursts + EMG_BURSTS)
             return false;
-        const float odds = regularity((float)(later->time - burst->time), period, step);
+        const float odds =
+            regularity((float)(later->time - burst->time), period, step, newest->faults);
         if (odds > 0.0f && is_alike(burst, later)) {
             proof += odds, later = burst;
             faults = burst->faults ? faults : 0;
