@@ -11,14 +11,14 @@
 /* The likelihood. */
 
 /* Variation under a template, until it is learnt: shares of its height and of its slope. */
-#define EMG_HEIGHT_SPREAD 0.05f
+#define EMG_HEIGHT_SPREAD 0.06f
 #define EMG_SLOPE_SPREAD 0.1f
-#define EMG_NOISE_INFLATION 1.3f
+#define EMG_NOISE_INFLATION 1.1f
 /* Added to each discharge's cost, because the background is not really white. */
 #define EMG_DISCHARGE_COST 2.5f
 /* For the same reason the samples overstate their evidence, so a hazard's departure from that of a
  * usual discharge counts for more. */
-#define EMG_TIMING_WEIGHT 1.5f
+#define EMG_TIMING_WEIGHT 2.0f
 #define EMG_USUAL_HAZARD_COST 6.0f
 /* How many of its deviations a unit's gain may stray. */
 #define EMG_GAIN_REACH 2.0f
@@ -62,7 +62,7 @@
 #define EMG_RELAXED 0.1f
 /* A potential of no known unit: its cost, its variance as a share of the residual's envelope, and
  * by how much the best explanation must beat it for the others not to be tried. */
-#define EMG_STRANGER_COST 8.0f
+#define EMG_STRANGER_COST 14.0f
 #define EMG_ENVELOPE 0.7f
 #define EMG_STRANGER_SKIP 15.0f
 /* Neighbouring samples err together, so raw costs overstate the evidence by about this factor. */

@@ -13,6 +13,10 @@
 #define SILENCE_S 0.5f
 #define CLASH_S 0.035f
 #define CLASH_INTERVALS 0.65f
+/* After this many mean intervals a discharge was probably missed, and the next is due in its turn.
+ */
+#define MISSED_INTERVALS 1.5f
+#define MISS_COST 1.5f
 #define LONGEST_RUN 1000
 
 static float beta_of(const emg_intervals *law) {
@@ -51,6 +55,17 @@ float emg_intervals_cost(const emg_intervals *law, float sojourn) {
     float odds =
         (1.0f - EMG_PAUSE_SHARE) / EMG_PAUSE_SHARE * emg_expf(age * pause_hazard - cumulative);
     return -emg_logf((odds * beta * cumulative / age + pause_hazard) / (odds + 1.0f));
+}
+
+float emg_timing_cost(const emg_intervals *law, float sojourn) {
+    const float mean = mean_interval(law);
+    const bool follows_miss = sojourn > MISSED_INTERVALS * mean;
+    const float cost = emg_intervals_cost(law, follows_miss ? sojourn - mean : sojourn);
+    const float weighted = cost + (EMG_TIMING_WEIGHT - 1.0f) * (cost - EMG_USUAL_HAZARD_COST);
+    if (sojourn < mean)
+        return weighted;
+    const float pausing = emg_logf(EMG_PAUSE_MEAN_S * law->rate_hz);
+    return emg_minf(weighted + (follows_miss ? MISS_COST : 0.0f), pausing);
 }
 
 static float silence_of(const emg_intervals *law, float mean) {

@@ -3,7 +3,6 @@
 #define EMG_INTERVALS_H
 
 #include "../base/compiler.h"
-#include "../base/settings.h"
 #include "../pydecoder.h"
 
 /* The logarithm of an interval less the refractory period has a Gumbel law, whose mean and spread
@@ -21,10 +20,8 @@ EMG_PRIVATE void emg_intervals_init(emg_intervals *law, const emg_unit_model *un
 /* Minus the logarithm of the hazard, `sojourn` samples after a discharge. */
 EMG_PRIVATE float emg_intervals_cost(const emg_intervals *law, float sojourn);
 
-static inline float emg_timing_cost(const emg_intervals *law, float sojourn) {
-    return EMG_USUAL_HAZARD_COST +
-           EMG_TIMING_WEIGHT * (emg_intervals_cost(law, sojourn) - EMG_USUAL_HAZARD_COST);
-}
+/* What a discharge pays for its timing: that cost, weighted, and allowing for a missed one. */
+EMG_PRIVATE float emg_timing_cost(const emg_intervals *law, float sojourn);
 
 /* Samples from one time to another, up to a limit far beyond any interval. */
 static inline float emg_sojourn(int64_t since, int64_t now) {

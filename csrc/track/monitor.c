@@ -9,7 +9,7 @@
 #define FORGETTING (1.0f / 110)
 /* A discharge with this misfit is as likely wrong as right. */
 #define EVEN_MISFIT 9.0f
-#define EVEN_LEFT 0.3f
+#define EVEN_LEFT 0.35f
 #define POOR_MISFIT 3.0f
 #define POOR_LEFT 0.2f
 /* The fit has decayed past either limit, and is restored well under both. */

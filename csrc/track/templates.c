@@ -9,7 +9,7 @@
 #define RENEWAL_WEIGHT 0.08f
 /* Errors that point the same way time after time are a change, not noise, and are learnt faster. */
 #define DRIFT_LEARNING 0.3f
-#define DRIFT_BY_CHANCE 0.2f
+#define DRIFT_BY_CHANCE 0.3f
 #define LEEWAY_PER_DRIFT 0.3f
 #define WEIGHT_PER_DRIFT 0.7f
 /* A tail of less energy than this, in noise variances, is not worth computing. */
