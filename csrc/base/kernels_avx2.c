@@ -1,5 +1,8 @@
 /* AVX2 with FMA. Only these functions use it, and only after the processor is asked. */
+#include <string.h>
+
 #include "kernels.h"
+#include "maths.h"
 
 #ifdef EMG_HAS_AVX2
 #include <cpuid.h>

@@ -1,7 +1,8 @@
 /* NEON. On 32-bit Linux only the kernels use it, and only if the processor has it. */
-#include "kernels.h"
-
 #include <string.h>
+
+#include "kernels.h"
+#include "maths.h"
 
 #ifdef EMG_HAS_NEON
 #ifdef EMG_NEON_IS_OPTIONAL

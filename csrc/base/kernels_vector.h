@@ -1,8 +1,5 @@
 /* The kernels written once over a small vector vocabulary. The including file defines `vec`,
  * LANES, KERNEL_NAME, KERNEL (the attributes of each function) and the v-prefixed operations. */
-#include <string.h>
-
-#include "maths.h"
 
 KERNEL void vector_correlate(const float *in, const float *taps, int tap_count, float *out,
                              int count) {

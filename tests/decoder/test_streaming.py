@@ -38,16 +38,17 @@ def test_block_size_changes_nothing(model, size, rate_hz):
 
 
 @pytest.mark.parametrize("rate_hz", [4_000, 4_400, 7_500, 10_000, 10_500, 11_025, 50_000])
-def test_every_rate_is_decoded_within_the_stated_delay(rate_hz):
+@pytest.mark.parametrize("delay_ms", [None, 10])
+def test_every_rate_is_decoded_within_the_stated_delay(rate_hz, delay_ms):
     case = contraction(3.0, rate_hz, seed=2, units=3)
-    decoder = Decoder(calibrate(case.signal, rate_hz, annotation=case.truth))
+    decoder = Decoder(calibrate(case.signal, rate_hz, annotation=case.truth), delay_ms=delay_ms)
     found, delays_s = [], []
     for index, sample in enumerate(case.signal[:rate_hz].reshape(-1, 1)):
         found.append(decoder.process(sample))
         delays_s += [(index + 1) / rate_hz - time_s for time_s in found[-1]["time_s"]]
     found.append(finish(decoder, case.signal[rate_hz:]))
     assert score(np.concatenate(found), case.truth).accuracy > 0.95
-    assert 0.8 * decoder.delay_s < max(delays_s) <= decoder.delay_s <= 0.015
+    assert 0.8 * decoder.delay_s < max(delays_s) <= decoder.delay_s <= (delay_ms or 15) / 1000
 
 
 def test_the_stated_delay_is_under_15_ms_at_any_rate(model):
