@@ -94,9 +94,9 @@ class Recorder(Courier[Frames | Gap]):
                     writer.write(b"".join(blocks))
                     blocks = [invalid * min(_GAP_CHUNK_FRAMES, item.frames - first)]
             else:
-                # The lowest code is kept for lost samples, so a clipped one takes the next.
-                counts = item.astype(self._dtype, copy=False)
-                blocks.append(np.maximum(counts, -np.iinfo(self._dtype).max).tobytes())
+                # The lowest code is kept for lost samples. In 32 bits, that is what it means here.
+                counts = np.maximum(item, -32767) if self._dtype.itemsize == 2 else item
+                blocks.append(counts.astype(self._dtype, copy=False).tobytes())
         writer.write(b"".join(blocks))
         writer.sync()
 
