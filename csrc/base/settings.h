@@ -11,7 +11,7 @@
 /* The likelihood. */
 
 /* Variation under a template, until it is learnt: shares of its height and of its slope. */
-#define EMG_HEIGHT_SPREAD 0.06f
+#define EMG_HEIGHT_SPREAD 0.05f
 #define EMG_SLOPE_SPREAD 0.1f
 #define EMG_NOISE_INFLATION 1.1f
 /* Added to each discharge's cost, because the background is not really white. */

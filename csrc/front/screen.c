@@ -11,6 +11,16 @@
 #define USUAL_CHANGE 1.02f
 /* By this much it rose before a knock was known for one. */
 #define USUAL_MISLED 1.9f
+/* Brief artefacts that keep coming at a motor unit's pace, and are no train of pulses, are taken
+ * for a large new unit. The level then rises above them, up to a limit, and sinks back in seconds.
+ */
+#define RECURRENCES 5
+#define SLOWEST_UNIT_STEPS 250
+#define HEADROOM 1.5f
+#define TALLEST_POTENTIAL 3000.0f
+#define LEVEL_KEPT 0.9999f
+/* In a strong contraction, potentials pile up to this many times the signal's usual size. */
+#define TALLEST_PILE 120.0f
 /* A train of pulses is given up after this much lost signal. */
 #define FORGETTING_STEPS 50
 /* A blank longer than this could hide a discharge. */
@@ -19,6 +29,27 @@
 
 static float energy_before(const emg_window *window, const float *end, int count) {
     return emg_kernels_for(window->geometry.vector)->dot(end - count, end - count, count);
+}
+
+void emg_expect_peaks(emg_window *window, float peak) {
+    window->least_level = emg_maxf(EMG_LEAST_ARTEFACT, EMG_ARTEFACT_PEAKS * peak);
+    window->artefact_level = emg_maxf(window->artefact_level, window->least_level);
+}
+
+static void note_ended_artefact(emg_window *window) {
+    const bool is_brief = window->held_steps < LOUD_STEPS && !window->pulses.count &&
+                          window->tallest_blanked < TALLEST_POTENTIAL;
+    const bool recurs =
+        emg_now(window) - window->last_brief_artefact < SLOWEST_UNIT_STEPS * window->geometry.step;
+    window->brief_artefacts = !is_brief ? 0 : recurs ? window->brief_artefacts + 1 : 1;
+    window->last_brief_artefact = emg_now(window);
+    if (window->brief_artefacts == RECURRENCES) {
+        window->artefact_level =
+            emg_maxf(window->artefact_level, HEADROOM * window->tallest_blanked);
+        window->brief_artefacts = 0;
+    }
+    if (!window->brief_artefacts)
+        window->tallest_blanked = 0.0f;
 }
 
 static bool is_loud(const emg_window *window, const float *end) {
@@ -43,8 +74,11 @@ static void screen_samples(emg_window *window, emg_events *events) {
     int changes = 0;
     for (int i = 0; i < step; i++) {
         uint8_t fault = window->faults[i];
-        if (emg_absf(window->signal[first + i]) > window->artefact_level)
+        const float height = emg_absf(window->signal[first + i]);
+        if (height > window->artefact_level) {
             window->artefact_hold = QUIET_STEPS * step;
+            window->tallest_blanked = emg_maxf(window->tallest_blanked, height);
+        }
         if (window->artefact_hold && !fault)
             fault = EMG_ARTEFACT;
         window->step_faults |= (uint8_t)((fault != 0) << fault);
@@ -126,6 +160,11 @@ static void watch_loudness(emg_window *window) {
         window->artefact_hold = QUIET_STEPS * window->geometry.step;
         window->loud_steps = window->hidden_steps = 0;
     }
+    if (window->held_steps && !window->artefact_hold)
+        note_ended_artefact(window);
+    window->artefact_level =
+        emg_maxf(emg_maxf(window->least_level, LEVEL_KEPT * window->artefact_level),
+                 TALLEST_PILE * emg_sqrtf(window->usual_power));
     window->held_steps =
         window->artefact_hold ? emg_min(window->held_steps + 1, EMG_KNOCK_STEPS) : 0;
     if (window->held_steps % EMG_KNOCK_STEPS == 0 && window->verdict == EMG_CLEAN) {

@@ -14,7 +14,7 @@ void emg_window_init(emg_window *window, const emg_geometry *geometry, const emg
     window->origin = -EMG_HISTORY;
     window->last_blanked = window->last_loss = -1;
     window->usual_power = 1.0f;
-    window->artefact_level = EMG_LEAST_ARTEFACT;
+    emg_expect_peaks(window, 0.0f);
 }
 
 static int slide(emg_window *window) {

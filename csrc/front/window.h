@@ -26,7 +26,10 @@ typedef struct {
     int32_t whitening_taps, filled;
     int32_t end; /* one past the newest sample */
     int64_t origin;
-    float artefact_level;
+    float artefact_level, least_level; /* the first sinks to the second */
+    float tallest_blanked;             /* in a run of brief artefacts */
+    int32_t brief_artefacts;
+    int64_t last_brief_artefact;
     int32_t artefact_hold, loud_steps, hidden_steps;
     uint8_t fault;        /* of the newest sample */
     int64_t last_blanked; /* time of the newest blanked sample */
@@ -49,6 +52,8 @@ EMG_PRIVATE void emg_window_init(emg_window *window, const emg_geometry *geometr
 EMG_PRIVATE int emg_window_append(emg_window *window, float noise_sd, emg_events *events);
 
 /* screen.c */
+/* Sets the level of an artefact from the tallest template's peak. */
+EMG_PRIVATE void emg_expect_peaks(emg_window *window, float peak);
 EMG_PRIVATE void emg_screen_step(emg_window *window, emg_events *events);
 
 /* The sum of the squared residual, each sample against what is expected of it. */

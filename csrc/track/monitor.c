@@ -8,16 +8,20 @@
 #define STEPS_PER_LOOK 8
 #define FORGETTING (1.0f / 110)
 /* A discharge with this misfit is as likely wrong as right. */
-#define EVEN_MISFIT 9.0f
+#define EVEN_MISFIT 12.0f
 #define EVEN_LEFT 0.35f
 #define POOR_MISFIT 3.0f
 #define POOR_LEFT 0.2f
+#define GOOD_ENOUGH_LEFT 0.15f
+#define TELLING_SIZE 15.0f
 /* The fit has decayed past either limit, and is restored well under both. */
-#define MOST_POOR_SHARE 0.45f
-#define POOR_BY_CHANCE 4.0f
+#define POOR_PER_GOOD 2.0f
+#define POOR_BY_CHANCE 7.0f
 #define MOST_UNEXPLAINED 0.6f
 #define MOST_RESIDUAL_POWER 6.0f
 #define RESTORED 0.7f
+/* With this many good fits in the last second, the model is right but the signal holds more. */
+#define STILL_FOUND 3.0f
 /* A knock that is too small to blank at once must not pass for a decayed fit. */
 #define LOUDEST_LOOK 8.0f
 
@@ -37,30 +41,37 @@ void emg_monitor_judge(emg_monitor *monitor, const emg_scene *scene) {
         discharge->misfit = emg_misfit(scene->window, spike->at);
         discharge->left = share_left(scene, spike);
         float excess = emg_minf(discharge->misfit / EVEN_MISFIT, 1e3f);
-        /* Far above the noise, even a slight change is a great misfit. In its turn, it is forgiven.
-         */
+        /* Far above the noise a slight change is a great misfit. A timely one is forgiven. */
         if (!emg_intervals_is_clash(&scene->trains->units[spike->slot].intervals,
                                     scene->window->origin + spike->at))
             excess = emg_clampf(discharge->left / EVEN_LEFT, 0.0f, excess);
         discharge->confidence /= 1.0f + excess * excess * excess;
-        monitor->recent_discharges += 1.0f;
-        monitor->recent_poor +=
-            (float)(discharge->misfit > POOR_MISFIT && discharge->left > POOR_LEFT);
+        /* A faint template fits something in any signal. */
+        if (scene->matcher->templates[spike->slot].energy >
+            TELLING_SIZE * TELLING_SIZE * emg_noise_variance(scene->window)) {
+            const bool is_poor = discharge->misfit > POOR_MISFIT && discharge->left > POOR_LEFT;
+            monitor->recent_poor += (float)is_poor;
+            monitor->recent_good += (float)(!is_poor && discharge->left < GOOD_ENOUGH_LEFT);
+        }
     }
 }
 
 static void judge_fit(emg_monitor *monitor, emg_events *events) {
     const float slack = monitor->fit_ok ? 1.0f : RESTORED;
     const bool fits_poorly =
-        monitor->recent_poor >
-        slack * (MOST_POOR_SHARE * monitor->recent_discharges + POOR_BY_CHANCE);
+        monitor->recent_poor > slack * (POOR_PER_GOOD * monitor->recent_good + POOR_BY_CHANCE);
     const bool explains_little =
         monitor->recent_residual > slack * MOST_UNEXPLAINED * monitor->recent_signal &&
         monitor->recent_residual > slack * MOST_RESIDUAL_POWER;
-    if (monitor->fit_ok == (fits_poorly || explains_little)) {
-        monitor->fit_ok = !monitor->fit_ok;
-        emg_report(events, monitor->fit_ok ? EMG_FIT_RESTORED : EMG_FIT_DECAYED, 0.0f);
-    }
+    if (monitor->fit_ok != (fits_poorly || explains_little))
+        return;
+    monitor->fit_ok = !monitor->fit_ok;
+    const bool is_crowded = explains_little && monitor->recent_good > STILL_FOUND;
+    emg_report(events,
+               monitor->fit_ok ? EMG_FIT_RESTORED
+               : is_crowded    ? EMG_UNEXPLAINED
+                               : EMG_FIT_DECAYED,
+               0.0f);
 }
 
 /* Nudges the estimate towards the median magnitude, which no single potential can move far. */
@@ -98,7 +109,7 @@ void emg_monitor_step(emg_monitor *monitor, const emg_scene *scene, emg_events *
     const float weight = loudest / emg_maxf(residual, loudest * (float)count);
     forget(&monitor->recent_signal, weight * signal);
     forget(&monitor->recent_residual, weight * residual);
-    forget(&monitor->recent_discharges, 0.0f);
+    forget(&monitor->recent_good, 0.0f);
     forget(&monitor->recent_poor, 0.0f);
     judge_fit(monitor, events);
 }

@@ -7,7 +7,7 @@
 typedef struct {
     float noise_sd;
     float recent_signal, recent_residual; /* mean squares */
-    float recent_discharges, recent_poor; /* counts */
+    float recent_good, recent_poor;       /* counts of discharges */
     double total_signal, total_residual;  /* a float would stop growing within a day */
     int32_t steps;
     bool fit_ok;

@@ -61,7 +61,7 @@ static void renew_shape(emg_tracker *tracker, emg_matcher *matcher, const emg_sc
     emg_match_set_unit(matcher, slot, is_new);
     for (int other = 0; other < matcher->count; other++)
         peak = emg_maxf(peak, tracker->units[other].peak);
-    scene->window->artefact_level = emg_maxf(EMG_LEAST_ARTEFACT, EMG_ARTEFACT_PEAKS * peak);
+    emg_expect_peaks(scene->window, peak);
 }
 
 void emg_template_install(emg_tracker *tracker, emg_matcher *matcher, const emg_scene *scene,

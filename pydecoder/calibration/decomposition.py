@@ -14,6 +14,11 @@ from pydecoder.model import Model, Part, Unit
 from pydecoder.templates import Vector, cut, place, solve_templates
 
 _FINENESS = 6
+_ONSET_SHARE = 0.04
+# A step is about a millisecond.
+_BURST_STEPS = 2.4
+_LEAD_STEPS = 1.5
+_OFF_CENTRE = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -210,11 +215,19 @@ class Decomposition:
 
 
 def centred(train: Train, scene: Scene) -> Train:
-    """The train with the centre of its template's largest burst at the anchor."""
-    power = train.template**2
+    """The train with the centre of its template's largest burst at the anchor, or a little after.
+
+    The decoder would give a wave that came long before the anchor to another unit.
+    """
+    power, places, step = train.template**2, np.arange(scene.length), scene.length / 8
+    onset = np.searchsorted(np.cumsum(power), _ONSET_SHARE * power.sum())
     near = np.convolve(power, np.hanning(scene.length // 2 + 1), "same")
-    power = power * (np.abs(np.arange(scene.length) - np.argmax(near)) <= scene.length * 0.3)
-    lag = float(power @ np.arange(scene.length) / (power.sum() + 1e-300)) - scene.anchor
+    power = power * (np.abs(places - np.argmax(near)) <= _BURST_STEPS * step)
+    centre = float(power @ places / (power.sum() + 1e-300))
+    lag = (
+        float(np.clip(onset + _LEAD_STEPS * step, centre - _OFF_CENTRE * step, centre))
+        - scene.anchor
+    )
     return train if abs(lag) < 1 or not power.any() else moved(train, round(lag), scene)
 
 
