@@ -21,7 +21,7 @@
 /* Squared distance, as a share of energy, under which two templates could not be told apart. */
 #define LEAST_DIFFERENCE 0.04f
 /* While a look-alike is active too, evidence within this of even decides nothing. */
-#define UNDECIDED 2.5f
+#define UNDECIDED 4.0f
 #define LOOK_ALIKE -2.0f
 /* Any nearer to a unit, and locked spikes are what its template leaves. */
 #define LEAST_PART_STEPS 2.5f

@@ -20,8 +20,9 @@
 #define MOST_UNEXPLAINED 0.6f
 #define MOST_RESIDUAL_POWER 6.0f
 #define RESTORED 0.7f
-/* With this many good fits in the last second, the model is right but the signal holds more. */
-#define STILL_FOUND 3.0f
+/* With this many good fits in the last sixth of a second, the model is right but not enough. */
+#define STILL_FOUND 2.0f
+#define LATEST_KEPT 0.95f
 /* A knock that is too small to blank at once must not pass for a decayed fit. */
 #define LOUDEST_LOOK 8.0f
 
@@ -51,7 +52,9 @@ void emg_monitor_judge(emg_monitor *monitor, const emg_scene *scene) {
             TELLING_SIZE * TELLING_SIZE * emg_noise_variance(scene->window)) {
             const bool is_poor = discharge->misfit > POOR_MISFIT && discharge->left > POOR_LEFT;
             monitor->recent_poor += (float)is_poor;
-            monitor->recent_good += (float)(!is_poor && discharge->left < GOOD_ENOUGH_LEFT);
+            const float is_good = (float)(discharge->left < GOOD_ENOUGH_LEFT);
+            monitor->recent_good += is_good;
+            monitor->latest_good += is_good;
         }
     }
 }
@@ -66,7 +69,7 @@ static void judge_fit(emg_monitor *monitor, emg_events *events) {
     if (monitor->fit_ok != (fits_poorly || explains_little))
         return;
     monitor->fit_ok = !monitor->fit_ok;
-    const bool is_crowded = explains_little && monitor->recent_good > STILL_FOUND;
+    const bool is_crowded = explains_little && monitor->latest_good > STILL_FOUND;
     emg_report(events,
                monitor->fit_ok ? EMG_FIT_RESTORED
                : is_crowded    ? EMG_UNEXPLAINED
@@ -111,5 +114,6 @@ void emg_monitor_step(emg_monitor *monitor, const emg_scene *scene, emg_events *
     forget(&monitor->recent_residual, weight * residual);
     forget(&monitor->recent_good, 0.0f);
     forget(&monitor->recent_poor, 0.0f);
+    monitor->latest_good = LATEST_KEPT * monitor->latest_good + 1e-9f;
     judge_fit(monitor, events);
 }

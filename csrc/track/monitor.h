@@ -6,9 +6,9 @@
 
 typedef struct {
     float noise_sd;
-    float recent_signal, recent_residual; /* mean squares */
-    float recent_good, recent_poor;       /* counts of discharges */
-    double total_signal, total_residual;  /* a float would stop growing within a day */
+    float recent_signal, recent_residual;        /* mean squares */
+    float recent_good, recent_poor, latest_good; /* counts of discharges */
+    double total_signal, total_residual;         /* a float would stop growing within a day */
     int32_t steps;
     bool fit_ok;
 } emg_monitor;
