@@ -19,7 +19,8 @@ class BuildWithCSources(build_py):
             shutil.copytree("csrc", target, ignore=ignore, dirs_exist_ok=True)
 
 
-maths = ["-fno-fast-math", "-fno-math-errno"]
+# These overrule flags that Python itself may have been built with.
+maths = ["-fno-fast-math", "-fno-math-errno", "-fno-wrapv"]
 beside = sorted(c for name in ("offline", "resolve", "wire") for c in glob(f"csrc/{name}/*.c"))
 
 # No -march flag: wider instruction sets are chosen at run time, so a wheel runs on any CPU.

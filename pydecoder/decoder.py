@@ -15,6 +15,7 @@ from pydecoder.grades import GRADE_NAMES, judge
 from pydecoder.model import MAX_UNITS, EffortScale, Model, Part, Unit
 
 DEFAULT_UNITS = 16
+_ROOMY_UNITS, _SPARE_SLOTS = 24, 3
 SHORTEST_DELAY_MS, LONGEST_DELAY_MS = 8, 15
 _MOST_SKIPPED = 2**62
 # The notices that start a blanked stretch.
@@ -78,6 +79,14 @@ class Status:
     stimulation_blanked_s: float = 0.0
 
 
+def _slots_for(model: Model) -> int:
+    """A model that nearly fills the default slots gets more, and with them a larger work budget."""
+    needed = sum(len(unit.templates) for unit in model.units)
+    if needed > DEFAULT_UNITS:
+        return MAX_UNITS
+    return DEFAULT_UNITS if needed + _SPARE_SLOTS <= DEFAULT_UNITS else _ROOMY_UNITS
+
+
 def check_delay(delay_ms: float | None) -> None:
     if delay_ms is not None and not SHORTEST_DELAY_MS <= delay_ms <= LONGEST_DELAY_MS:
         raise InputError(
@@ -119,8 +128,7 @@ class Decoder:
         if not math.isfinite(scale) or not 1e-30 < abs(scale) / model.noise_sd < 1e30:
             raise InputError(f"the scale must be a finite number other than 0, not {scale:g}")
         if max_units is None:
-            needed = sum(len(unit.templates) for unit in model.units)
-            max_units = DEFAULT_UNITS if needed <= DEFAULT_UNITS else MAX_UNITS
+            max_units = _slots_for(model)
         if not max(1, len(model.units)) <= max_units <= MAX_UNITS:
             raise InputError(
                 f"max_units must be from {max(1, len(model.units))} to {MAX_UNITS} for this "

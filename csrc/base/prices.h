@@ -111,6 +111,7 @@ static inline int emg_price_decisions(int spikes, int samples, int pending, int 
 /* The overlap stage. */
 
 #define EMG_PRICE_GATHER 350
+#define EMG_PRICE_CANDIDATE 150
 
 static inline int emg_price_misfit(int pending) {
     return 360 + 10 * pending;
@@ -145,8 +146,8 @@ static inline int emg_price_proposals(int rows, int units, int stride, int spike
     return 250 + 14 * rows + 2 * rows * units + emg_price_copy((rows + 2) * stride) +
            emg_price_peaks(rows, units) + spikes * emg_price_subtract(rows + 2, units);
 }
-static inline int emg_price_candidates(int rows, int candidates, int kept) {
-    return 220 + 8 * rows + 100 * candidates + 100 * kept;
+static inline int emg_price_branches(int count) {
+    return 260 + 100 * count;
 }
 static inline int emg_price_scan(int explanations) {
     return 300 + 18 * explanations;

@@ -31,7 +31,7 @@
 /* A path forks where a matched filter peaks above this share of its template's energy. */
 #define EMG_GATE 0.65f
 /* Above this share the peak is the lobe of a larger potential, which must be taken off first. */
-#define EMG_UPPER_GATE 3.0f
+#define EMG_UPPER_GATE 2.5f
 /* No filter runs while the signal holds less than these shares of the faintest unit's energy and of
  * the noise's. */
 #define EMG_QUIET_SHARE 0.5f

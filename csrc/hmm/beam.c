@@ -175,12 +175,12 @@ static int fork_backlog(emg_beam *beam, const emg_scene *scene, const emg_path *
         emg_match_subtract(matcher, &path->spikes[i], rows, first - 1, count + 2);
     if (!emg_find_peaks(matcher, scene->budget, rows, matcher->gates, peaks, count))
         return 0;
-    for (int i = 0; i < count; i++)
-        for (uint32_t mask = peaks[i]; mask; mask &= mask - 1) {
-            const int slot = emg_lowest_bit(mask);
-            if (!try_fork(beam, scene, path, left, rows + (i + 1) * stride + slot, slot, first + i))
-                return count - i;
-        }
+    for (uint32_t peaked = emg_rows_with_peaks(peaks, count, ~0u); peaked;) {
+        const int i = emg_lowest_bit(peaked), slot = emg_lowest_bit(peaks[i]);
+        if (!try_fork(beam, scene, path, left, rows + (i + 1) * stride + slot, slot, first + i))
+            return count - i;
+        peaked ^= (uint32_t)!(peaks[i] &= peaks[i] - 1) << i;
+    }
     return 0;
 }
 

@@ -93,6 +93,14 @@ static inline bool emg_find_peaks(const emg_matcher *matcher, emg_budget *budget
     return scanned;
 }
 
+/* Keeps the peaks of `slots` alone, and gives a bit for each of up to 32 rows that has any. */
+static inline uint32_t emg_rows_with_peaks(uint32_t *masks, int count, uint32_t slots) {
+    uint32_t rows = 0;
+    for (int i = count - 1; i >= 0; i--)
+        rows = 2 * rows + ((masks[i] &= slots) != 0);
+    return rows;
+}
+
 static inline float emg_gain_cost(const emg_template *unit, float gain) {
     float deviation = (gain - 1.0f) / unit->amplitude_sd;
     return EMG_DISCHARGE_COST + 0.5f * deviation * deviation;

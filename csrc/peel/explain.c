@@ -165,23 +165,21 @@ static int propose(emg_search *search, const emg_scene *scene, const emg_explana
     uint32_t unused = search->eligible;
     for (int i = 0; i < set->count; i++)
         unused &= ~emg_forms(scene, set->spikes[i].slot);
-    int candidates = 0;
-    for (int at = 0; at < search->count; at++)
-        for (uint32_t mask = peaks[at] &= unused; mask; mask &= mask - 1)
-            candidates++;
-    if (!emg_afford(scene->budget, emg_price_candidates(search->count, candidates, limit)))
+    for (uint32_t peaked = emg_rows_with_peaks(peaks, search->count, unused); peaked;) {
+        const int at = emg_lowest_bit(peaked), slot = emg_lowest_bit(peaks[at]);
+        peaked ^= (uint32_t)!(peaks[at] &= peaks[at] - 1) << at;
+        if (!emg_afford(scene->budget, EMG_PRICE_CANDIDATE))
+            return -1;
+        const float match = rows[(at + 1) * stride + slot];
+        const float norm = scene->matcher->templates[slot].norm;
+        /* The fall in squared residual, were the template free to be somewhat smaller. */
+        const float gain = emg_clampf(match / norm, EMG_LEAST_PROMISED_GAIN, 1.0f);
+        const proposal candidate = {{(int16_t)at, (int16_t)slot, 0.0f, 1.0f},
+                                    gain * norm * (2.0f * match - gain * norm)};
+        count = keep_best(best, count, limit, candidate);
+    }
+    if (!emg_afford(scene->budget, emg_price_branches(count)))
         return -1;
-    for (int at = 0; at < search->count; at++)
-        for (uint32_t mask = peaks[at]; mask; mask &= mask - 1) {
-            const int slot = emg_lowest_bit(mask);
-            const float match = rows[(at + 1) * stride + slot];
-            const float norm = scene->matcher->templates[slot].norm;
-            /* The fall in squared residual, were the template free to be somewhat smaller. */
-            const float gain = emg_clampf(match / norm, EMG_LEAST_PROMISED_GAIN, 1.0f);
-            const proposal candidate = {{(int16_t)at, (int16_t)slot, 0.0f, 1.0f},
-                                        gain * norm * (2.0f * match - gain * norm)};
-            count = keep_best(best, count, limit, candidate);
-        }
     for (int i = 0; i < count; i++) {
         const emg_spike peak = best[i].spike;
         best[i].spike = emg_match_spike(scene->matcher, rows + peak.at * stride + peak.slot, stride,

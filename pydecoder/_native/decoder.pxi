@@ -1,8 +1,10 @@
 # The live decoder and its conditioning filters.
 
 cimport cython
+from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_Resize
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.stdint cimport int32_t, uint32_t, uint64_t, uintptr_t
+from libc.string cimport memcpy
 
 from collections import deque
 
@@ -203,12 +205,15 @@ cdef class Decoder:
     cdef int drain(self, bytearray records, int32_t channel) except -1:
         cdef emg_event event
         cdef discharge_record record
+        cdef Py_ssize_t size
         while emg_next_event(self.state, &event):
             if event.kind == EMG_DISCHARGE:
                 record = discharge_record(
                     self.time_s(&event), event.unit, channel, event.amplitude, event.confidence
                 )
-                records += (<char *>&record)[:sizeof(record)]
+                size = len(records)
+                PyByteArray_Resize(records, size + sizeof(record))
+                memcpy(PyByteArray_AS_STRING(records) + size, &record, sizeof(record))
             else:
                 self.keep_notice(&event)
         return 0
