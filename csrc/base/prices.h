@@ -111,7 +111,7 @@ static inline int emg_price_decisions(int spikes, int samples, int pending, int 
 /* The overlap stage. */
 
 #define EMG_PRICE_GATHER 350
-#define EMG_PRICE_CANDIDATE 150
+#define EMG_PRICE_CANDIDATE 180
 
 static inline int emg_price_misfit(int pending) {
     return 360 + 10 * pending;
