@@ -41,7 +41,7 @@ class Limits:
     state: int = 150 * 1024
     ram: int = 168 * 1024
     code: int = 64 * 1024
-    stack: int = 8 * 1024
+    stack: int = 10 * 1024
     instructions: int = 180_000
     agreement: float = 0.995
 

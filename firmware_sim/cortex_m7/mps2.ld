@@ -11,7 +11,7 @@ ENTRY(reset)
 SECTIONS {
     .text : { KEEP(*(.vectors)) *(.text*) } > FLASH
     .rodata : { *(.rodata*) . = ALIGN(4); } > FLASH
-    .stack (NOLOAD) : { stack_bottom = .; . += 8K; stack_top = .; } > RAM
+    .stack (NOLOAD) : { stack_bottom = .; . += 10K; stack_top = .; } > RAM
     .data : { data_start = .; *(.data*) . = ALIGN(4); data_end = .; } > RAM AT > FLASH
     .bss (NOLOAD) : { *(.bss*) *(COMMON) bss_end = .; } > RAM
     .instruments (NOLOAD) : { *(.instruments) } > INSTRUMENTS
