@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 from pydecoder._native import core
 from pydecoder.errors import InputError
 from pydecoder.events import Discharges
-from pydecoder.model import Model, check_rate
+from pydecoder.model import Model, Part, check_rate
 
 Samples = NDArray[np.float32]
 
@@ -71,14 +71,17 @@ def delayed(waveforms: ArrayLike, fractions: ArrayLike) -> NDArray[np.float64]:
 def reconstruct(
     model: Model, discharges: Discharges, length: int, rate_hz: float | None = None
 ) -> NDArray[np.float64]:
-    """The part of `length` conditioned samples that the discharges of `model`'s units explain."""
+    """The part of `length` conditioned samples that the discharges of `model`'s units explain,
+    each with its unit's `template` and parts."""
     total = np.zeros(length)
     for unit in model.units:
         own = discharges[discharges["unit"] == unit.id]
-        positions = own["time_s"] * conditioned_rate(model, rate_hz) - model.anchor
-        starts = np.rint(positions).astype(np.int64)
-        potentials = delayed(unit.template, positions - starts) * own["amplitude"][:, None]
-        indices = starts[:, None] + np.arange(model.template_length)
-        inside = (indices >= 0) & (indices < length)
-        total += np.bincount(indices[inside], potentials[inside], length)
+        for part in (Part(0.0, unit.template), *unit.parts):
+            times_s = own["time_s"] + part.lag_s
+            positions = times_s * conditioned_rate(model, rate_hz) - model.anchor
+            starts = np.rint(positions).astype(np.int64)
+            potentials = delayed(part.template, positions - starts) * own["amplitude"][:, None]
+            indices = starts[:, None] + np.arange(model.template_length)
+            inside = (indices >= 0) & (indices < length)
+            total += np.bincount(indices[inside], potentials[inside], length)
     return total

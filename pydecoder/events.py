@@ -15,6 +15,8 @@ DISCHARGE = np.dtype(
     ]
 )
 Discharges = NDArray[np.void]
+# Two ids of one unit can mark a potential and its satellite, which may come this late.
+SAME_POTENTIAL_S = 0.027
 
 
 def make_discharges(
@@ -60,3 +62,36 @@ def close_pairs(
     counts = np.searchsorted(second, first + reach, side="right") - low
     within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
     return np.repeat(np.arange(len(first)), counts), np.repeat(low, counts) + within
+
+
+def note_merge(survivors: dict[int, int], given_up: int, survivor: int) -> None:
+    """Keep `survivors` a map from each id given up to the id that its unit has now."""
+    survivors[given_up] = survivor = survivors.get(survivor, survivor)
+    for unit, earlier in survivors.items():
+        if earlier == given_up:
+            survivors[unit] = survivor
+
+
+def relabelled(discharges: Discharges, survivors: dict[int, int]) -> Discharges:
+    discharges = discharges.copy()
+    for given_up, survivor in survivors.items():
+        discharges["unit"][discharges["unit"] == given_up] = survivor
+    return discharges
+
+
+def without_doubles(discharges: Discharges, survivors: dict[int, int]) -> Discharges:
+    """Where two ids marked one potential, the survivor's mark stays, or else the first."""
+    keep = np.ones(len(discharges), bool)
+    times, ids = discharges["time_s"], discharges["unit"]
+    units = relabelled(discharges, survivors)["unit"]
+    for survivor in set(survivors.values()):
+        last = None
+        for index in np.flatnonzero(units == survivor).tolist():
+            if (
+                last is not None
+                and ids[index] != ids[last]
+                and times[index] - times[last] < SAME_POTENTIAL_S
+            ):
+                keep[last if ids[index] == survivor else index] = False
+            last = index if keep[index] else last
+    return discharges[keep]

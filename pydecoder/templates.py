@@ -1,4 +1,4 @@
-"""Joint least-squares templates of overlapping trains, at sub-sample times."""
+"""Joint least-squares templates of overlapping trains, at sub-sample times, and their likeness."""
 
 from collections.abc import Sequence
 
@@ -17,6 +17,8 @@ _RIDGE = 1e-3
 _NYQUIST_RIDGE = 0.5
 _MOST_ITERATIONS = 100
 _TOLERANCE = 1e-4
+_FINENESS = 6
+_MEDIAN_OF_NORMAL = 0.6745
 
 
 def fit_templates(
@@ -108,6 +110,26 @@ def place(template: Vector, starts: Vector, gains: Vector, total: Vector) -> Non
     indices = whole[:, None] + np.arange(len(template))
     inside = (indices >= 0) & (indices < len(total))
     np.add.at(total, indices[inside], rows[inside])
+
+
+def compare(templates: Sequence[Vector]) -> tuple[Vector, Vector]:
+    """For every pair, the lag by which the column trails the row, and their correlation there."""
+    from scipy.fft import irfft, rfft
+
+    if not templates:
+        return np.zeros((0, 0)), np.zeros((0, 0))
+    rows = np.array(templates, np.float32)
+    size = 2 * rows.shape[1]
+    spectra = rfft(rows, size)
+    products = _FINENESS * irfft(spectra[:, None].conj() * spectra, _FINENESS * size)
+    lags = (np.argmax(products, axis=2) / _FINENESS + size / 2) % size - size / 2
+    energies = np.sum(rows**2, axis=1) + 1e-12
+    return lags, products.max(axis=2) / np.sqrt(energies[:, None] * energies)
+
+
+def robust_sd(values: Vector) -> float:
+    """The spread about zero of the normal values that have the same median size."""
+    return float(np.median(np.abs(values))) / _MEDIAN_OF_NORMAL
 
 
 def _kernels(fractions: Vector) -> Vector:

@@ -10,9 +10,8 @@ from pydecoder.calibration import diagnosis
 from pydecoder.calibration.screening import Faults, Mask, widened
 from pydecoder.conditioning import Samples, condition
 from pydecoder.model import MAX_WHITENING_TAPS, template_anchor, template_length, working_rate
-from pydecoder.templates import Vector
+from pydecoder.templates import Vector, robust_sd
 
-MEDIAN_OF_NORMAL = 0.6745
 _MOST_ROWS = 60_000
 # The quietest samples that whitening is fitted to: of the signal, and of what the units leave.
 _QUIET_SHARE = 0.6
@@ -87,10 +86,6 @@ def make_scene(signal: Samples, rate_hz: float, faults: Faults) -> Scene:
         raise diagnosis.unusable(faults, usable.sum() / working_hz)
     whitening = fit_whitening(highpassed, usable, working_hz, _QUIET_SHARE)
     return Scene(signal, rate_hz, _HIGHPASS_HZ, highpassed, whitening, usable)
-
-
-def robust_sd(values: Vector) -> float:
-    return float(np.median(np.abs(values))) / MEDIAN_OF_NORMAL
 
 
 def fit_whitening(highpassed: Vector, usable: Mask, rate_hz: float, share: float) -> Vector:

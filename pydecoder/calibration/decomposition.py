@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from pydecoder.calibration.background import Scene, robust_sd
+from pydecoder.calibration.background import Scene
 from pydecoder.calibration.timing import Rhythm, fit_interval_law, rhythm_of
 from pydecoder.decoder import decode_templates
 from pydecoder.model import Model, Part, Unit
-from pydecoder.templates import Vector, cut, place, solve_templates
+from pydecoder.templates import Vector, cut, place, robust_sd, solve_templates
+from pydecoder.templates import compare as compare
 
-_FINENESS = 6
 _ONSET_SHARE = 0.04
 # A step is about a millisecond.
 _BURST_STEPS = 2.4
@@ -235,18 +235,3 @@ def moved(train: Train, lag: float, scene: Scene) -> Train:
     """The same potentials, marked `lag` samples later."""
     template = cut(train.template, np.array([float(lag)]), scene.length)[0]
     return replace(train, template=template, times_s=train.times_s + lag / scene.working_rate_hz)
-
-
-def compare(templates: Sequence[Vector]) -> tuple[Vector, Vector]:
-    """For every pair, the lag by which the column trails the row, and their correlation there."""
-    from scipy.fft import irfft, rfft
-
-    if not templates:
-        return np.zeros((0, 0)), np.zeros((0, 0))
-    rows = np.array(templates, np.float32)
-    size = 2 * rows.shape[1]
-    spectra = rfft(rows, size)
-    products = _FINENESS * irfft(spectra[:, None].conj() * spectra, _FINENESS * size)
-    lags = (np.argmax(products, axis=2) / _FINENESS + size / 2) % size - size / 2
-    energies = np.sum(rows**2, axis=1) + 1e-12
-    return lags, products.max(axis=2) / np.sqrt(energies[:, None] * energies)

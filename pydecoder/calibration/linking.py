@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 
 from pydecoder._native import core
-from pydecoder.calibration.decomposition import Decomposition, Train, compare, moved
+from pydecoder.calibration.decomposition import Decomposition, Train, moved
 from pydecoder.calibration.splitting import FEWEST_DISCHARGES, differ, gap
 from pydecoder.calibration.timing import SHORTEST_REFRACTORY_S, kinship_of
 from pydecoder.events import close_pairs
-from pydecoder.templates import Vector
+from pydecoder.templates import Vector, compare
 
 _LEAST_LIKENESS = 0.5
 _MOST_FORMS = 5

@@ -8,10 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from pydecoder.events import DISCHARGE, Discharges
+from pydecoder.events import (
+    DISCHARGE,
+    SAME_POTENTIAL_S,
+    Discharges,
+    note_merge,
+    relabelled,
+    without_doubles,
+)
 
-# Two ids of one unit can mark a potential and its satellite, which may come this late.
-SAME_POTENTIAL_S = 0.027
 _BATCH = 1 << 13
 
 
@@ -35,10 +40,7 @@ class Spool:
         self._file.write(discharges.tobytes())
 
     def merge(self, given_up: int, survivor: int) -> None:
-        self._survivors[given_up] = survivor = self._survivors.get(survivor, survivor)
-        for unit, earlier in self._survivors.items():
-            if earlier == given_up:
-                self._survivors[unit] = survivor
+        note_merge(self._survivors, given_up, survivor)
 
     def batches(self) -> Iterator[Discharges]:
         held, offset = np.empty(0, DISCHARGE), 0
@@ -49,38 +51,15 @@ class Spool:
                 break
             offset += len(content)
             batch = np.frombuffer(content, DISCHARGE, len(content) // DISCHARGE.itemsize)
-            held = self._without_doubles(np.concatenate([held, batch]))
+            held = without_doubles(np.concatenate([held, batch]), self._survivors)
             # The last few may yet prove to be doubles of the next batch's first.
             settled = np.searchsorted(held["time_s"], batch["time_s"][-1] - SAME_POTENTIAL_S)
-            yield self._relabelled(held[:settled])
+            yield relabelled(held[:settled], self._survivors)
             held = held[settled:]
-        yield self._relabelled(held)
+        yield relabelled(held, self._survivors)
 
     def whole(self) -> Discharges:
         return np.concatenate(list(self.batches()))
-
-    def _relabelled(self, discharges: Discharges) -> Discharges:
-        discharges = discharges.copy()
-        for given_up, survivor in self._survivors.items():
-            discharges["unit"][discharges["unit"] == given_up] = survivor
-        return discharges
-
-    def _without_doubles(self, discharges: Discharges) -> Discharges:
-        """Where two ids marked one potential, the survivor's mark stays, or else the first."""
-        keep = np.ones(len(discharges), bool)
-        times, ids = discharges["time_s"], discharges["unit"]
-        units = self._relabelled(discharges)["unit"]
-        for survivor in set(self._survivors.values()):
-            last = None
-            for index in np.flatnonzero(units == survivor).tolist():
-                if (
-                    last is not None
-                    and ids[index] != ids[last]
-                    and times[index] - times[last] < SAME_POTENTIAL_S
-                ):
-                    keep[last if ids[index] == survivor else index] = False
-                last = index if keep[index] else last
-        return discharges[keep]
 
 
 def in_time_order(spools: Iterable[Spool]) -> Iterator[Discharges]:

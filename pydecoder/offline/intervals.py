@@ -7,6 +7,7 @@ import numpy as np
 
 from pydecoder.model import Unit
 from pydecoder.offline.native import KNOTS, Vector
+from pydecoder.templates import robust_sd
 
 REGULAR, PAUSE, RANDOM = range(3)
 
@@ -78,7 +79,7 @@ class IntervalLaw:
         law = self
         if len(intervals) >= 5:
             median = max(float(np.median(intervals)), 1.1 * self.refractory)
-            spread = 1.48 * float(np.median(np.abs(intervals - median)))
+            spread = robust_sd(intervals - median)
             law = self._around(self.refractory, median, spread)
         prior = law
         for _ in range(_EM_STEPS):

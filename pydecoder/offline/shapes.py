@@ -6,6 +6,7 @@ import numpy as np
 
 from pydecoder.conditioning import delayed
 from pydecoder.offline.native import LENGTH, MODES, PHASES, Vector
+from pydecoder.templates import compare
 
 # Half the distance between positions, so that neighbouring ones cover all times evenly.
 SHIFT_SD = 0.5 / PHASES
@@ -118,10 +119,7 @@ class Shape:
 
 def best_lags(shapes: list[Shape]) -> Vector:
     """[u, v] is how many positions later v's template must start to look most like u's."""
-    size = 2 * LENGTH
-    spectra = np.fft.rfft([shape.template for shape in shapes], size)
-    likeness = np.fft.irfft(spectra[:, None] * spectra.conj(), size * PHASES)
-    lags = np.triu((likeness.argmax(axis=2) + LENGTH * PHASES) % (size * PHASES) - LENGTH * PHASES)
+    lags = np.triu(np.rint(-PHASES * compare([shape.template for shape in shapes])[0]))
     return lags - lags.T
 
 

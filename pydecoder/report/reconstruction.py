@@ -16,18 +16,13 @@ Values = NDArray[np.floating[Any]]
 def explained_part(model: Model, discharges: Discharges, signal: Values, rate_hz: float) -> Values:
     """A discharge does not say which form its unit took, so the one that fits best is drawn."""
 
-    def drawn(template: NDArray[np.float32], own: Discharges, lag_s: float = 0.0) -> Values:
-        moved = own.copy()
-        moved["time_s"] += lag_s
-        moved["unit"] = 0
-        return reconstruct(replace(model, units=(Unit(0, template),)), moved, len(signal), rate_hz)
+    def drawn(form: NDArray[np.float32], own: Discharges) -> Values:
+        alone = replace(model, units=(Unit(int(own["unit"][0]), form),))
+        return reconstruct(alone, own, len(signal), rate_hz)
 
-    plain = tuple(replace(unit, parts=()) if unit.parts else unit for unit in model.units)
-    total = reconstruct(replace(model, units=plain), discharges, len(signal), rate_hz)
+    total = reconstruct(model, discharges, len(signal), rate_hz)
     for unit in model.units:
         own = discharges[discharges["unit"] == unit.id]
-        for part in unit.parts if len(own) else ():
-            total += drawn(part.template, own, part.lag_s)
         if unit.forms and len(own):
             shapes = np.array([drawn(form, own) for form in (unit.template, *unit.forms)])
             total -= shapes[0]
