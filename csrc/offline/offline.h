@@ -23,6 +23,9 @@ typedef struct {
     int32_t first, end;
     int32_t core_first, core_end; /* the part of the template that screening looks at */
     float mean_weight;            /* prior mean of the first weight; that of the others is 0 */
+    /* The forms of one motor unit are `units` with the same train: the index of one of them. */
+    int32_t train;
+    float form_cost; /* of a discharge of the train's taking this form */
     /* Intervals, in positions. Knot k stands at refractory + k * knot_step. */
     int32_t refractory;
     float knot_step;

@@ -120,7 +120,7 @@ float emg_sampler_confidence(emg_stretch *stretch, const emg_layout *layout, int
     double probabilities[EMG_MAX_OPTIONS + 2], total = 0.0;
     normalise(options, count + 1, probabilities);
     for (int i = 0; i < count; i++)
-        if (options[i].member.unit == member.unit &&
+        if (emg_train_of(stretch, options[i].member) == emg_train_of(stretch, member) &&
             abs(options[i].member.position - member.position) <= SAME_DISCHARGE)
             total += probabilities[i];
     return (float)total;

@@ -22,10 +22,10 @@ static float gap_cost(const emg_stretch *stretch, const emg_offline_unit *unit, 
 
 float emg_stretch_interval_cost(const emg_stretch *stretch, emg_member member) {
     const emg_offline_unit *unit = &stretch->problem->units[member.unit];
-    int before = stretch->before[member.unit], after = stretch->after[member.unit];
+    int before = stretch->before[unit->train], after = stretch->after[unit->train];
     for (int i = 0; i < stretch->depth; i++) {
         const emg_member other = stretch->levels[i].member;
-        if (other.unit != member.unit)
+        if (emg_train_of(stretch, other) != unit->train)
             continue;
         if (other.position <= member.position)
             before = emg_max(before, other.position);
@@ -35,7 +35,7 @@ float emg_stretch_interval_cost(const emg_stretch *stretch, emg_member member) {
     if ((before != EMG_NOWHERE && member.position - before < unit->refractory) ||
         (after != EMG_NOWHERE && after - member.position < unit->refractory))
         return INFINITY;
-    return gap_cost(stretch, unit, before, member.position) +
+    return unit->form_cost + gap_cost(stretch, unit, before, member.position) +
            gap_cost(stretch, unit, member.position, after) - gap_cost(stretch, unit, before, after);
 }
 

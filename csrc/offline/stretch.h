@@ -43,7 +43,7 @@ typedef struct {
     int32_t first, end;   /* positions */
     int32_t origin, span; /* the samples under them */
     int32_t room;         /* the most members allowed */
-    /* Each unit's nearest discharges outside the stretch. */
+    /* Each train's nearest discharges outside the stretch. */
     int32_t before[EMG_MAX_UNITS], after[EMG_MAX_UNITS];
     float signal[EMG_MAX_SPAN], precision[EMG_MAX_SPAN];
     /* Each template's weighted energy at each sample; filled when first needed. */
@@ -89,6 +89,10 @@ float emg_sampler_confidence(emg_stretch *stretch, const emg_layout *layout, int
 
 static inline bool emg_is_inside(const emg_stretch *stretch, emg_member member) {
     return member.position >= stretch->first && member.position < stretch->end;
+}
+
+static inline int emg_train_of(const emg_stretch *stretch, emg_member member) {
+    return stretch->problem->units[member.unit].train;
 }
 
 static inline bool emg_same_member(emg_member a, emg_member b) {

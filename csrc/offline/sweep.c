@@ -6,34 +6,36 @@
 #include "stretch.h"
 
 /* The potentials, split around the stretch: [0, head) lie before it and [tail, capacity) after.
- * Each links to its unit's next position away from the split, so every step takes constant time. */
+ * Each links to its train's next position away from the split, so every step takes constant time.
+ */
 typedef struct {
     emg_offline_potential *potentials;
     int head, tail, capacity;
     int32_t *before, *after;
+    const emg_offline_unit *units;
 } split_list;
 
 static void push_before(split_list *list, emg_offline_potential potential) {
-    potential.link = list->before[potential.unit];
-    list->before[potential.unit] = potential.position;
+    potential.link = list->before[list->units[potential.unit].train];
+    list->before[list->units[potential.unit].train] = potential.position;
     list->potentials[list->head++] = potential;
 }
 
 static void push_after(split_list *list, emg_offline_potential potential) {
-    potential.link = list->after[potential.unit];
-    list->after[potential.unit] = potential.position;
+    potential.link = list->after[list->units[potential.unit].train];
+    list->after[list->units[potential.unit].train] = potential.position;
     list->potentials[--list->tail] = potential;
 }
 
 static emg_offline_potential pop_before(split_list *list) {
     const emg_offline_potential potential = list->potentials[--list->head];
-    list->before[potential.unit] = potential.link;
+    list->before[list->units[potential.unit].train] = potential.link;
     return potential;
 }
 
 static emg_offline_potential pop_after(split_list *list) {
     const emg_offline_potential potential = list->potentials[list->tail++];
-    list->after[potential.unit] = potential.link;
+    list->after[list->units[potential.unit].train] = potential.link;
     return potential;
 }
 
@@ -135,7 +137,8 @@ static bool is_valid(const emg_offline_problem *problem, const emg_offline_poten
         const emg_offline_unit *unit = &problem->units[u];
         if (!within(unit->first, unit->end, EMG_MAX_TEMPLATE_LENGTH) ||
             !within(unit->core_first, unit->core_end, EMG_MAX_TEMPLATE_LENGTH) ||
-            !(unit->knot_step > 0.0f) || !within(0, unit->refractory, MOST_SAMPLES))
+            !within(unit->train, problem->unit_count, EMG_MAX_UNITS) || !(unit->knot_step > 0.0f) ||
+            !within(0, unit->refractory, MOST_SAMPLES))
             return false;
         for (int other = 0; other < problem->unit_count; other++)
             if (unit->lags[other] < -MOST_SAMPLES || unit->lags[other] > MOST_SAMPLES)
@@ -184,7 +187,8 @@ int emg_offline_sweep(const emg_offline_problem *problem, emg_offline_task task,
     stretch->random = seed;
     for (int u = 0; u < EMG_MAX_UNITS; u++)
         stretch->before[u] = stretch->after[u] = EMG_NOWHERE;
-    split_list list = {potentials, 0, capacity, capacity, stretch->before, stretch->after};
+    split_list list = {potentials,    0, capacity, capacity, stretch->before, stretch->after,
+                       problem->units};
     for (int i = count - 1; i >= 0; i--)
         push_after(&list, potentials[i]);
     for (int i = 0; i < range_count; i++)

@@ -20,6 +20,7 @@ _MARGIN_S = 0.5
 _CUT_REACH_S = 0.05
 _LEAD_S = 0.1
 _FEED_S = 0.5
+_FEEDS_PER_VIEW = 4
 # A shorter loss, such as a clipped peak, leaves enough of a potential to know it by.
 _BRIEF_LOSS_S = 0.003
 
@@ -96,11 +97,12 @@ class Block:
 
 @dataclass(frozen=True, eq=False)
 class Reading:
-    """A block, the units known by its end, the live decoder's discharges in it, the notices of
-    blanking since the last block, and the share of the whole signal that is done with it."""
+    """A block, the live decoder's units at moments in it (the last at its end) and its discharges
+    there, the notices of blanking and merging since the last block, and the share of the whole
+    signal that is done with it."""
 
     block: Block
-    units: tuple[Unit, ...]
+    views: list[tuple[Unit, ...]]
     discharges: Discharges
     notices: list[Notice]
     done: float
@@ -114,24 +116,28 @@ class _LiveView:
         self.discharges = make_discharges([], [])
         self.blanks: list[list[float]] = []
         self.notices: list[Notice] = []
+        self.views: list[tuple[Unit, ...]] = []
 
     def cover(self, start_s: float, stop_s: float) -> None:
         rate_hz, length = self._decoder.rate_hz, self._source.length
         found = [self.discharges[self.discharges["time_s"] >= start_s]]
         self.blanks = [blank for blank in self.blanks if blank[1] >= start_s]
-        self.notices = []
+        self.notices, self.views = [], []
         while self._fed < min((stop_s + _LEAD_S) * rate_hz, length):
             stop = min(self._fed + round(_FEED_S * rate_hz), length)
             found.append(self._decoder.process(self._source.read(self._fed, stop)))
             if stop == length:
                 found.append(self._decoder.flush())
             self._fed = stop
-            self._note_blanks()
+            self._take_notices()
+            if len(found) % _FEEDS_PER_VIEW == 0:
+                self.views.append(self._decoder.adapted_model().units)
+        self.views.append(self._decoder.adapted_model().units)
         self.discharges = np.concatenate(found)
 
-    def _note_blanks(self) -> None:
+    def _take_notices(self) -> None:
         for notice in self._decoder.take_notices():
-            if notice.kind in (*BLANKING, "signal_ok"):
+            if notice.kind in (*BLANKING, "signal_ok", "unit_merged"):
                 self.notices.append(notice)
             is_open = bool(self.blanks) and self.blanks[-1][1] == np.inf
             if notice.kind in BLANKING and not is_open:
@@ -161,8 +167,7 @@ def read_blocks(source: Source, decoder: Decoder, scale: float) -> Iterator[Read
         if end < source.length:
             cut_s = origin_s + _quietest(signal, cut_s - origin_s, working_hz)
         block = Block(signal, valid, working_hz, model.anchor, origin_s, (handover_s, cut_s))
-        units = decoder.adapted_model().units
-        yield Reading(block, units, live.discharges, live.notices, end / source.length)
+        yield Reading(block, live.views, live.discharges, live.notices, end / source.length)
         handover_s = cut_s
 
 

@@ -18,7 +18,8 @@ def detect(
     """The block detector of Ge 2011, on `draws[chain][sweep]`: within a refractory period of each
     place, the draws vote for a discharge there, a discharge elsewhere or none.
 
-    Returns the discharges, at their posterior means, and which of them the chains dispute.
+    Returns the discharges, at their posterior means and in their likeliest forms, and which of
+    them the chains dispute.
     """
     sweeps = len(draws[0])
     flat = [draw for chain in draws for draw in chain]
@@ -46,7 +47,9 @@ def detect(
         if votes[best] > np.sum(np.bincount(voters[first:end], minlength=len(flat)) == 0):
             # Half a vote each way: a finite run cannot show certainty.
             confidence = (min(votes[best], len(flat)) + 0.5) / (len(flat) + 1)
-            found.append((time_s, pooled["unit"][0], 0, amplitudes[winners].mean(), confidence))
+            forms = pooled["unit"][winners]
+            form = np.bincount(forms).argmax()
+            found.append((time_s, form, 0, amplitudes[winners][forms == form].mean(), confidence))
             by_chain = np.bincount(voters[winners] // sweeps, minlength=len(draws))
             disputed.append(np.ptp(by_chain) > _DISPUTE * sweeps)
     train = np.array(found, DISCHARGE)

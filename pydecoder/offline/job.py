@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 
 from pydecoder.events import Discharges
-from pydecoder.offline.fit import UnitState
+from pydecoder.offline.states import TemplateState
 from pydecoder.offline.statistics import Tally
 
 _Item = TypeVar("_Item")
@@ -37,11 +37,12 @@ class Job:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """`discharges` cover the whole block; `tallies`, one for each unit, only its own time."""
+    """`discharges` cover the whole block, and have an index into `states` in place of an id.
+    `tallies`, by id, cover only the block's own time."""
 
     discharges: Discharges
-    units: list[UnitState]
-    tallies: list[Tally]
+    states: list[TemplateState]
+    tallies: dict[int, Tally]
 
 
 def next_seed(random: np.random.Generator) -> int:

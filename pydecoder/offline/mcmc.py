@@ -7,11 +7,12 @@ import numpy as np
 from pydecoder.events import Discharges
 from pydecoder.offline import tabu
 from pydecoder.offline.detector import detect
-from pydecoder.offline.fit import Fit, UnitState
+from pydecoder.offline.fit import Fit
 from pydecoder.offline.job import Job, Outcome, next_seed
 from pydecoder.offline.native import Task, Vector
 from pydecoder.offline.segments import for_search
 from pydecoder.offline.shapes import Shape
+from pydecoder.offline.states import TemplateState
 from pydecoder.offline.statistics import Tally
 
 CHAINS = 4
@@ -27,9 +28,9 @@ class _Chain:
         self.random = np.random.default_rng(seed)
         self.fit = origin.fork(self.random.random(len(origin.potentials)) >= _SCATTERED_SHARE)
         self.draws: list[Discharges] = []
-        self.tallies: list[list[Tally]] = []
-        self.states: list[list[UnitState]] = []
-        self._centres = [unit.law for unit in origin.units]
+        self.tallies: list[dict[int, Tally]] = []
+        self.states: list[list[TemplateState]] = []
+        self._centres = [state.law for state in origin.states]
         # The number of moves may not depend on the chain's own state, so the origin sets it.
         self._tilings = [ranges.copy() for ranges in origin.tilings]
         for ranges in self._tilings:
@@ -46,7 +47,7 @@ class _Chain:
 
     def sample(self) -> None:
         self._round(keep=True)
-        self.states.append(self.fit.units)
+        self.states.append(self.fit.states)
 
     def _round(self, keep: bool) -> None:
         fit = self.fit
@@ -67,21 +68,24 @@ def decompose(fit: Fit, job: Job) -> Outcome:
     for step, start, stop in zip(steps, marks, marks[1:], strict=False):
         list(job.part(start, stop).map(step, chains))
 
-    trains, units, tallies = [], [], []
-    for index, unit in enumerate(fit.units):
-        draws = [[draw[draw["unit"] == unit.id] for draw in chain.draws] for chain in chains]
-        train, disputed = detect(draws, unit.law.refractory)
+    trains, tallies = [], {}
+    for head in np.unique(fit.trains):
+        state = fit.states[head]
+        draws = [[d[fit.trains[d["unit"]] == head] for d in chain.draws] for chain in chains]
+        train, disputed = detect(draws, state.law.refractory)
         trains.append(train)
-        units.append(
-            _mean_state([state[index] for chain in chains for state in chain.states], unit)
-        )
-        sums: Vector = np.array([[row[index].sums for row in chain.tallies] for chain in chains])
-        owned = fit.block.owns(train["time_s"])
-        tallies.append(Tally(sums, int(np.sum(disputed & owned))))
-    return Outcome(np.concatenate(trains), units, tallies)
+        if state.lag_s is None:
+            sums: Vector = np.array([[row[state.id].sums for row in c.tallies] for c in chains])
+            owned = fit.block.owns(train["time_s"])
+            tallies[state.id] = Tally(sums, int(np.sum(disputed & owned)))
+    states = [
+        _mean_state([drawn[index] for chain in chains for drawn in chain.states], optimum)
+        for index, optimum in enumerate(fit.states)
+    ]
+    return Outcome(np.concatenate(trains), states, tallies)
 
 
-def _mean_state(states: list[UnitState], optimum: UnitState) -> UnitState:
+def _mean_state(states: list[TemplateState], optimum: TemplateState) -> TemplateState:
     template = np.mean([state.shape.template for state in states], axis=0)
     amplitude_sd = float(np.mean([state.shape.amplitude_sd for state in states]))
     law = replace(
@@ -90,4 +94,5 @@ def _mean_state(states: list[UnitState], optimum: UnitState) -> UnitState:
         sd=float(np.mean([state.law.sd for state in states])),
         shares=np.mean([state.law.shares for state in states], axis=0),
     )
-    return UnitState(optimum.id, Shape.of(template, amplitude_sd, optimum.shape.covariance), law)
+    shape = Shape.of(template, amplitude_sd, optimum.shape.covariance)
+    return replace(optimum, shape=shape, law=law)

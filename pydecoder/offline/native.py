@@ -21,6 +21,8 @@ UNIT = np.dtype(
         ("support", np.int32, 2),
         ("core", np.int32, 2),
         ("mean_weight", np.float32),
+        ("train", np.int32),
+        ("form_cost", np.float32),
         ("refractory", np.int32),
         ("knot_step", np.float32),
         ("first_cost", np.float32),

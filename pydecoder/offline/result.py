@@ -7,7 +7,7 @@ import numpy as np
 from pydecoder.decoder import Notice
 from pydecoder.events import Discharges
 from pydecoder.model import Model
-from pydecoder.offline.statistics import CONVERGED_R_HAT, VALID_VARIATION, UnitStatistics
+from pydecoder.offline.statistics import CONVERGED_R_HAT, UnitStatistics
 
 _UNSURE = 0.9
 _POOR_FIT = 0.5
@@ -15,9 +15,10 @@ _POOR_FIT = 0.5
 
 @dataclass(frozen=True, eq=False)
 class OfflineResult:
-    """`model` has the parameters as last updated, and each unit's validation grade. `units` are
-    in the same order as the model's. `unexplained` is the share of the conditioned signal's energy
-    that the discharges leave. `notices` mark where gaps, clipping and artefacts start and end."""
+    """`model` has the parameters as last updated, and each unit's grade. `units` are in
+    the same order as the model's. `unexplained` is the share of the conditioned signal's energy
+    that the discharges leave. `notices` mark where gaps, clipping and artefacts start and end,
+    and which ids were merged; no discharge is left under an id that was given up."""
 
     discharges: Discharges
     model: Model
@@ -36,7 +37,6 @@ class OfflineResult:
         """What to doubt, in sentences for people."""
         unsure = int(np.sum(self.discharges["confidence"] < _UNSURE))
         notes = [
-            f"A unit is valid if its variation, pauses aside, is under {VALID_VARIATION}.",
             f"{unsure} of {len(self.discharges)} discharges have a confidence under {_UNSURE}.",
         ]
         if self.converged is not None:

@@ -1,4 +1,4 @@
-"""Each unit's rate and variability over a whole recording, and the grade that they earn it."""
+"""Each unit's rate and variability over a whole recording."""
 
 import math
 from dataclasses import dataclass
@@ -8,11 +8,9 @@ import numpy as np
 from pydecoder.events import Discharges
 from pydecoder.offline.native import Vector
 
-VALID_VARIATION = 0.3
 CONVERGED_R_HAT = 1.1
 
 _LEAST_INTERVALS = 3
-_FEW_DISCHARGES = 10
 _MOST_DISPUTED = 0.05
 _CREDIBLE = (0.025, 0.975)
 _DRAWS_PER_SWEEP = 16
@@ -40,8 +38,8 @@ class UnitStatistics:
     """`rate_hz` is one over the mean interval and `variation` the intervals' deviation over their
     mean. Both leave out the `pauses`, and are NaN for a unit that hardly discharged.
 
-    MCMC alone fills the rest: 95% credible intervals, the larger split R-hat of the two, and the
-    number of discharges on which its chains disagree.
+    MCMC alone gives 95% credible intervals, the larger split R-hat of the two, and the number of
+    discharges on which its chains disagree. The `grade` is by the live decoder's rule.
     """
 
     unit: int
@@ -54,6 +52,8 @@ class UnitStatistics:
     variation_interval: tuple[float, float] | None = None
     r_hat: float | None = None
     disputed: int | None = None
+    grade: str = "ungraded"
+    grade_reason: str = ""
 
     @property
     def converged(self) -> bool | None:
@@ -62,32 +62,7 @@ class UnitStatistics:
         return self.r_hat < CONVERGED_R_HAT and self.disputed <= _MOST_DISPUTED * self.discharges
 
     def graded(self) -> tuple[str, str]:
-        """The papers' validation rule as a grade, and the reason for it."""
-        if self.discharges < _FEW_DISCHARGES or math.isnan(self.variation):
-            return "doubtful", f"too few discharges to validate: {self.discharges}"
-        paused = self.pauses / self.discharges
-        faults = {
-            "doubtful": {
-                "irregular": self.variation >= VALID_VARIATION,
-                "mostly gaps": paused > 0.4,
-                "uncertain discharges": self.confidence < 0.75,
-            },
-            "fair": {
-                "many gaps": paused > 0.15,
-                "uncertain discharges": self.confidence < 0.95,
-                "chains disagree": self.converged is False,
-            },
-        }
-        facts = (
-            f"variation {self.variation:.2f}, {self.pauses} pause(s), "
-            f"confidence {self.confidence:.2f}"
-        )
-        if self.r_hat is not None:
-            facts += f", R-hat {self.r_hat:.2f}"
-        for grade, tests in faults.items():
-            if found := [fault for fault, applies in tests.items() if applies]:
-                return grade, f"{', '.join(found)}: {facts}"
-        return "good", facts
+        return self.grade, self.grade_reason
 
 
 def describe(

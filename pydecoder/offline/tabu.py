@@ -16,7 +16,7 @@ _PIECE = 4096
 def decompose(fit: Fit, job: Job) -> Outcome:
     optimise(fit, job.part(0, 0.95))
     _sweep(fit, Task.JUDGE, fit.tilings[0], job.part(0.95, 1))
-    return Outcome(fit.discharges(), fit.units, fit.tallies())
+    return Outcome(fit.discharges(), fit.states, fit.tallies())
 
 
 def optimise(fit: Fit, job: Job) -> None:

@@ -36,6 +36,7 @@ class SmallProblem:
         for record, shape in zip(self.units, shapes, strict=True):
             shape.tabulate(record)
             LAW.tabulate(record, POSITION_S)
+        self.units["train"] = np.arange(UNITS)
         self.units["lags"][:, :UNITS] = best_lags(shapes)
         self.neighbours = FIRST + rng.integers(1200, 2200, (UNITS, 2)) * [-1, 1]
 

@@ -65,16 +65,23 @@ def test_a_gap_is_marked_and_spoils_no_statistic(case, model):
     assert all(unit.variation < 0.25 and unit.pauses == 0 for unit in result.units)
 
 
-def test_a_pause_does_not_fail_validation():
+def test_a_pause_does_not_lower_the_grade():
     paused = contraction(6, units=3, drive=[(2, 1), (2.01, 0), (4, 0), (4.01, 1)])
     result = decode_tabu(paused.signal, paused.rate_hz)
     assert [(unit.pauses, unit.graded()[0]) for unit in result.units] == [(1, "good")] * 3
 
 
-def test_an_irregular_unit_fails_validation():
-    wild = contraction(8, units=2, interval_cv=0.6)
-    result = decode_tabu(wild.signal, wild.rate_hz)
-    assert [unit.grade for unit in result.model.units] == ["doubtful"] * 2
+@pytest.mark.parametrize(
+    ("options", "verdict"),
+    [({"interval_cv": 0.6}, "fair: irregular"), ({"interval_cv": 0.0}, "doubtful: as steady")],
+)
+def test_grades_follow_the_one_rule(options, verdict):
+    made = contraction(8, units=2, **options)
+    model = calibrate(made.signal, made.rate_hz, annotation=made.truth)
+    result = decode_tabu(made.signal, made.rate_hz, model)
+    for unit, row in zip(result.model.units, result.units, strict=True):
+        assert row.graded() == (unit.grade, unit.grade_reason)
+        assert f"{unit.grade}: {unit.grade_reason}".startswith(verdict)
 
 
 def test_credible_intervals_hold_the_true_rates(case, model):
