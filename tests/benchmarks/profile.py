@@ -1,6 +1,6 @@
 """Where the live decoder's instructions go on R00108: python -m tests.benchmarks.profile
 
-It builds the C example as the extension is built, and counts its instructions under Valgrind.
+It builds the C example at -O3, and counts its instructions under Valgrind.
 """
 
 import shutil

@@ -44,7 +44,7 @@ def main():
         ratio = speed.share_of_core(repeats=15, channels=channels) / one
         print(f"{channels} channels take {ratio:.1f} times as long as one")
     model = speed.synthetic_workload(5.0, 8).model
-    for slots in (8, 16, 32):
+    for slots in (8, 16, 24, 32):
         print(
             f"{slots} slots take {Decoder(model, max_units=slots).footprint_bytes / 1024:.0f} KiB"
         )

@@ -25,6 +25,7 @@ static void make_unit(int u) {
                                .core_first = 16,
                                .core_end = 48,
                                .mean_weight = 10,
+                               .train = u,
                                .refractory = 100,
                                .knot_step = 30,
                                .first_cost = 7};
