@@ -49,7 +49,7 @@ static inline int emg_price_cost(int samples) {
 
 #define EMG_PRICE_WINDOW 7500
 #define EMG_PRICE_ENERGY 240
-#define EMG_PRICE_REVIEW 450
+#define EMG_PRICE_REVIEW 700
 #define EMG_PRICE_WATCH 1200 /* for unexplained spikes */
 #define EMG_PRICE_MONITOR 1700
 /* Effort: in every step; then for each unit's turn, or for one half of the filter. */
@@ -104,17 +104,17 @@ static inline int emg_price_pending(int samples, int pending) {
     return 120 + emg_price_place(samples) + 30 * pending;
 }
 static inline int emg_price_decisions(int spikes, int samples, int pending, int paths) {
-    return 150 + 130 * paths +
+    return 250 + 130 * paths +
            spikes * (emg_price_pending(samples, pending + spikes) + 170 * paths);
 }
 
 /* The overlap stage. */
 
 #define EMG_PRICE_GATHER 350
-#define EMG_PRICE_CANDIDATE 180
+#define EMG_PRICE_CANDIDATE 200
 
 static inline int emg_price_misfit(int pending) {
-    return 360 + 10 * pending;
+    return 440 + 10 * pending;
 }
 static inline int emg_price_second_look(int samples, int spikes) {
     return 800 + spikes * emg_price_place(samples);

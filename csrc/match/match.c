@@ -57,7 +57,7 @@ static void renew_table_slice(emg_matcher *matcher) {
     const int end = emg_min(geometry->length, start + EMG_MAX_TAPS + EMG_MAX_STEP);
     const emg_template *unit = &matcher->templates[slot];
     float stretch[EMG_MAX_TAPS + EMG_MAX_STEP] = {0}, rows[EMG_MAX_STEP * EMG_MAX_UNITS];
-    memcpy(stretch + first - start, unit->shape.value + first,
+    memcpy(stretch + (first - start), unit->shape.value + first,
            (size_t)(end - first) * sizeof(float));
     emg_kernels_for(geometry->vector)
         ->bank(stretch, part_of(matcher, matcher->taps_offset), geometry->taps, rows,

@@ -110,6 +110,8 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size) {
     s.bytes = emg_size(&s.config);
     s.decoder = malloc(s.bytes);
     const bool accepted = emg_init(s.decoder, s.bytes, &s.config, &model) == EMG_OK;
+    if (accepted && size % 2)
+        emg_set_delay_ms(s.decoder, take_between(&in, 7.0f, 16.0f));
     for (int work = 0; accepted && in.left && work < MOST_SAMPLES;) {
         const uint8_t call = take_byte(&in);
         if (call % 8 < 5) {
