@@ -26,9 +26,9 @@ def model_of(name):
 
 
 def timed(method, *arguments, **options):
-    started = time.perf_counter()
+    started = time.process_time()
     result = method(*arguments, **options)
-    return result, time.perf_counter() - started
+    return result, time.process_time() - started
 
 
 def enumeration():
@@ -72,7 +72,7 @@ def every_discharge(result, case):
 
 
 def references():
-    print("Accuracy of hmm, tabu and mcmc, then time over duration for tabu and mcmc")
+    print("Accuracy of hmm, tabu and mcmc, then processor time over duration for tabu and mcmc")
     rows, judged, every = {}, defaultdict(list), defaultdict(list)
     for name in ANNOTATED:
         case, model = load(name), model_of(name)
@@ -84,9 +84,9 @@ def references():
             judged[label] += by_grade(result, case)
             every[label] += every_discharge(result, case)
         rows[name] = [score(found, case.reference).accuracy for found in runs] + costs
-    rows["simulated mean"] = np.mean([rows[name] for name in SIMULATED], axis=0)
-    for name, row in rows.items():
-        print(f"  {name:18}", *(f"{value:.3f}" for value in row))
+        print(f"  {name:18}", *(f"{value:.3f}" for value in rows[name]), flush=True)
+    means = np.mean([rows[name] for name in SIMULATED], axis=0)
+    print(f"  {'simulated mean':18}", *(f"{value:.3f}" for value in means))
     print("Faint units included: discharges, mean stated confidence, share right")
     for label, records in judged.items():
         grades, stated, right = map(np.array, zip(*records, strict=True))
