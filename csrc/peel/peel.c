@@ -159,8 +159,8 @@ static bool fits_badly(const emg_scene *scene, const emg_path *leader, int at) {
          spike < leader->spikes + leader->spike_count && spike->at - at < geometry->anchor + reach;
          spike++)
         scene->kernels->place(&scene->matcher->templates[spike->slot].shape, spike->shift,
-                              spike->gain, 1.0f, residual + spike->at - at,
-                              variance + spike->at - at);
+                              spike->gain, 1.0f, residual + (spike->at - at),
+                              variance + (spike->at - at));
     for (int k = geometry->anchor - reach; k < geometry->anchor + reach; k++)
         sum += residual[k] * residual[k] / variance[k];
     return sum > EMG_BAD_FIT * (float)(2 * reach);
