@@ -67,7 +67,7 @@
 #define EMG_STRANGER_SKIP 15.0f
 /* Neighbouring samples err together, so raw costs overstate the evidence by about this factor. */
 #define EMG_TEMPERATURE 2.5f
-#define EMG_LEAST_CONFIDENCE 0.15f
+#define EMG_LEAST_CONFIDENCE 0.2f
 
 /* Tracking: the weight of one discharge, and limits on the learnt variance. */
 

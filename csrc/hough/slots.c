@@ -5,6 +5,7 @@
 /* A unit admitted in this run makes way for one of this many times its energy. */
 #define DISPLACING_ENERGY 4.0f
 #define MOST_LIVE_FORMS 2
+#define SAME_PART_STEPS 4.0f
 #define REFUSAL_NOTICE_S 10.0f
 
 #define REFRACTORY_S 0.01f
@@ -12,9 +13,9 @@
 #define LEAST_FIRST_VARIATION 0.2f
 #define TAPER_REACH 3
 
-/* A unit's stalest form, if it has all it may; else a free slot; else the one silent longest, if
- * for long enough; else that of the faintest newcomer or doubtful unit, if it is much fainter than
- * the candidate; else -1. */
+/* A unit's stalest form, if it has all it may, or its part at that lag; else a free slot; else the
+ * one silent longest, if for long enough; else that of the faintest newcomer or doubtful unit, if
+ * it is much fainter than the candidate; else -1. */
 static int choose_slot(const emg_discovery *discovery, const emg_scene *scene,
                        const emg_tracker *tracker, int64_t now) {
     const emg_trial *trial = &discovery->trial;
@@ -22,6 +23,12 @@ static int choose_slot(const emg_discovery *discovery, const emg_scene *scene,
     const bool is_full = scene->matcher->count == scene->geometry->slots;
     if (is_form && (is_full || emg_count_bits(emg_forms(scene, trial->kin)) >= MOST_LIVE_FORMS))
         return emg_form_by_age(tracker, scene->trains, trial->kin, false);
+    for (int slot = 0; trial->is_part && slot < scene->matcher->count; slot++)
+        if (tracker->units[slot].is_part &&
+            tracker->units[slot].id == tracker->units[trial->kin].id &&
+            emg_absf((float)scene->trains->units[slot].lag - trial->offset) <
+                SAME_PART_STEPS * (float)scene->geometry->step)
+            return slot;
     if (!is_full)
         return scene->matcher->count;
     int silent = -1, faint = -1;

@@ -80,11 +80,14 @@ static bool is_train(const emg_trial *trial, int step) {
 /* Notes whether the candidate is a part or a form of a unit. Returns false if it must wait. */
 static bool meet(emg_trial *trial, const emg_scene *scene, const emg_tracker *tracker, int head) {
     const emg_group *candidate = &trial->candidate;
+    const float *known =
+        tracker->units[emg_form_by_age(tracker, scene->trains, head, true)].learned;
     const emg_kinship kinship =
         emg_kinship_of(emg_unit_times(tracker, scene, head),
                        (emg_times){candidate->times, candidate->count}, scene->geometry->rate_hz);
     const bool is_apart = emg_absf(kinship.lag) > LEAST_PART_STEPS * (float)scene->geometry->step;
-    if (kinship.locked && is_apart) {
+    /* A smaller unit that is locked to the candidate is fitting its lobes, and cannot own it. */
+    if (kinship.locked && is_apart && candidate->energy < emg_core_energy(scene, known)) {
         trial->kin = head;
         trial->is_part = true;
         trial->offset = kinship.lag;
@@ -93,9 +96,7 @@ static bool meet(emg_trial *trial, const emg_scene *scene, const emg_tracker *tr
     }
     emg_stretch stretch;
     emg_stretch_from_template(scene, candidate->mean, &stretch);
-    const emg_alignment fit = emg_stretch_align(
-        scene, &stretch,
-        tracker->units[emg_form_by_age(tracker, scene->trains, head, true)].learned);
+    const emg_alignment fit = emg_stretch_align(scene, &stretch, known);
     const float noise = noise_in_mean(scene, candidate);
     const float by_shape = emg_alignment_evidence(fit, noise),
                 evidence = by_shape + kinship.evidence;

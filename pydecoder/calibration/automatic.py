@@ -14,13 +14,16 @@ _GROWING_ROUNDS = 6
 _SETTLING_ROUNDS = 2
 # By this round the large units are found, and what they leave is the true background.
 _REWHITENING_ROUND = 2
+_COMPARED_ROUNDS = 3
+# Below this size, in noise deviations, a train's rhythm counts for less.
+_CLEAR_SIZE = 20
 _MOST_SEEDS = 12
 
 
 def decompose(scene: Scene, progress: Callable[[float], None]) -> Decomposition:
     state = Decomposition(scene)
     rounds = _GROWING_ROUNDS + _SETTLING_ROUNDS
-    idle = 0
+    idle, latest = 0, []
     for number in range(_GROWING_ROUNDS):
         count = len(state.trains)
         if number == _REWHITENING_ROUND and count:
@@ -31,14 +34,28 @@ def decompose(scene: Scene, progress: Callable[[float], None]) -> Decomposition:
         seeds = seed_trains(state, room, neighbours)
         if state.trains or seeds:
             state = _revised(state.decoded(seeds), strict=False)
+        latest = [*latest, state][-_COMPARED_ROUNDS:]
         idle = idle + 1 if len(state.trains) == count else 0
         progress((number + 1) / rounds)
         if idle == 2:
             break
+    state, latest = _most_regular(latest), []
     for number in range(_GROWING_ROUNDS, rounds if state.trains else 0):
         state = _revised(state.decoded(), strict=True)
+        latest.append(state)
         progress((number + 1) / rounds)
-    return state.refitted(centre=False) if state.trains else state
+        if not state.trains:
+            return state
+    return _most_regular(latest).refitted(centre=False) if latest else state
+
+
+def _most_regular(states: list[Decomposition]) -> Decomposition:
+    """A revision can also make things worse, and the rhythm of the trains shows it."""
+
+    def merit(state: Decomposition) -> float:
+        return sum(u.rhythm.evidence * min(state.size(u.main), _CLEAR_SIZE) for u in state.units)
+
+    return max(reversed(states), key=merit)
 
 
 def _revised(state: Decomposition, strict: bool) -> Decomposition:

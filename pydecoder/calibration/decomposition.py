@@ -12,7 +12,6 @@ from pydecoder.calibration.timing import Rhythm, fit_interval_law, rhythm_of
 from pydecoder.decoder import decode_templates
 from pydecoder.model import Model, Part, Unit
 from pydecoder.templates import Vector, cut, place, robust_sd, solve_templates
-from pydecoder.templates import compare as compare
 
 _ONSET_SHARE = 0.04
 # A step is about a millisecond.

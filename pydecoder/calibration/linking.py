@@ -14,8 +14,8 @@ from pydecoder.templates import Vector, compare
 _LEAST_LIKENESS = 0.5
 _MOST_FORMS = 5
 _CLEAR_SIZE = 20
-# Any nearer to a unit, and locked discharges are what its template leaves.
-_LEAST_PART_LAG_S = 0.0025
+# Locked discharges between these lags lie within the unit's own template, which can hold them.
+_WITHIN_TEMPLATE_S = (-0.0025, 0.0036)
 
 
 def link(decomposition: Decomposition) -> Decomposition:
@@ -106,11 +106,12 @@ def _with_parts(decomposition: Decomposition, units: list[list[Train]]) -> list[
             if not count:
                 continue
             whole = count > 0.6 * len(times_s)
+            is_outlying = not _WITHIN_TEMPLATE_S[0] < lag_s < _WITHIN_TEMPLATE_S[1]
             rest = []
             for form in forms:
                 locked = np.zeros(len(form), bool)
                 locked[close_pairs(owner_s + lag_s, form.times_s, 0.0008)[1]] = True
-                if abs(lag_s) > _LEAST_PART_LAG_S and locked.sum() >= FEWEST_DISCHARGES:
+                if is_outlying and locked.sum() >= FEWEST_DISCHARGES:
                     owner.append(replace(form.only(locked), lag_s=lag_s))
                 if not whole and (~locked).sum() >= FEWEST_DISCHARGES:
                     rest.append(form.only(~locked))

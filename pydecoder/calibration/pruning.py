@@ -2,15 +2,18 @@
 
 import numpy as np
 
-from pydecoder.calibration.decomposition import Decomposition, Family, Train, compare
+from pydecoder.calibration.decomposition import Decomposition, Family, Train
 from pydecoder.calibration.splitting import FEWEST_DISCHARGES
 from pydecoder.calibration.timing import kinship_of
 from pydecoder.decoder import DEFAULT_UNITS
 from pydecoder.model import MAX_UNITS
+from pydecoder.templates import compare
 
 # Slots that background may fill, so that some are left for new units.
 _ROOM_IN_DEFAULT = 14
 _ROOM_IN_MOST = 28
+# With this much energy in the background, it holds real units that are worth their slots.
+_CROWDED_SHARE = 0.1
 # Sizes are norms, in noise deviations.
 _LEAST_SIZE = 5
 _LEAST_HELPFUL_SIZE = 7
@@ -40,7 +43,12 @@ def prune(decomposition: Decomposition, strict: bool) -> Decomposition:
     room = MAX_UNITS
     if strict:
         background = [u for u in background if decomposition.size(u.main) >= _LEAST_HELPFUL_SIZE]
-        room = 0 if not kept else _ROOM_IN_DEFAULT if len(kept) <= DEFAULT_UNITS else _ROOM_IN_MOST
+        weights = [
+            sum(train.energy * len(train) for train in trains)
+            for trains in (kept, [unit.main for unit in background])
+        ]
+        is_crowded = len(kept) > DEFAULT_UNITS or weights[1] > _CROWDED_SHARE * weights[0]
+        room = 0 if not kept else _ROOM_IN_MOST if is_crowded else _ROOM_IN_DEFAULT
     for unit in background:
         trains = _helpful(decomposition, unit)
         kept += trains if len(kept) + len(trains) <= room else []

@@ -4,11 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pydecoder.calibration.background import robust_sd
 from pydecoder.calibration.decomposition import Decomposition, Train
 from pydecoder.calibration.screening import Mask
 from pydecoder.events import close_pairs
-from pydecoder.templates import Vector, cut
+from pydecoder.templates import Vector, cut, robust_sd
 
 FEWEST_DISCHARGES = 5
 # One template serves for two that differ by this many noise variances, and this share of energy.
@@ -17,6 +16,7 @@ _ALLOWED_SHARE = 0.06
 _CLASH_S = 0.045
 # A cut that was fitted to the clashes must mend more of them.
 _FITTED_Z = 3.5
+_PILE_HZ = 16
 _FEATURES = 8
 
 
@@ -104,7 +104,9 @@ def _cut_by_clashes(
         merit = max(timing / enough, gap(features[side], features[~side]) / 4.5)
         if merit > best[0]:
             best = (merit, side)
-    return best
+    # No motor unit keeps up such a rate without a rhythm, so even a poor cut is a start.
+    is_pile = not train.rhythm.regular and len(train) > _PILE_HZ * decomposition.scene.usable_s
+    return (max(best[0], 1.0), best[1]) if is_pile and best[0] else best
 
 
 def _bounded(deviations: Vector) -> Vector:
