@@ -17,6 +17,8 @@ DISCHARGE = np.dtype(
 Discharges = NDArray[np.void]
 # Two ids of one unit can mark a potential and its satellite, which may come this late.
 SAME_POTENTIAL_S = 0.027
+_FEWEST_DOUBLES = 5
+_DOUBLES_OF_A_PART = 0.4
 
 
 def make_discharges(
@@ -80,10 +82,19 @@ def relabelled(discharges: Discharges, survivors: dict[int, int]) -> Discharges:
 
 
 def without_doubles(discharges: Discharges, survivors: dict[int, int]) -> Discharges:
-    """Where two ids marked one potential, the survivor's mark stays, or else the first."""
+    """Where two ids marked one potential, the survivor's mark stays, or else the first.
+
+    An id that often marks the survivor's potentials held a part of them, so its other marks are
+    strays, and go too.
+    """
     keep = np.ones(len(discharges), bool)
     times, ids = discharges["time_s"], discharges["unit"]
-    units = relabelled(discharges, survivors)["unit"]
+    for given_up, survivor in survivors.items():
+        own = ids == given_up
+        doubles = close_pairs(times[own], np.sort(times[ids == survivor]), SAME_POTENTIAL_S)[0]
+        if len(doubles) > max(_FEWEST_DOUBLES, _DOUBLES_OF_A_PART * own.sum()):
+            keep[own] = False
+    units = np.where(keep, relabelled(discharges, survivors)["unit"], -1)
     for survivor in set(survivors.values()):
         last = None
         for index in np.flatnonzero(units == survivor).tolist():

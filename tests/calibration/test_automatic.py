@@ -18,24 +18,24 @@ def synthetic(duration_s=5.0, rate_hz=10_000.0, **options):
 
 def test_the_real_recording_gives_its_eight_units(shared_data):
     result = run(load("R00108")).score
-    assert result.accuracy >= 0.97
-    assert [unit.accuracy > 0.9 for unit in result.units] == [True] * 8
+    assert result.accuracy >= 0.985
+    assert [unit.accuracy > 0.95 for unit in result.units] == [True] * 8
 
 
 def test_a_model_of_the_first_half_decodes_the_second(shared_data):
     case = load("R00108")
-    assert run(case.between(5, 10), case.between(0, 5)).score.accuracy >= 0.95
+    assert run(case.between(5, 10), case.between(0, 5)).score.accuracy >= 0.975
 
 
 def test_polarity_gain_rate_and_hum_do_not_matter(shared_data):
     scores = {label: run(case).score.accuracy for label, case in altered(load("R00108")).items()}
-    assert min(scores.values()) >= 0.95, scores
+    assert min(scores.values()) >= 0.975, scores
 
 
 def test_the_simulated_set(shared_data):
     scores = [run(load(name)).score.accuracy for name in SIMULATED]
-    assert np.mean(scores) >= 0.94
-    assert min(scores) >= 0.78
+    assert np.mean(scores) >= 0.985
+    assert min(scores) >= 0.96
 
 
 def test_a_real_recording_at_4_khz_gives_plausible_units(shared_data):

@@ -69,3 +69,11 @@ def test_good_units_are_decoded_well(shared_data):
         accuracies += [unit.accuracy for unit in outcome.score.units if unit.found_unit in good]
     assert len(accuracies) >= 12
     assert min(accuracies) > 0.9
+
+
+def test_a_partial_annotation_is_graded_by_what_the_decoder_makes_of_it():
+    """Unit 1's look-alike is left out of the annotation, so the decoder takes it for unit 1."""
+    rng = np.random.default_rng(0)
+    own, other = (np.cumsum(rng.normal(mean_s, 0.01, 70)) for mean_s in (0.11, 0.08))
+    signal, _ = train_of(np.sort(np.r_[own, other]))
+    assert not graded(signal, make_discharges(own + 0.009, 1))[0].startswith("good")

@@ -311,11 +311,55 @@ static void test_time_passes(uint64_t boundary, double rate_hz) {
     CHECK(fabsf(emg_unit_rate_hz(one.decoder, 0) - emg_unit_rate_hz(other.decoder, 0)) < 0.1f);
 }
 
+static void test_forms_parts_and_grades_are_checked_and_take_slots(void) {
+    float bad[EMG_MAX_TEMPLATE_LENGTH] = {NAN};
+    record(10000, UNITS, LENGTH);
+    start(&one, (emg_config){.max_units = UNITS + 2});
+    CHECK(emg_add_form(one.decoder, 99, source.templates[0]) == EMG_BAD_MODEL);
+    CHECK(emg_add_form(one.decoder, 1, NULL) == EMG_BAD_MODEL);
+    CHECK(emg_add_form(one.decoder, 1, bad) == EMG_BAD_MODEL);
+    CHECK(emg_add_part(one.decoder, 1, source.templates[1], 0.06f) == EMG_BAD_MODEL);
+    CHECK(emg_set_grade(one.decoder, 1, (emg_grade)4) == EMG_BAD_MODEL);
+    CHECK(emg_add_form(one.decoder, 1, source.templates[0]) == EMG_OK);
+    CHECK(emg_add_part(one.decoder, 1, source.templates[1], 0.02f) == EMG_OK);
+    CHECK(emg_add_form(one.decoder, 2, source.templates[1]) == EMG_BAD_CONFIG);
+    CHECK(emg_set_grade(one.decoder, 2, EMG_DOUBTFUL) == EMG_OK);
+    CHECK(emg_unit_count(one.decoder) == UNITS);
+    CHECK(emg_unit_grade(one.decoder, 0) == EMG_UNGRADED);
+    CHECK(emg_unit_grade(one.decoder, 1) == EMG_DOUBTFUL);
+    CHECK(emg_unit_grade(one.decoder, UNITS) == EMG_UNGRADED);
+    feed(&one, 0, LENGTH, 100);
+    CHECK(emg_unit_grade(one.decoder, 0) >= EMG_FAIR);
+}
+
+static void test_a_copy_is_merged_and_a_slip_is_followed(void) {
+    record(10000, UNITS, LONGEST);
+    for (int i = LONGEST / 2; i < LONGEST; i++)
+        samples[i] *= 1.8f;
+    source.units[UNITS] = source.units[0];
+    source.units[UNITS].id = 9;
+    source.model.unit_count++;
+    start(&one, (emg_config){0});
+    feed(&one, 0, LONGEST, 100);
+    int mergers = 0, late[UNITS + 1] = {0};
+    for (const emg_event *event = one.events; event < one.events + one.count; event++) {
+        if (event->kind == EMG_UNIT_MERGED)
+            mergers += event->unit == 9 && event[1].kind == EMG_MERGED_INTO && event[1].unit == 1;
+        if (event->kind == EMG_DISCHARGE && event->sample > LONGEST - 10000)
+            late[event->unit <= UNITS ? event->unit : 0]++;
+    }
+    CHECK(mergers == 1 && !late[0]);
+    for (int id = 1; id <= UNITS; id++)
+        CHECK(late[id] >= 8 && late[id] <= 13);
+}
+
 int main(void) {
     const double rates_hz[] = {4000,  4499,     5000,  6000,  7000,  8000,    9000,
                                10000, 10050.25, 10500, 10501, 20000, 42661.5, 50000};
     test_bad_arguments_are_refused();
     test_units_can_be_read();
+    test_forms_parts_and_grades_are_checked_and_take_slots();
+    test_a_copy_is_merged_and_a_slip_is_followed();
     test_block_size_does_not_matter(10000);
     test_block_size_does_not_matter(22050);
     test_a_copy_carries_on();
