@@ -23,7 +23,8 @@ _MOST_SEEDS = 12
 def decompose(scene: Scene, progress: Callable[[float], None]) -> Decomposition:
     state = Decomposition(scene)
     rounds = _GROWING_ROUNDS + _SETTLING_ROUNDS
-    idle, latest = 0, []
+    idle = 0
+    latest: list[Decomposition] = []
     for number in range(_GROWING_ROUNDS):
         count = len(state.trains)
         if number == _REWHITENING_ROUND and count:
