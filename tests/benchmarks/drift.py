@@ -1,4 +1,4 @@
-"""How the live decoder follows drift and a change of rate, and gets over artefacts."""
+"""How the live decoder follows drift, slips and a change of rate, and gets over artefacts."""
 
 import numpy as np
 from scipy.signal import butter, hilbert, sosfiltfilt
@@ -9,6 +9,7 @@ from pydecoder.synthetic import Artefact
 from pydecoder.synthetic.artefacts import KINDS
 from tests import simulations
 from tests.benchmarks.recordings import load
+from tests.changes import SLIPS, accuracy_after_slip, bursting
 from tests.decoder.support import decode, within
 
 REPEATS = 6
@@ -39,6 +40,20 @@ def show_drift(case, model):
             scores.append(score(found[found["time_s"] >= 0], case.reference))
         same = ids == [unit.found_unit for unit in scores[0].units]
         print(f"  {name:32} {scores[0].accuracy:.3f}  {scores[1].accuracy:.3f}  {same}")
+
+
+def show_slips(case, model):
+    print("Slips at 2, 3.3, 5 and 6.1 s: accuracy under the old ids, from a second later")
+    for name, change in SLIPS.items():
+        scores = (
+            accuracy_after_slip(model, case.signal, case.rate_hz, case.reference, change, at_s)
+            for at_s in (2, 3.3, 5, 6.1)
+        )
+        print(f"  {name:32}", *(f"{accuracy:.3f}" for accuracy in scores))
+    print("Bursts: accuracy, and extra ids")
+    for case in map(bursting, range(4)):
+        result = score(decode(calibrate(case.signal, case.rate_hz), case.signal), case.truth)
+        print(f"  {result.accuracy:.3f}  {len(result.extra_units)}")
 
 
 def show_artefacts(case, model):
@@ -92,5 +107,6 @@ if __name__ == "__main__":
     recording = load("R00108")
     calibrated = calibrate(recording.signal, recording.rate_hz)
     show_drift(recording, calibrated)
+    show_slips(recording, calibrated)
     show_artefacts(recording, calibrated)
     show_rate_jump()
