@@ -19,9 +19,10 @@
 #define CLOCKWORK_VARIATION 0.008f
 
 /* Squared distance, as a share of energy, under which two templates could not be told apart. */
-#define LEAST_DIFFERENCE 0.04f
-/* While a look-alike is active too, evidence within this of even decides nothing. */
-#define UNDECIDED 4.0f
+#define LEAST_DIFFERENCE 0.02f
+/* A form of an active unit must be shown to be one. A wrong id can be merged later, while a unit
+ * that is taken for a form stays hidden. */
+#define KIN_SHOWN 4.0f
 #define LOOK_ALIKE -2.0f
 /* Any nearer to a unit, and locked spikes are what its template leaves. */
 #define LEAST_PART_STEPS 2.5f
@@ -103,9 +104,8 @@ static bool meet(emg_trial *trial, const emg_scene *scene, const emg_tracker *tr
     const bool is_active = kinship.chance > 1.0f;
     if (is_active && emg_squared_distance(fit) < LEAST_DIFFERENCE * fit.energy + 2.0f * noise)
         return false;
-    if (is_active && by_shape > LOOK_ALIKE && emg_absf(evidence) < UNDECIDED)
-        return false;
-    if (evidence > trial->evidence && (by_shape > LOOK_ALIKE || evidence > UNDECIDED)) {
+    if (evidence > trial->evidence &&
+        (evidence > KIN_SHOWN || (by_shape > LOOK_ALIKE && !is_active))) {
         trial->kin = head;
         trial->evidence = evidence;
         trial->offset = fit.position;
