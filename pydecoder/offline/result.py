@@ -44,7 +44,11 @@ class OfflineResult:
         if self.converged:
             notes.append(f"The chains converged: every R-hat is under {CONVERGED_R_HAT}.")
         elif self.converged is False:
-            failed = ", ".join(str(unit.unit) for unit in self.units if unit.converged is False)
+            failed = ", ".join(
+                f"{unit.unit} (R-hat {unit.r_hat:.2f}, {unit.disputed} disputed)"
+                for unit in self.units
+                if unit.converged is False
+            )
             notes.append(f"The chains did not converge for these units, so doubt them: {failed}.")
         if self.unexplained > _POOR_FIT:
             notes.append(
