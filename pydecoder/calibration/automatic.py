@@ -40,14 +40,16 @@ def decompose(scene: Scene, progress: Callable[[float], None]) -> Decomposition:
         progress((number + 1) / rounds)
         if idle == 2:
             break
-    state, latest = _most_regular(latest), []
+    state = _most_regular(latest)
+    latest = [prune(state, strict=True)]
     for number in range(_GROWING_ROUNDS, rounds if state.trains else 0):
         state = _revised(state.decoded(), strict=True)
         latest.append(state)
         progress((number + 1) / rounds)
         if not state.trains:
             return state
-    return _most_regular(latest).refitted(centre=False) if latest else state
+    state = _most_regular(latest)
+    return state.refitted(centre=False) if state.trains else state
 
 
 def _most_regular(states: list[Decomposition]) -> Decomposition:
