@@ -42,16 +42,21 @@ def _load_text(request: Request, channel: int) -> Signal:
         rows = (cursor.check_width(b, 0 if is_short else column + 1, width) for b in cursor.rows())
         signal = Track(cursor).stretch(rows, column, header.rate_hz, header.units[channel])
         cursor.skip_closing_notes()
+    warnings = []
     if header.counts and signal.length < header.counts[channel]:
-        warning = truncated(request.path, signal.length, int(header.counts[channel]))
+        warnings.append(truncated(request.path, signal.length, int(header.counts[channel])))
     elif is_short and signal.length < max(header.counts):
-        warning = (
+        warnings.append(
             f"the channel has {signal.length} samples and another has {max(header.counts):.0f}; "
             "if it was sampled more slowly, give --rate"
         )
-    else:
-        return signal
-    return replace(signal, warnings=[warning])
+    numbers = [int(re.sub(r"\D", "", title)[:9] or -1) for title in header.titles]
+    if numbers != sorted(numbers):
+        warnings.append(
+            f"the columns are out of order, and {header.titles[channel]} is taken to be "
+            f"{header.names[channel]!r} by its place; if they were moved, choose with --channel"
+        )
+    return replace(signal, warnings=[*signal.warnings, *warnings])
 
 
 def _header(cursor: Cursor) -> _Header:

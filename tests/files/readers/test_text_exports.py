@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from pydecoder import InputError, read_recording
 from pydecoder.files import gaps
 from pydecoder.files.text import cursor
-from tests.files.text_exports import SYSTEMS, WRITERS
+from tests.files.text_exports import SYSTEMS, WRITERS, acqknowledge
 
 COUNTS = np.random.default_rng(0).integers(-900, 900, 1024)
 
@@ -130,3 +130,11 @@ def test_a_rounded_interval_is_owned_up_to(tmp_path):
     text = WRITERS["LabVIEW without times"](COUNTS)[0]
     recording = read_recording(saved(tmp_path, text[: text.index("Channels", 200)]))
     assert "give --rate" in recording.warnings[0]
+
+
+def test_acqknowledge_columns_that_may_have_been_moved_get_a_warning(tmp_path):
+    text, _ = acqknowledge(COUNTS)
+    assert not read_recording(saved(tmp_path, text), channel=2).warnings
+    moved = text.replace("CH1\tCH2\tCH16", "CH16\tCH2\tCH1")
+    (warning,) = read_recording(saved(tmp_path, moved), channel=2).warnings
+    assert "CH1 is taken to be 'EMG - EMG100C'" in warning
