@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from pydecoder.calibration.background import Scene
-from pydecoder.calibration.decomposition import Decomposition
+from pydecoder.calibration.decomposition import CLEAR_SIZE, Decomposition
 from pydecoder.calibration.linking import link
 from pydecoder.calibration.pruning import prune
 from pydecoder.calibration.seeding import seed_trains
@@ -15,8 +15,6 @@ _SETTLING_ROUNDS = 2
 # By this round the large units are found, and what they leave is the true background.
 _REWHITENING_ROUND = 2
 _COMPARED_ROUNDS = 3
-# Below this size, in noise deviations, a train's rhythm counts for less.
-_CLEAR_SIZE = 20
 _MOST_SEEDS = 12
 
 
@@ -56,11 +54,11 @@ def _most_regular(states: list[Decomposition]) -> Decomposition:
     """A revision can also make things worse, and the rhythm of the trains shows it."""
 
     def merit(state: Decomposition) -> float:
-        return sum(u.rhythm.evidence * min(state.size(u.main), _CLEAR_SIZE) for u in state.units)
+        return sum(u.rhythm.evidence * min(state.size(u.main), CLEAR_SIZE) for u in state.units)
 
     return max(reversed(states), key=merit)
 
 
 def _revised(state: Decomposition, strict: bool) -> Decomposition:
     kept = [train for train in state.trains if len(train) > 2]
-    return prune(link(state.having(kept).refitted()), strict)
+    return prune(link(state.having(kept).refitted()).completed(), strict)

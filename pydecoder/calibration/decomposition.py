@@ -13,11 +13,16 @@ from pydecoder.decoder import decode_templates
 from pydecoder.model import Model, Part, Unit
 from pydecoder.templates import Vector, cut, place, robust_sd, solve_templates
 
+# From this size, in noise deviations, a potential is seldom mistaken.
+CLEAR_SIZE = 20
 _ONSET_SHARE = 0.04
 # A step is about a millisecond.
 _BURST_STEPS = 2.4
 _LEAD_STEPS = 1.5
 _OFF_CENTRE = 1.0
+_FEWEST_FOR_MEDIAN = 5
+# A median residual is no accident beyond the noise and this many quartile ranges over root n.
+_SURE_SPREADS = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,6 +174,24 @@ class Decomposition:
         pairs = zip(self.trains, templates, strict=True)
         trains = [self._settled(train, template) for train, template in pairs]
         return self.having([centred(train, self.scene) if centre else train for train in trains])
+
+    def completed(self) -> "Decomposition":
+        """The same discharges, with each template given the waves that most of them leave.
+
+        A refit limits the residual, so it cannot take over a large wave that another train held.
+        """
+        residual, trains = self.residual.copy(), []
+        for train, support in zip(self.trains, self._supports(), strict=True):
+            if len(train) >= _FEWEST_FOR_MEDIAN:
+                starts = self.starts(train)
+                errors = cut(residual, starts, self.scene.length)
+                low, usual, high = np.quantile(errors, [0.25, 0.5, 0.75], axis=0)
+                chance = self.noise_sd + _SURE_SPREADS * (high - low) / np.sqrt(len(train))
+                lacking = usual * support * (np.abs(usual) > chance)
+                place(lacking, starts, -train.gains, residual)
+                train = replace(train, template=train.template + lacking)
+            trains.append(train)
+        return self.having(trains)
 
     def rewhitened(self) -> "Decomposition":
         """The same discharges, in the signal as whitened against what they leave of it."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from pydecoder._native import core
-from pydecoder.calibration.decomposition import Decomposition, Train, moved
+from pydecoder.calibration.decomposition import CLEAR_SIZE, Decomposition, Train, moved
 from pydecoder.calibration.splitting import FEWEST_DISCHARGES, differ, gap
 from pydecoder.calibration.timing import SHORTEST_REFRACTORY_S, kinship_of
 from pydecoder.events import close_pairs
@@ -13,7 +13,6 @@ from pydecoder.templates import Vector, compare
 
 _LEAST_LIKENESS = 0.5
 _MOST_FORMS = 5
-_CLEAR_SIZE = 20
 # Locked discharges between these lags lie within the unit's own template, which can hold them.
 _WITHIN_TEMPLATE_S = (-0.0025, 0.0036)
 
@@ -65,7 +64,7 @@ def _are_copies(
 ) -> bool:
     """Irregular trains say nothing by their timing, so clear shapes must."""
     size = min(decomposition.size(first), decomposition.size(second))
-    if likeness < 0.95 or size < _CLEAR_SIZE or first.rhythm.regular or second.rhythm.regular:
+    if likeness < 0.95 or size < CLEAR_SIZE or first.rhythm.regular or second.rhythm.regular:
         return False
     aligned = moved(second, lag, decomposition.scene)
     return gap(decomposition.waveforms(first), decomposition.waveforms(aligned)) < 3.5

@@ -87,10 +87,9 @@ def _robs(decomposition: Decomposition, unit: Family, victim: Family, likeness: 
         or not 1 / _THIEF_RATIO < ratio < _THIEF_RATIO
     ):
         return False
-    return (
-        likeness > _THIEF_LIKENESS
-        or kinship_of(victim.times_s, unit.times_s).evidence > _THIEF_EVIDENCE
-    )
+    # A look-alike is suspect already, but one that clashes with the unit is another unit.
+    needed = -_THIEF_EVIDENCE if likeness > _THIEF_LIKENESS else _THIEF_EVIDENCE
+    return kinship_of(victim.times_s, unit.times_s).evidence > needed
 
 
 def _is_background(decomposition: Decomposition, unit: Family) -> bool:
