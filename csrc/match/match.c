@@ -73,8 +73,10 @@ static void renew_table_slice(emg_matcher *matcher) {
 }
 
 void emg_match_renew_table(emg_matcher *matcher, emg_budget *budget) {
-    if ((matcher->urgent_slices || matcher->owed_slices >= 1.0f) &&
-        emg_afford(budget, emg_price_table_slice(matcher->geometry.taps, matcher->geometry.stride)))
+    const int price = emg_price_table_slice(matcher->geometry.taps, matcher->geometry.stride);
+    /* A new unit must be ready for its next discharge, so it gets all that the step has left. */
+    for (int due = emg_max(matcher->urgent_slices, matcher->owed_slices >= 1.0f);
+         due && emg_afford(budget, price); due--)
         renew_table_slice(matcher);
 }
 

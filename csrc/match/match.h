@@ -43,7 +43,7 @@ EMG_PRIVATE void emg_match_step(emg_matcher *matcher, const emg_window *window, 
 
 /* Call after changing a template. A change of size counts at once, and the table follows one of
  * shape the faster the larger it is. A new unit is matched once the table has caught up, which
- * takes 8 steps for each unit, or one call of emg_match_finish_table. */
+ * takes about a step for each unit, or one call of emg_match_finish_table. */
 EMG_PRIVATE void emg_match_set_unit(emg_matcher *matcher, int slot, bool is_new);
 EMG_PRIVATE void emg_match_renew_table(emg_matcher *matcher, emg_budget *budget);
 EMG_PRIVATE void emg_match_finish_table(emg_matcher *matcher);

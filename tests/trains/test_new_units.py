@@ -25,6 +25,18 @@ def test_units_are_admitted_in_turn_from_rest(ramp):
         assert outcome(found, admitted, truth[truth["unit"] == unit]).passes
 
 
+def test_a_new_unit_is_found_from_its_next_discharge(ramp):
+    model, signal, truth = ramp
+    other = calibrate(contraction(4.0, seed=5, units=10).signal, RATE_HZ)
+    silent = tuple(replace(unit, template=100 * unit.template) for unit in other.units)
+    found, admitted, _ = decode(replace(model, units=silent), signal)
+    assert len(admitted) >= 5
+    for pair in score(found, truth).units:
+        true_s = truth["time_s"][truth["unit"] == pair.reference_unit]
+        next_s = true_s[true_s > admitted[pair.found_unit] + 0.025][0]
+        assert np.abs(found["time_s"][found["unit"] == pair.found_unit] - next_s).min() < 0.003
+
+
 def test_units_are_admitted_at_the_lowest_rate():
     delays = []
     for seed in range(3):
