@@ -110,6 +110,10 @@ void emg_pending_release(emg_trains *trains, int count) {
         memmove(trains->reported + 1, trains->reported,
                 sizeof trains->reported - sizeof(emg_spike));
         trains->reported[0] = trains->pending[i].spike;
+        /* A discharge that was not believed must not make the real one seem early. */
+        const int slot = trains->reported[0].slot;
+        if (trains->pending[i].confidence < EMG_LEAST_CONFIDENCE)
+            set_last_decided(trains, slot, trains->units[slot].intervals.last_discharge);
     }
     trains->pending_count -= count;
     memmove(trains->pending, trains->pending + count,
