@@ -100,7 +100,8 @@ def hard_inputs(duration_s: float = 0.5, seed: int = 0) -> list[Input]:
         Input("units that are in the model twice", doubled, opening),
         Input("denormals", model, generator.integers(-3, 4, length) / 3e38, 3e38),
         Input(f"{SLOTS} look-alikes, within 3 ms", crowded, 2 * signals["all units within 3 ms"]),
-        Input(f"{SLOTS} look-alikes, noise", crowded, 0.5 * size * noise),
+        # Any louder, and it may be blanked as a knock, which costs nothing.
+        Input(f"{SLOTS} look-alikes, noise", crowded, 0.25 * size * noise),
     ]
 
 
