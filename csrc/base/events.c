@@ -16,6 +16,13 @@ emg_event *emg_report(emg_events *events, emg_event_kind kind, float age) {
     return event;
 }
 
+void emg_events_rewind(emg_events *events, uint64_t input_count) {
+    events->input_count = input_count;
+    for (emg_event *event = events->queue; event < events->queue + EMG_QUEUE; event++)
+        if (event->sample >= input_count)
+            event->sample = input_count, event->fraction = 0.0f;
+}
+
 bool emg_events_take(emg_events *events, emg_event *event) {
     if (!events->count)
         return false;

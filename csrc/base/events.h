@@ -19,6 +19,9 @@ typedef struct {
 /* Queues an event from `age` working samples before the newest, and returns it to be filled in. */
 EMG_PRIVATE emg_event *emg_report(emg_events *events, emg_event_kind kind, float age);
 
+/* Takes back padding. What happened within it is dated at the end of the real input. */
+EMG_PRIVATE void emg_events_rewind(emg_events *events, uint64_t input_count);
+
 EMG_PRIVATE bool emg_events_take(emg_events *events, emg_event *event);
 
 #endif

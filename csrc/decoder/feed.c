@@ -78,7 +78,7 @@ bool emg_flush(emg_decoder *decoder) {
     for (uint32_t i = emg_delay_samples(decoder) + (uint32_t)decoder->conditioner.guard; i; i--)
         feed_missing(decoder);
     decoder->window.flushing = false;
-    decoder->events.input_count = input_count;
+    emg_events_rewind(&decoder->events, input_count);
     decoder->conditioner.hold = 0;
     memset(decoder->window.faults, 0, sizeof decoder->window.faults);
     return true;

@@ -120,3 +120,13 @@ def test_foreign_trains_in_a_real_recording(shared_data):
             recruitment.undisturbed("R00108")[0] - recruitment.host_accuracy("R00108", found)
         )
     assert np.mean(passes) >= 0.8 and np.mean(losses) <= 0.03
+
+
+def test_a_unit_admitted_while_flushing_is_not_dated_after_the_end(ramp):
+    model, signal, _ = ramp
+    late = []
+    for admitted_s in decode(model, signal)[1].values():
+        length = round(admitted_s * RATE_HZ) - 15
+        admitted = decode(model, signal[:length])[1]
+        late += [time_s * RATE_HZ - length for time_s in admitted.values()]
+    assert max(late) == pytest.approx(0, abs=0.01)
