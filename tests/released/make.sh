@@ -16,7 +16,7 @@ python -m pydecoder stream amp --protocol framed --calibrate 3 --duration 4 --re
 kill $! && wait
 
 python -m pydecoder export model.json -o model.h
-python -m pydecoder decode session.hea --model model.json -o spikes.csv
+python -m pydecoder decode session.hea --model model.json -o spikes.csv --effort effort.csv
 python -m pydecoder decode session.hea --model model.json -o spikes.eaf
 python - <<'PYTHON'
 import numpy as np

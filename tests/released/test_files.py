@@ -3,6 +3,7 @@
 import json
 import socket
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -47,7 +48,7 @@ def test_discharges_keep_their_values(release, name):
     rows = np.genfromtxt(path.with_suffix(".csv"), delimiter=",", names=True)
     discharges = read_discharges(path)
     assert discharges.dtype == np.dtype(DISCHARGE) and len(rows) > 100
-    for column in rows.dtype.names if path.suffix == ".csv" else ("time_s", "unit"):
+    for column in discharges.dtype.names if path.suffix == ".csv" else ("time_s", "unit"):
         np.testing.assert_allclose(discharges[column], rows[column], atol=1e-5)
 
 
@@ -59,6 +60,21 @@ def test_the_model_decodes_the_recording_under_the_same_ids_and_columns(release,
     result = score(read_discharges(out), read_discharges(release / "spikes.csv"))
     assert result.accuracy > 0.97
     assert all(u.found_unit == u.reference_unit and abs(u.offset_s) < 1e-4 for u in result.units)
+
+
+@pytest.mark.parametrize("stored", sorted(Path(__file__).parent.glob("*/effort.csv")))
+def test_the_effort_file_keeps_its_columns_and_scale(stored, tmp_path):
+    release = stored.parent
+    words = ["decode", release / "session.hea", "--model", release / "model.json"]
+    words += ["-o", tmp_path / "found.csv", "--effort", tmp_path / "effort.csv"]
+    assert main(list(map(str, words))) == 0
+    then, now = (
+        np.genfromtxt(folder / "effort.csv", delimiter=",", names=True)
+        for folder in (release, tmp_path)
+    )
+    assert now.dtype.names[: len(then.dtype.names)] == then.dtype.names
+    np.testing.assert_array_equal(now["time_s"], then["time_s"])
+    assert now["effort"].mean() == pytest.approx(then["effort"].mean(), rel=0.15)
 
 
 def test_events_keep_their_fields(release, capfd):
