@@ -8,7 +8,7 @@ C_HEADERS := $(wildcard csrc/*.h csrc/*/*.[ch] tests/c/*.h)
 C_TEST_NAMES := $(basename $(wildcard tests/c/test_*.c tests/c/*/test_*.c))
 C_TEST_FLAGS := -Icsrc -Itests/c -DEMG_SHARE_INTERNALS
 NATIVE_SOURCES := $(C_SOURCES) $(C_HEADERS) $(wildcard pydecoder/_native/*.p[xy][xi])
-C_WARNINGS := -std=c11 -Wall -Wextra -Werror -Wvla
+C_WARNINGS := -std=c11 -pedantic -Wall -Wextra -Werror -Wvla
 SANITIZE := -O1 -g -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
 SANITIZED_OBJECTS := $(C_SOURCES:%.c=build/sanitized/%.o)
 C_TESTS := $(C_TEST_NAMES:%=build/sanitized/%)

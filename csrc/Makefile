@@ -7,7 +7,7 @@ ifeq ($(origin AR),default)
 AR := $(shell $(CC) -print-prog-name=ar)
 endif
 
-CORE_FLAGS := -std=c11 -Wall -Wextra -ffunction-sections -fdata-sections
+CORE_FLAGS := -std=c11 -pedantic -Wall -Wextra -ffunction-sections -fdata-sections
 # Last, to overrule a project's -ffast-math: NaN marks a gap. Without errno, a square root is one
 # instruction and needs no maths library.
 MATHS_FLAGS := -fno-fast-math -fno-math-errno
