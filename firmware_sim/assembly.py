@@ -12,8 +12,8 @@ from firmware_sim.firmware import Firmware
 from firmware_sim.lab import DEVICES
 from firmware_sim.lab.device import Converter, Setup
 from firmware_sim.signals import Playback, Resampled, Signal, Synthetic
+from pydecoder.discharges import Discharges
 from pydecoder.errors import InputError
-from pydecoder.events import Discharges
 from pydecoder.live.settings import DEFAULT_BAUD
 from pydecoder.live.wire import spikerbox
 

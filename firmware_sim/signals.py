@@ -7,7 +7,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from pydecoder.events import Discharges
+from pydecoder.discharges import Discharges
 from pydecoder.files import read_recording
 from pydecoder.synthetic import Muscle
 

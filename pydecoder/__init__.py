@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pydecoder.calibration import NoUnitsError, calibrate
+    from pydecoder.control.force import fit_force
     from pydecoder.decoder import Decoder
     from pydecoder.errors import InputError, RunError
     from pydecoder.files import read_discharges, read_recording, write_discharges
-    from pydecoder.force import fit_force
     from pydecoder.live import stream
+    from pydecoder.methods import decode_mcmc, decode_tabu
+    from pydecoder.methods.overlaps import resolve, resolve_many
+    from pydecoder.methods.trains import find_trains
     from pydecoder.model import Model
-    from pydecoder.offline import decode_mcmc, decode_tabu
-    from pydecoder.overlaps import resolve, resolve_many
     from pydecoder.scoring import score
-    from pydecoder.trains import find_trains
 
 __version__ = "0.1.0"
 
@@ -30,14 +30,14 @@ _HOMES = {
     "NoUnitsError": "calibration",
     "RunError": "errors",
     "calibrate": "calibration",
-    "decode_mcmc": "offline",
-    "decode_tabu": "offline",
-    "find_trains": "trains",
-    "fit_force": "force",
+    "decode_mcmc": "methods",
+    "decode_tabu": "methods",
+    "find_trains": "methods.trains",
+    "fit_force": "control.force",
     "read_discharges": "files",
     "read_recording": "files",
-    "resolve": "overlaps",
-    "resolve_many": "overlaps",
+    "resolve": "methods.overlaps",
+    "resolve_many": "methods.overlaps",
     "score": "scoring",
     "stream": "live",
     "write_discharges": "files",

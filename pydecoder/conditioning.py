@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pydecoder._native import core
+from pydecoder.discharges import Discharges
 from pydecoder.errors import InputError
-from pydecoder.events import Discharges
 from pydecoder.model import Model, Part, check_rate
 
 Samples = NDArray[np.float32]

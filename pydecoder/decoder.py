@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from pydecoder._native import core
 from pydecoder.conditioning import as_samples, check_input_rate
+from pydecoder.discharges import DISCHARGE, Discharges
 from pydecoder.errors import InputError
-from pydecoder.events import DISCHARGE, Discharges
 from pydecoder.grades import GRADE_NAMES, judge
 from pydecoder.model import MAX_UNITS, EffortScale, Model, Part, Unit
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from pydecoder.discharges import Discharges, by_channel, close_pairs, times_by_unit
 from pydecoder.errors import InputError
-from pydecoder.events import Discharges, by_channel, close_pairs, times_by_unit
 
 MATCH_WINDOW_S = 0.0005
 MAX_OFFSET_S = 0.005

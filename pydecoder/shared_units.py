@@ -6,7 +6,7 @@ from itertools import combinations
 
 import numpy as np
 
-from pydecoder.events import DISCHARGE, Discharges, by_channel, close_pairs
+from pydecoder.discharges import DISCHARGE, Discharges, by_channel, close_pairs
 
 # A potential travels about 4 mm in a millisecond, so this allows for wires 4 cm apart.
 MAX_LAG_S = 0.01

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pydecoder.conditioning import delayed
-from pydecoder.events import Discharges, close_pairs
+from pydecoder.discharges import Discharges, close_pairs
 
 Vector = NDArray[np.float64]
 

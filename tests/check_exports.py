@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from pydecoder import read_discharges, read_recording
-from pydecoder.events import times_by_unit
+from pydecoder.discharges import times_by_unit
 from tests.check_install import run
 from tests.samples import write_samples
 

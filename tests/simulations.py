@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pydecoder.events import make_discharges
+from pydecoder.discharges import make_discharges
 from pydecoder.synthetic import Contraction, Muscle
 from pydecoder.synthetic.potentials import LEAD_S
 

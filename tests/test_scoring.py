@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pydecoder import score
-from pydecoder.events import make_discharges
+from pydecoder.discharges import make_discharges
 from pydecoder.scoring import matched, offset_warning
 
 TIMES = np.cumsum(np.random.default_rng(0).uniform(0.06, 0.14, (2, 40)), axis=1)

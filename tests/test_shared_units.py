@@ -3,7 +3,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from pydecoder.events import make_discharges
+from pydecoder.discharges import make_discharges
 from pydecoder.shared_units import SharedUnitFinder
 
 

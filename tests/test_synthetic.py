@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pydecoder import InputError
-from pydecoder.events import times_by_unit
+from pydecoder.discharges import times_by_unit
 from pydecoder.synthetic import Artefact, Muscle, contraction
 from pydecoder.synthetic.artefacts import KINDS
 

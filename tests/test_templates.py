@@ -1,6 +1,6 @@
 import numpy as np
 
-from pydecoder.events import make_discharges
+from pydecoder.discharges import make_discharges
 from pydecoder.templates import fit_templates
 
 RATE = 10_000

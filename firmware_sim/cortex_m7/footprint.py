@@ -29,8 +29,8 @@ from firmware_sim.cortex_m7.targets import (
     Target,
     library,
 )
+from pydecoder.discharges import Discharges
 from pydecoder.errors import RunError
-from pydecoder.events import Discharges
 from pydecoder.scoring import score
 
 

@@ -21,8 +21,8 @@ from firmware_sim.cortex_m7.targets import (
     library,
 )
 from pydecoder.c_model import c_header
+from pydecoder.discharges import Discharges, make_discharges
 from pydecoder.errors import RunError
-from pydecoder.events import Discharges, make_discharges
 from pydecoder.model import Model
 
 # An instruction takes 2^7 ns and the timer ticks every 40, so that each instruction is resolved.

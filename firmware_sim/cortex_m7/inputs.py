@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pydecoder.calibration import calibrate, fit_templates
-from pydecoder.events import Discharges
+from pydecoder.discharges import Discharges
 from pydecoder.files import read_discharges, read_recording
 from pydecoder.live.wire.framed import encode_description, encode_samples
 from pydecoder.model import Model

@@ -74,7 +74,7 @@ cdef extern from "front/condition.h" nogil:
         emg_conditioner *, double, const emg_model *, const float *, size_t, float *
     )
 
-# One element of pydecoder.events.DISCHARGE.
+# One element of pydecoder.discharges.DISCHARGE.
 cdef packed struct discharge_record:
     double time_s
     int32_t unit, channel

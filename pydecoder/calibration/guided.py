@@ -6,8 +6,8 @@ import numpy as np
 
 from pydecoder.calibration.background import Scene
 from pydecoder.calibration.decomposition import Decomposition, Train
+from pydecoder.discharges import Discharges, times_by_unit
 from pydecoder.errors import InputError
-from pydecoder.events import Discharges, times_by_unit
 from pydecoder.model import MAX_UNITS
 from pydecoder.templates import Vector, cut, solve_templates
 

@@ -8,7 +8,7 @@ from pydecoder._native import core
 from pydecoder.calibration.decomposition import CLEAR_SIZE, Decomposition, Train, moved
 from pydecoder.calibration.splitting import FEWEST_DISCHARGES, differ, gap
 from pydecoder.calibration.timing import SHORTEST_REFRACTORY_S, kinship_of
-from pydecoder.events import close_pairs
+from pydecoder.discharges import close_pairs
 from pydecoder.templates import Vector, compare
 
 _LEAST_LIKENESS = 0.5

@@ -12,9 +12,9 @@ from pydecoder.calibration.guided import annotated_stretch, follow_annotation
 from pydecoder.calibration.screening import find_faults
 from pydecoder.calibration.stretch import LONGEST_STRETCH_S, choose_stretch
 from pydecoder.conditioning import Samples, as_samples
+from pydecoder.control.effort import learn_scale
 from pydecoder.decoder import Decoder
-from pydecoder.effort import learn_scale
-from pydecoder.events import Discharges
+from pydecoder.discharges import Discharges
 from pydecoder.model import Model, check_rate
 
 

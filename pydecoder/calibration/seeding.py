@@ -3,7 +3,7 @@
 import numpy as np
 
 from pydecoder.calibration.decomposition import Decomposition, Train, centred
-from pydecoder.events import close_pairs
+from pydecoder.discharges import close_pairs
 from pydecoder.templates import Vector, compare, cut
 
 _MOST_PEAKS = 2000

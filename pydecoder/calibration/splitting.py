@@ -6,7 +6,7 @@ import numpy as np
 
 from pydecoder.calibration.decomposition import Decomposition, Train
 from pydecoder.calibration.screening import Mask
-from pydecoder.events import close_pairs
+from pydecoder.discharges import close_pairs
 from pydecoder.templates import Vector, cut, robust_sd
 
 FEWEST_DISCHARGES = 5

@@ -5,11 +5,11 @@ import json
 import platform
 from typing import Any
 
-from pydecoder import speed
 from pydecoder.calibration import calibrate
 from pydecoder.cli.progress import progress
 from pydecoder.cli.tables import format_table
 from pydecoder.decoder import Decoder
+from pydecoder.diagnostics import speed
 from pydecoder.errors import InputError
 from pydecoder.files import read_recording
 from pydecoder.model import check_rate

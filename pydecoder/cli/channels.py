@@ -17,8 +17,8 @@ from pydecoder.calibration import NoUnitsError
 from pydecoder.cli.decoding import Decoding, run_decoding, start_decoding
 from pydecoder.cli.progress import progress, warn
 from pydecoder.cli.signal_options import recording_file
+from pydecoder.discharges import Discharges
 from pydecoder.errors import InputError, RunError
-from pydecoder.events import Discharges
 from pydecoder.files import Recording
 from pydecoder.files.spool import Spool, in_time_order
 from pydecoder.model import Model

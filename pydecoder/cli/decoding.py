@@ -8,10 +8,10 @@ from pydecoder.cli.delay_option import add_delay_option
 from pydecoder.cli.efforts import trace_recording
 from pydecoder.cli.modelling import add_calibration_options, calibrate_recording
 from pydecoder.cli.progress import progress
+from pydecoder.control.effort import Efforts, EffortTrace
 from pydecoder.decoder import Decoder, Notice
-from pydecoder.effort import Efforts, EffortTrace
+from pydecoder.discharges import Discharges
 from pydecoder.errors import InputError
-from pydecoder.events import Discharges
 from pydecoder.files import Recording
 from pydecoder.files.recording import require_short_pauses
 from pydecoder.files.spool import Spool
@@ -144,7 +144,7 @@ def _decode_live(
 def _decode_offline(
     args: argparse.Namespace, recording: Recording, decoding: Decoding, advance: Advance
 ) -> None:
-    from pydecoder.offline import decode_mcmc, decode_tabu
+    from pydecoder.methods import decode_mcmc, decode_tabu
 
     result = (decode_tabu if args.method == "tabu" else decode_mcmc)(
         recording,

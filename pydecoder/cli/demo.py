@@ -10,8 +10,8 @@ from pydecoder.cli.link_options import stopping_on_signals
 from pydecoder.cli.monitor_option import add_monitor_option, open_monitor
 from pydecoder.cli.progress import say
 from pydecoder.cli.tables import format_table
+from pydecoder.discharges import Discharges, times_by_unit
 from pydecoder.errors import InputError, RunError
-from pydecoder.events import Discharges, times_by_unit
 from pydecoder.files import read_discharges
 from pydecoder.live.events import as_records
 from pydecoder.live.latency import DEADLINE_MS, Stopwatch, Wire

@@ -10,11 +10,11 @@ import numpy as np
 from pydecoder.atomic import atomic_write
 from pydecoder.cli.progress import progress, warn
 from pydecoder.cli.signal_options import recording_file
+from pydecoder.control.effort import Efforts, EffortTrace
+from pydecoder.control.force import fit_map
 from pydecoder.decoder import Decoder
-from pydecoder.effort import Efforts, EffortTrace
 from pydecoder.errors import InputError
 from pydecoder.files import Recording
-from pydecoder.force import fit_map
 from pydecoder.model import Model
 
 # The exact first line identifies the version.

@@ -9,8 +9,8 @@ from pydecoder.calibration.guided import annotated_stretch
 from pydecoder.calibration.stretch import LONGEST_STRETCH_S
 from pydecoder.cli.progress import progress, warn
 from pydecoder.cli.signal_options import open_discharges, seconds
+from pydecoder.discharges import Discharges, between
 from pydecoder.errors import InputError
-from pydecoder.events import Discharges, between
 from pydecoder.files import Recording
 from pydecoder.files.recording import condensed
 from pydecoder.model import Model

@@ -13,8 +13,8 @@ from pydecoder.cli.signal_options import (
     open_all_discharges,
     open_recordings,
 )
+from pydecoder.discharges import Discharges, by_channel, make_discharges
 from pydecoder.errors import InputError
-from pydecoder.events import Discharges, by_channel, make_discharges
 from pydecoder.files import Recording, check_outputs
 from pydecoder.files.recording import MAX_FILLED_SAMPLES, paused_samples
 from pydecoder.report.page import Findings, write_page

@@ -14,8 +14,8 @@ from pydecoder.cli.signal_options import (
     seconds,
 )
 from pydecoder.cli.tables import format_table
+from pydecoder.discharges import between, by_channel
 from pydecoder.errors import InputError
-from pydecoder.events import between, by_channel
 from pydecoder.report.summary import score_lines
 from pydecoder.report.tables import score_table
 from pydecoder.scoring import offset_warning, score

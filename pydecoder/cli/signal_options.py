@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from pydecoder.cli.progress import say, warn
+from pydecoder.discharges import Discharges, by_channel, times_by_unit
 from pydecoder.errors import InputError
-from pydecoder.events import Discharges, by_channel, times_by_unit
 from pydecoder.files import Recording, read_discharges
 from pydecoder.files.contents import RecordingFile, Request
 from pydecoder.files.discharges import TIME_UNITS

@@ -9,13 +9,12 @@ from numpy.typing import NDArray
 from pydecoder.cli.pictures import add_plot_option, check_plot, save_plot
 from pydecoder.cli.signal_options import add_text_options
 from pydecoder.cli.tables import format_table, show_result
+from pydecoder.discharges import make_discharges
 from pydecoder.errors import InputError
-from pydecoder.events import make_discharges
 from pydecoder.files import read_times, write_discharges
 from pydecoder.files.outputs import check_outputs
+from pydecoder.methods.trains import LONGEST_S, SHORTEST_S, Train, find_trains
 from pydecoder.report.accumulator import plot_accumulator
-from pydecoder.trains import Train, find_trains
-from pydecoder.trains.search import LONGEST_S, SHORTEST_S
 
 EXAMPLES = """examples:
   pydecoder trains times.txt --plot accumulator.png

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from pydecoder.discharges import Discharges, make_discharges
 from pydecoder.errors import InputError
-from pydecoder.events import Discharges, make_discharges
 from pydecoder.extras import parsing
 from pydecoder.files import clock, spikes_csv
 from pydecoder.files.eaf import eaf_events, is_eaf

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from pydecoder.discharges import Discharges
 from pydecoder.errors import InputError
-from pydecoder.events import Discharges
 from pydecoder.files.recording import Recording
 from pydecoder.files.text.encoding import open_text
 

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pydecoder.atomic import atomic_write
+from pydecoder.discharges import DISCHARGE, Discharges, by_channel
 from pydecoder.errors import InputError
-from pydecoder.events import DISCHARGE, Discharges, by_channel
 from pydecoder.files import eaf, spikes_csv
 from pydecoder.files.outputs import check_outputs
 from pydecoder.files.potentials import raw_templates

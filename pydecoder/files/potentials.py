@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from pydecoder.events import Discharges, times_by_unit
+from pydecoder.discharges import Discharges, times_by_unit
 from pydecoder.files.recording import Recording
 from pydecoder.templates import fit_templates
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pydecoder.discharges import Discharges, make_discharges
 from pydecoder.errors import InputError
-from pydecoder.events import Discharges, make_discharges
 from pydecoder.extras import parsing
 from pydecoder.files.contents import Contents, RecordingFile, Request
 from pydecoder.files.matlab import read_variables

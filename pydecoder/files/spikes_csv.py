@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from pydecoder.events import Discharges
+from pydecoder.discharges import Discharges
 
 # The exact first line identifies the version. Version 1 serves for lists that no decoder graded.
 HEADER = "time_s,unit,channel,amplitude,confidence\n"

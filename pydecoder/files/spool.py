@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pydecoder.events import (
+from pydecoder.discharges import (
     DISCHARGE,
     SAME_POTENTIAL_S,
     Discharges,

@@ -13,7 +13,7 @@ from typing import Any, ClassVar, TypeVar
 import numpy as np
 
 from pydecoder._native.core import json_lines, new_event
-from pydecoder.events import DISCHARGE, Discharges
+from pydecoder.discharges import DISCHARGE, Discharges
 from pydecoder.live.clock import STALE_AFTER_S
 
 JSON_VERSION = 1

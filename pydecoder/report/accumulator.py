@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pydecoder.report import style
-from pydecoder.trains import (
+from pydecoder.methods.trains import (
     LONGEST_S,
     SHORTEST_S,
     STRETCH_INTERVALS,
@@ -15,6 +14,7 @@ from pydecoder.trains import (
     accumulator,
     checked_times,
 )
+from pydecoder.report import style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pydecoder.effort import TICK_S, Efforts
+from pydecoder.control.effort import TICK_S, Efforts
 from pydecoder.report import style
 
 if TYPE_CHECKING:

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 
 from pydecoder import __version__
 from pydecoder.atomic import atomic_write
-from pydecoder.effort import Efforts
-from pydecoder.events import Discharges
+from pydecoder.control.effort import Efforts
+from pydecoder.discharges import Discharges
 from pydecoder.files import Recording
 from pydecoder.model import GRADES, Model
 from pydecoder.report import tables, trains, waveforms

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pydecoder.conditioning import conditioned_rate, reconstruct
-from pydecoder.events import Discharges
+from pydecoder.discharges import Discharges
 from pydecoder.model import Model, Unit
 
 Values = NDArray[np.floating[Any]]

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pydecoder.decoder import BLANKING, Notice
-from pydecoder.events import Discharges, times_by_unit
+from pydecoder.discharges import Discharges, times_by_unit
 from pydecoder.model import Model
 from pydecoder.scoring import Score
 
 if TYPE_CHECKING:
-    from pydecoder.offline import OfflineResult
+    from pydecoder.methods import OfflineResult
 
 UNIT_HEADINGS = ("unit", "discharges", "rate (Hz)", "interval CV", "active (s)", "grade", "reason")
 

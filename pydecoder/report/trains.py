@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from pydecoder.events import Discharges, times_by_unit
+from pydecoder.discharges import Discharges, times_by_unit
 from pydecoder.report import style
 from pydecoder.report.summary import PAUSE_FACTOR, Span
 

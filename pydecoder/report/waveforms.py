@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pydecoder.conditioning import condition_for, conditioned_rate, delayed
+from pydecoder.discharges import Discharges, between
 from pydecoder.errors import InputError
-from pydecoder.events import Discharges, between
 from pydecoder.files import Recording
 from pydecoder.model import Model
 from pydecoder.report import style

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pydecoder.events import Discharges
+from pydecoder.discharges import Discharges
 from pydecoder.synthetic.artefacts import Artefact
 from pydecoder.synthetic.muscle import Muscle
 

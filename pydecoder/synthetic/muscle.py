@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from pydecoder.discharges import DISCHARGE, Discharges
 from pydecoder.errors import InputError
-from pydecoder.events import DISCHARGE, Discharges
 from pydecoder.synthetic.potentials import LEAD_S, distinct_potentials, frequencies_hz, satellite
 
 MAX_UNITS = 64

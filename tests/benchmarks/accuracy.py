@@ -10,7 +10,7 @@ from scipy.signal import resample_poly
 
 from pydecoder import Decoder, Model, calibrate, score
 from pydecoder.calibration.timing import rhythm_of
-from pydecoder.events import Discharges, times_by_unit
+from pydecoder.discharges import Discharges, times_by_unit
 from pydecoder.scoring import Score
 from tests import simulations
 from tests.benchmarks.recordings import SIMULATED, UNANNOTATED, Case, load

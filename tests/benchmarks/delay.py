@@ -4,7 +4,7 @@ import numpy as np
 
 from pydecoder import calibrate, read_recording, score
 from pydecoder.decoder import LONGEST_DELAY_MS, SHORTEST_DELAY_MS
-from pydecoder.events import times_by_unit
+from pydecoder.discharges import times_by_unit
 from tests.benchmarks.recordings import SIMULATED, load
 from tests.data import data_path
 from tests.decoder.support import decode

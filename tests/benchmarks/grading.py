@@ -5,7 +5,7 @@ from scipy.stats import mannwhitneyu
 
 from pydecoder import find_trains
 from pydecoder.calibration.timing import rhythm_of
-from pydecoder.events import times_by_unit
+from pydecoder.discharges import times_by_unit
 from tests.benchmarks.accuracy import run
 from tests.benchmarks.robustness import FAMILIES, judge
 

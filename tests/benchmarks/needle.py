@@ -14,7 +14,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.signal import butter, sosfiltfilt
 
 from pydecoder import Decoder, calibrate, read_recording
-from pydecoder.events import close_pairs, note_merge, relabelled, times_by_unit, without_doubles
+from pydecoder.discharges import close_pairs, note_merge, relabelled, times_by_unit, without_doubles
 from tests.data import data_path
 from tests.decoder.support import finish
 

@@ -15,8 +15,8 @@ from pydecoder.synthetic import contraction
 from tests.benchmarks.overlap_stage import judge, show_confidence
 from tests.benchmarks.recordings import ANNOTATED, SIMULATED, load
 from tests.decoder.support import decode
-from tests.offline.enumeration import SmallProblem
-from tests.offline.support import METHODS, spoiled
+from tests.methods.enumeration import SmallProblem
+from tests.methods.support import METHODS, spoiled
 
 
 @cache

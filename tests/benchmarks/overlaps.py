@@ -7,8 +7,8 @@ import numpy as np
 
 from pydecoder import resolve, resolve_many
 from tests.data import data_path
-from tests.overlaps import twin
-from tests.overlaps.protocol import draw_trials, identification
+from tests.methods.overlaps import twin
+from tests.methods.overlaps.protocol import draw_trials, identification
 
 SIZES = range(2, 9)
 METHODS = {

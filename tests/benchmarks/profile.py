@@ -13,7 +13,7 @@ import numpy as np
 
 from pydecoder import calibrate
 from pydecoder.c_model import c_header
-from pydecoder.speed import Workload, throughput
+from pydecoder.diagnostics.speed import Workload, throughput
 from tests.benchmarks.recordings import load
 
 ROOT = Path(__file__).resolve().parents[2]

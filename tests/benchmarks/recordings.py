@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from pydecoder.events import Discharges, make_discharges
+from pydecoder.discharges import Discharges, make_discharges
 from pydecoder.files import read_discharges, read_recording
 from tests.data import data_path
 

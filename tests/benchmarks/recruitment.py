@@ -15,8 +15,8 @@ from pydecoder.decoder import Decoder
 from pydecoder.scoring import score
 from pydecoder.synthetic import contraction
 from tests.benchmarks import recordings
+from tests.methods.trains.recruits import clarity, decode, outcome, since, with_train
 from tests.simulations import spike_train
-from tests.trains.recruits import clarity, decode, outcome, since, with_train
 
 CALIBRATION_S = 5.0
 CLARITIES = (12, 20, 40, 80, 160)

@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 
 from pydecoder import NoUnitsError, score
-from pydecoder.events import times_by_unit
+from pydecoder.discharges import times_by_unit
 from pydecoder.model import GRADES
 from pydecoder.synthetic import contraction
 from tests.benchmarks.accuracy import from_contraction, resampled, run

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pydecoder import Decoder, calibrate, read_recording, speed
+from pydecoder import Decoder, calibrate, read_recording
+from pydecoder.diagnostics import speed
 from tests.benchmarks.recordings import load
 from tests.data import data_path
 

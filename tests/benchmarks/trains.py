@@ -6,7 +6,7 @@ Run as `python -m tests.benchmarks.trains`.
 import numpy as np
 
 from pydecoder import find_trains
-from tests.trains import experiments
+from tests.methods.trains import experiments
 
 TRIALS = 200
 

@@ -8,7 +8,7 @@ from scipy.fft import irfft, rfft, rfftfreq
 from scipy.linalg import solve_toeplitz
 from scipy.signal import butter, lfilter, sosfilt
 
-from pydecoder.events import make_discharges
+from pydecoder.discharges import make_discharges
 from tests.benchmarks.recordings import Case
 
 _FINE_HZ = 40_000

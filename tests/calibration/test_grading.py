@@ -3,7 +3,7 @@
 import numpy as np
 
 from pydecoder import calibrate
-from pydecoder.events import make_discharges
+from pydecoder.discharges import make_discharges
 from pydecoder.synthetic import Muscle, contraction
 from tests.benchmarks.accuracy import run
 from tests.benchmarks.recordings import ANNOTATED, load

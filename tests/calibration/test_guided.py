@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pydecoder import InputError, calibrate, score
-from pydecoder.events import make_discharges
+from pydecoder.discharges import make_discharges
 from pydecoder.synthetic import contraction
 from tests.benchmarks.accuracy import run
 from tests.benchmarks.recordings import load

@@ -2,9 +2,9 @@ import json
 
 import pytest
 
-from pydecoder import speed
 from pydecoder.cli.bench import channels_per_core, describe
 from pydecoder.cli.main import main
+from pydecoder.diagnostics import speed
 
 
 def test_every_figure_is_reported(capsys, monkeypatch):

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from pydecoder import read_discharges
+from tests.methods.trains.experiments import paper_trains
 from tests.simulations import SCHALK_INTERVALS_S
-from tests.trains.experiments import paper_trains
 
 
 def test_finds_writes_and_draws_the_papers_trains(run):

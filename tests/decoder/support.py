@@ -3,7 +3,7 @@
 import numpy as np
 
 from pydecoder import Decoder, score
-from pydecoder.effort import EffortTrace
+from pydecoder.control.effort import EffortTrace
 
 
 def finish(decoder, signal):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from pydecoder import Decoder, Model, calibrate
-from pydecoder.effort import EffortTrace
+from pydecoder.control.effort import EffortTrace
 from pydecoder.synthetic import Artefact, contraction
 from tests.benchmarks import effort as benchmark
 from tests.decoder.support import efforts

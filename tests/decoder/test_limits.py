@@ -6,7 +6,7 @@ import pytest
 from pydecoder import Decoder, InputError, Model, read_recording, report
 from pydecoder._native import core
 from pydecoder.conditioning import condition_for
-from pydecoder.events import make_discharges
+from pydecoder.discharges import make_discharges
 
 MODEL = Model(10_000, 1.0, np.ones(1, np.float32))
 NOISE = np.random.default_rng(0).normal(size=100_000).astype(np.float32)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from pydecoder import Decoder, InputError, calibrate, score
-from pydecoder.events import DISCHARGE
+from pydecoder.discharges import DISCHARGE
 from pydecoder.synthetic import Artefact, contraction
 from tests.decoder.support import accuracy_after, decode, finish
 

@@ -4,8 +4,8 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
+from pydecoder.discharges import make_discharges
 from pydecoder.errors import InputError
-from pydecoder.events import make_discharges
 from pydecoder.files import read_discharges, read_recording, write_discharges
 from pydecoder.files.exports import FORMATS
 from tests.files.saving import GAIN, wfdb

@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pytest
 
-from pydecoder.events import make_discharges
+from pydecoder.discharges import make_discharges
 from pydecoder.files import spool
 from pydecoder.files.spool import Spool, in_time_order
 

@@ -1,6 +1,6 @@
 import numpy as np
 
-from pydecoder.events import make_discharges
+from pydecoder.discharges import make_discharges
 from pydecoder.model import Model, Part, Unit
 from pydecoder.report.reconstruction import explained_part
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pydecoder import InputError, read_recording, write_discharges
-from pydecoder.events import make_discharges
+from pydecoder.discharges import make_discharges
 from tests.files import systems
 from tests.files.saving import wfdb
 from tests.files.text_exports import paused

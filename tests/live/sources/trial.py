@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pydecoder.events import make_discharges
+from pydecoder.discharges import make_discharges
 from pydecoder.live.simulator import Simulator
 
 PROTOCOLS = ("quattrocento", "openephys", "rhx", "audio", "lsl")

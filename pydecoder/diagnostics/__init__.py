@@ -1,0 +1,1 @@
+"""Measurements of this computer, rather than of a muscle."""
