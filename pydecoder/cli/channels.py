@@ -24,6 +24,7 @@ from pydecoder.files.spool import Spool, in_time_order
 from pydecoder.model import Model
 from pydecoder.report.summary import Summary
 from pydecoder.shared_units import SharedUnit, SharedUnitFinder
+from pydecoder.system import ENDING_SIGNALS
 
 _WARNING = "warning: "
 
@@ -124,7 +125,7 @@ class Channels:
 def ending_cleanly() -> Iterator[None]:
     """Treat a request to end, or a closed terminal, as Ctrl-C, so that the same tidying runs."""
     in_charge = threading.current_thread() is threading.main_thread()
-    fatal = [n for n in (signal.SIGTERM, signal.SIGHUP) if signal.getsignal(n) == signal.SIG_DFL]
+    fatal = [n for n in ENDING_SIGNALS if signal.getsignal(n) == signal.SIG_DFL]
     for number in fatal if in_charge else ():
         signal.signal(number, signal.default_int_handler)
     try:

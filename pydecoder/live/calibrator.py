@@ -1,6 +1,5 @@
 """Calibration in a process of its own, so that the port is read without pause meanwhile."""
 
-import os
 import pickle
 import subprocess
 import sys
@@ -12,10 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pydecoder.errors import InputError, RunError
-from pydecoder.live.processes import start_python
 from pydecoder.model import Model
-
-_NICENESS = 5
+from pydecoder.system import give_way, start_python
 
 
 class Calibrator:
@@ -23,7 +20,7 @@ class Calibrator:
 
     def __init__(self) -> None:
         self._process = start_python(
-            "pydecoder.live.calibrator", [], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+            "pydecoder.live.calibrator", stdin=subprocess.PIPE, stdout=subprocess.PIPE
         )
         self._answer: bytes | None = None
         self._thread: threading.Thread | None = None
@@ -65,7 +62,7 @@ class Calibrator:
 
 
 def _serve() -> None:
-    os.nice(_NICENESS)
+    give_way()
     from pydecoder.calibration import calibrate
 
     answer: list[Model] | str

@@ -3,7 +3,6 @@
 import ctypes
 import gc
 import os
-import resource
 
 # Below the kernel's threaded interrupt handlers, at 50, which bring us the bytes.
 PRIORITY = 40
@@ -24,12 +23,14 @@ def request_realtime() -> str:
             reports.append(f"{name} granted{request()}")
         except OSError:
             reports.append(f"{name} refused ({remedy})")
-        except AttributeError:
+        except (AttributeError, ImportError):
             reports.append(f"{name} refused (needs Linux)")
     return "; ".join(reports)
 
 
 def _lock_memory() -> str:
+    import resource  # Windows has none.
+
     # Under a finite limit, locking future pages would turn later allocations into failures.
     unlimited = resource.getrlimit(resource.RLIMIT_MEMLOCK)[0] == resource.RLIM_INFINITY
     if ctypes.CDLL(None, use_errno=True).mlockall(_MCL_CURRENT | _MCL_FUTURE * unlimited):

@@ -5,7 +5,7 @@ import subprocess
 from typing import Any
 
 from pydecoder.errors import InputError
-from pydecoder.live.processes import start_python
+from pydecoder.system import start_python
 
 
 class Simulator:

@@ -12,6 +12,7 @@ from pydecoder.live.events import ChannelHealth, Discharge, Event, Rates, Status
 from pydecoder.live.reporter import LOSS_WORDS
 from pydecoder.live.sinks.delivery import EventCourier
 from pydecoder.live.sinks.writing import WholeWriter
+from pydecoder.system import obeys_escapes
 
 RASTER_S = 2.0
 _FULL_BAR_HZ = 30
@@ -206,5 +207,4 @@ class Panel(Log):
 
 def for_people(share_terminal: bool = False) -> Log:
     """`share_terminal` means that other text is printed there too, which a panel would garble."""
-    capable = os.isatty(2) and os.environ.get("TERM", "dumb") != "dumb"
-    return Panel() if capable and not share_terminal else Log()
+    return Panel() if obeys_escapes(2) and not share_terminal else Log()

@@ -1,23 +1,24 @@
 """A sound card's input, read by a process of its own."""
 
 import json
-import os
-import select
+import socket
 import subprocess
 import time
+from contextlib import suppress
 from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
 
 from pydecoder.errors import InputError
-from pydecoder.live.processes import start_python
 from pydecoder.live.settings import LinkSettings
 from pydecoder.live.sources import KINDS, capture
 from pydecoder.live.sources.base import PATIENCE_S, Source, SourceLost
 from pydecoder.live.sources.choices import chosen_channels, nominal_rate_hz
 from pydecoder.live.sources.losses import Stamps
+from pydecoder.live.sources.tcp import Inflow
 from pydecoder.live.wire.pieces import Layout, Piece
+from pydecoder.system import start_python
 
 _RATES_HZ = (8000, 11_025, 16_000, 22_050, 32_000, 44_100, 48_000)
 _START_S, _RETRY_S = 30.0, 0.5
@@ -34,16 +35,20 @@ class Capture:
                 "--protocol audio needs the package sounddevice (the extra `audio`); install it "
                 "with: pip install sounddevice"
             )
-        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
-        self._process = start_python(capture.__name__, [json.dumps(request)], bufsize=0, **pipes)
-        assert self._process.stdout is not None
-        self._pipe = self._process.stdout
-        self._poller = select.poll()
-        self._poller.register(self._pipe, select.POLLIN)
+        # Not a pipe, for which Windows cannot wait with a timeout.
+        ours, theirs = socket.socketpair()
+        with theirs:
+            quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+            arguments = [json.dumps(request), str(theirs.fileno())]
+            self._process = start_python(capture.__name__, arguments, theirs, **quiet)
+        self._inflow, self._early = Inflow(ours), b""
         try:
-            line = self._pipe.readline() if self._poller.poll(1000 * _START_S) else b""
-            failed = {"error": "the sound system crashed or hung; check ALSA's configuration"}
-            self.opened: dict[str, Any] = json.loads(line) if line else failed
+            with suppress(SourceLost):
+                while b"\n" not in self._early and (data := self._inflow.receive(_START_S)):
+                    self._early += data
+            line, is_whole, self._early = self._early.partition(b"\n")
+            failed = {"error": "the sound system crashed or hung; check its configuration"}
+            self.opened: dict[str, Any] = json.loads(line) if is_whole else failed
             if "error" in self.opened:
                 raise InputError(self.opened["error"])
         except BaseException:
@@ -51,15 +56,16 @@ class Capture:
             raise
 
     def receive(self, timeout_s: float) -> bytes:
-        if not self._poller.poll(1000 * timeout_s):
-            return b""
-        if not (data := os.read(self._pipe.fileno(), 1 << 16)):
-            raise SourceLost("the sound card stopped")
-        return data
+        early, self._early = self._early, b""
+        try:
+            return early or self._inflow.receive(timeout_s)
+        except SourceLost as cause:
+            raise SourceLost("the sound card stopped") from cause
 
     def close(self) -> None:
         with self._process:
             self._process.kill()
+        self._inflow.close()
 
 
 class SoundCard(Source):
@@ -79,7 +85,8 @@ class SoundCard(Source):
         opened = self._capture.opened
         self._block = capture.block_type(opened["frames"], width)
         self._stamps, self._held = Stamps(opened["rate_hz"], _LEAST_GAP_S), b""
-        detail = f"{opened['name']!r:.80}, which states a delay of {opened['delay_ms']:.0f} ms"
+        detail = f"{opened['name']!r:.80}, read in 16 bits, "
+        detail += f"which states a delay of {opened['delay_ms']:.0f} ms"
         self._opening: list[Piece] = [
             Layout(len(numbers), opened["rate_hz"], numbers=numbers, detail=detail)
         ]

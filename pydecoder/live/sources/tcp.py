@@ -1,7 +1,7 @@
 """A TCP connection to an amplifier, which sends only what is on its list."""
 
 import re
-import select
+import selectors
 import socket
 from collections.abc import Collection
 from contextlib import suppress
@@ -25,32 +25,20 @@ def host_and_port(address: str, usual_port: int) -> tuple[str, int]:
     return match[1] or match[2], int(match[3] or usual_port)
 
 
-class Connection:
-    """`remedy` says what to check if it cannot be made. Only `allowed` commands are ever sent."""
+class Inflow:
+    """Takes over a connected socket, and reads it in bulk."""
 
-    def __init__(self, host: str, port: int, remedy: str, allowed: Collection[bytes] = ()) -> None:
-        self._allowed = allowed
-        try:
-            self._socket = socket.create_connection((host, port), CONNECT_S)
-        except (OSError, UnicodeError) as error:
-            cause = getattr(error, "strerror", None) or error
-            raise InputError(f"cannot connect to {host} port {port}: {cause}; {remedy}") from error
-        self._socket.setblocking(False)
-        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-        options = {"TCP_NODELAY": 1, "TCP_KEEPCNT": KEEPALIVE_TRIES}
-        # Linux calls the first wait KEEPIDLE, and macOS calls it KEEPALIVE.
-        options |= dict.fromkeys(("TCP_KEEPIDLE", "TCP_KEEPALIVE", "TCP_KEEPINTVL"), KEEPALIVE_S)
-        for name, value in options.items():
-            with suppress(AttributeError, OSError):
-                self._socket.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
+    def __init__(self, connected: socket.socket) -> None:
+        self._socket = connected
+        connected.setblocking(False)
         self._buffer = memoryview(bytearray(_MOST_BYTES))
-        self._poller = select.poll()
-        self._poller.register(self._socket, select.POLLIN)
+        self._selector = selectors.DefaultSelector()
+        self._selector.register(connected, selectors.EVENT_READ)
 
     def receive(self, timeout_s: float) -> bytes:
         """What is waiting, or else the first bytes that come within `timeout_s`."""
         try:
-            if not self._poller.poll(1000 * timeout_s):
+            if not self._selector.select(timeout_s):
                 return b""
             data = bytes(self._buffer[: self._socket.recv_into(self._buffer)])
         except BlockingIOError:
@@ -61,6 +49,30 @@ class Connection:
             raise SourceLost("the connection closed")
         return data
 
+    def close(self) -> None:
+        self._selector.close()
+        self._socket.close()
+
+
+class Connection(Inflow):
+    """`remedy` says what to check if it cannot be made. Only `allowed` commands are ever sent."""
+
+    def __init__(self, host: str, port: int, remedy: str, allowed: Collection[bytes] = ()) -> None:
+        self._allowed = allowed
+        try:
+            connected = socket.create_connection((host, port), CONNECT_S)
+        except (OSError, UnicodeError) as error:
+            cause = getattr(error, "strerror", None) or error
+            raise InputError(f"cannot connect to {host} port {port}: {cause}; {remedy}") from error
+        super().__init__(connected)
+        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        options = {"TCP_NODELAY": 1, "TCP_KEEPCNT": KEEPALIVE_TRIES}
+        # Linux calls the first wait KEEPIDLE, and macOS calls it KEEPALIVE.
+        options |= dict.fromkeys(("TCP_KEEPIDLE", "TCP_KEEPALIVE", "TCP_KEEPINTVL"), KEEPALIVE_S)
+        for name, value in options.items():
+            with suppress(AttributeError, OSError):
+                self._socket.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
+
     def send(self, *commands: bytes) -> None:
         """In one write."""
         for command in commands:
@@ -70,6 +82,3 @@ class Connection:
             self._socket.sendall(b"".join(commands))
         except OSError as error:
             raise SourceLost(f"the connection broke ({error.strerror})") from error
-
-    def close(self) -> None:
-        self._socket.close()

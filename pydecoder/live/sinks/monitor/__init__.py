@@ -9,12 +9,12 @@ from contextlib import suppress
 
 from pydecoder.errors import InputError
 from pydecoder.live.events import Event
-from pydecoder.live.processes import start_python
 from pydecoder.live.sinks.delivery import Courier
 from pydecoder.live.sinks.monitor.feed import Item, Signal, Tracked
 from pydecoder.live.sinks.writing import WholeWriter
 from pydecoder.live.wire.pieces import Frames, Gap, Layout
 from pydecoder.model import Model
+from pydecoder.system import start_python
 
 USUAL_PORT = 8460
 _QUEUED_ITEMS = 2048
@@ -41,9 +41,9 @@ class Monitor(Courier[Item]):
             self._server = start_python(
                 f"{__name__}.server",
                 [str(listener.fileno())],
+                shared=listener,
                 stdin=subprocess.PIPE,
                 stdout=subprocess.DEVNULL,
-                pass_fds=[listener.fileno()],
             )
         assert self._server.stdin is not None
         self._pipe = self._server.stdin

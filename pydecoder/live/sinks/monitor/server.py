@@ -20,9 +20,9 @@ from typing import Any
 from urllib.parse import parse_qsl
 
 from pydecoder.live.sinks.monitor.feed import Feed, Item
+from pydecoder.system import give_way
 
 MOST_CONNECTIONS = 32
-_NICENESS = 5
 _LONGEST_WAIT_S = 0.2
 # Time for open pages to hear that the run has ended.
 _LINGER_S = 0.25
@@ -136,10 +136,7 @@ class Handler(BaseHTTPRequestHandler):
 
 
 def main() -> None:
-    # Where they share a core, the decoder comes first. Linux may rank a new session by itself.
-    os.nice(_NICENESS)
-    with suppress(OSError):
-        Path("/proc/self/autogroup").write_text(str(_NICENESS))
+    give_way()
     server = Server(socket.socket(fileno=int(sys.argv[1])))
     threading.Thread(target=server.serve_forever, daemon=True).start()
     with suppress(EOFError, pickle.UnpicklingError):

@@ -1,0 +1,142 @@
+"""All that must be done differently on Windows, apart from the C in _native/system.h."""
+
+import os
+import select
+import signal
+import socket
+import stat
+import struct
+import subprocess
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+IS_WINDOWS = sys.platform == "win32"
+# A pipe takes a write of up to this size entirely or not at all.
+WHOLE_PIPE_BYTES: int = getattr(select, "PIPE_BUF", 512)
+# Besides Ctrl-C: a request to end, and a closed terminal or Ctrl-Break.
+ENDING_SIGNALS = [
+    getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
+]
+_NICENESS = 5
+
+if sys.platform == "win32":
+    import _winapi
+    import ctypes
+    import msvcrt
+
+    # What pyserial lets through from a port's driver.
+    DRIVER_ERRORS: tuple[type[Exception], ...] = (OSError,)
+    _KERNEL = ctypes.WinDLL("kernel32")
+    _BELOW_NORMAL, _OBEYS_ESCAPES = 0x4000, 0x0004
+    # Nobody can read locked bytes, so the lock is on one that no file reaches.
+    _LOCKED_BYTE = 1 << 40
+
+    def _detached(shared: list[int]) -> dict[str, Any]:
+        for handle in shared:
+            os.set_handle_inheritable(handle, True)
+        handles = subprocess.STARTUPINFO(lpAttributeList={"handle_list": shared})
+        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP, "startupinfo": handles}
+
+    def give_way() -> None:
+        _KERNEL.SetPriorityClass(ctypes.c_void_p(_winapi.GetCurrentProcess()), _BELOW_NORMAL)
+
+    def _lock(descriptor: int) -> None:
+        position = os.lseek(descriptor, 0, os.SEEK_CUR)
+        os.lseek(descriptor, _LOCKED_BYTE, os.SEEK_SET)
+        try:
+            msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+        finally:
+            os.lseek(descriptor, position, os.SEEK_SET)
+
+    def unread_bytes(pipe: int) -> int:
+        """The writing end is told only how much room is left (FILE_PIPE_LOCAL_INFORMATION)."""
+        facts, status = (ctypes.c_uint32 * 10)(), (ctypes.c_void_p * 2)()
+        handle = ctypes.c_void_p(msvcrt.get_osfhandle(pipe))
+        if ctypes.windll.ntdll.NtQueryInformationFile(handle, status, facts, 40, 24):
+            return 0
+        inbound_size, outbound_size, room, is_server = facts[4], facts[6], facts[7], facts[9]
+        return max(0, (outbound_size if is_server else inbound_size) - room)
+
+    def is_abandoned(pipe: int) -> bool:
+        """Windows shows it only when a write fails."""
+        return False
+
+    def obeys_escapes(descriptor: int) -> bool:
+        """A console does so once it is asked to."""
+        handle, mode = ctypes.c_void_p(msvcrt.get_osfhandle(descriptor)), ctypes.c_uint32()
+        is_console = _KERNEL.GetConsoleMode(handle, ctypes.byref(mode))
+        return bool(is_console and _KERNEL.SetConsoleMode(handle, mode.value | _OBEYS_ESCAPES))
+
+    def group_name(number: int) -> str:
+        raise KeyError(number)
+
+else:
+    import fcntl
+    import grp
+    import termios
+
+    DRIVER_ERRORS = (OSError, termios.error)
+
+    def _detached(shared: list[int]) -> dict[str, Any]:
+        return {"start_new_session": True, "pass_fds": shared}
+
+    def give_way() -> None:
+        """Where this process shares a core with the decoder, the decoder comes first."""
+        os.nice(_NICENESS)
+        # Linux may rank a new session by itself.
+        with suppress(OSError), open("/proc/self/autogroup", "w") as rank:
+            rank.write(str(_NICENESS))
+
+    def _lock(descriptor: int) -> None:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+    def unread_bytes(pipe: int) -> int:
+        return int(struct.unpack("i", fcntl.ioctl(pipe, termios.FIONREAD, bytes(4)))[0])
+
+    def is_abandoned(pipe: int) -> bool:
+        """Whether nobody is left to read it."""
+        poller = select.poll()
+        poller.register(pipe, 0)
+        return bool(poller.poll(0))
+
+    def obeys_escapes(descriptor: int) -> bool:
+        return os.isatty(descriptor) and os.environ.get("TERM", "dumb") != "dumb"
+
+    def group_name(number: int) -> str:
+        return grp.getgrgid(number).gr_name
+
+
+def open_bytes(path: str | os.PathLike[str], flags: int) -> int:
+    """As `os.open`, which on Windows would turn each byte 0x0A into two."""
+    return os.open(path, flags | getattr(os, "O_BINARY", 0), 0o666)
+
+
+def claim(descriptor: int) -> bool:
+    """Keeps a file until the descriptor is closed. False if another run has claimed it."""
+    try:
+        if stat.S_ISREG(os.fstat(descriptor).st_mode):
+            _lock(descriptor)
+    except (BlockingIOError, PermissionError):
+        return False
+    except OSError:
+        pass  # Some network drives have no locks.
+    return True
+
+
+def start_python(
+    module: str, arguments: Sequence[str] = (), shared: socket.socket | None = None, **pipes: Any
+) -> "subprocess.Popen[bytes]":
+    """Run `module.main` where Ctrl-C does not reach it. `shared` keeps its number there.
+
+    Not by `multiprocessing`, which would run the user's script again, with its commands to a rig.
+    Nor by `-m`, with which a user's file in the working folder could shadow our imports.
+    """
+    path = [os.fspath(entry) for entry in sys.path]
+    launch = f"import sys; sys.path[:] = {path!r}; from {module} import main; sys.exit(main())"
+    # Spinning BLAS threads would take the decoder's core.
+    environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+    options = _detached([shared.fileno()] if shared else [])
+    command = [sys.executable, "-c", launch, *arguments]
+    return subprocess.Popen(command, env=environment, **options, **pipes)
