@@ -20,10 +20,12 @@ from pydecoder.files import spikes_csv
 
 
 def _check(args: argparse.Namespace) -> None:
-    if args.recording and (args.control or args.truth or args.drive):
-        raise InputError("--drive, --control and --truth are for the synthetic muscle, not for REC")
-    if args.strength and args.stimulate is None:
-        raise InputError("--strength needs --stimulate, with the rate of the pulses")
+    if args.recording and (args.control or args.truth or args.drive or args.array):
+        raise InputError(
+            "--drive, --control, --truth and --array are for the synthetic muscle, not for REC"
+        )
+    if (args.strength or args.jitter) and args.stimulate is None:
+        raise InputError("--strength and --jitter need --stimulate, with the rate of the pulses")
     if args.resample and not args.recording:
         raise InputError("--resample is for REC; give the synthetic muscle a --rate")
 

@@ -1,4 +1,4 @@
-"""Knocks, clipping and stimulation pulses, added in front of the ADC."""
+"""Knocks, clipping, interference and stimulation pulses, added in front of the ADC."""
 
 from collections.abc import Sequence
 
@@ -6,19 +6,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from firmware_sim.signals import Signal
-from pydecoder.synthetic import Artefact, Stimulator
+from pydecoder.synthetic import Artefact, Interference, Stimulator
 
 # Stimulation is sized as if the signal filled an ADC of this half range, as the muscle does.
 _RANGE_MV = 2.5
 
 
 class Disturbed:
-    """`signal` with `artefacts`, which are (kind, start, length), each of `size` in its units."""
+    """`signal` with `artefacts`, which are (kind, start, length), each of `size` in its units.
+
+    That is the range of the ADC, which also sizes `interference` if the signal is in counts.
+    """
 
     def __init__(
-        self, signal: Signal, artefacts: Sequence[tuple[str, float, float]], size: float
+        self,
+        signal: Signal,
+        artefacts: Sequence[tuple[str, float, float]],
+        interference: Sequence[Interference],
+        size: float,
     ) -> None:
-        self._signal = signal
+        self._signal, self._interference = signal, interference
+        self._millivolts = np.float32(signal.millivolts or 2 * _RANGE_MV / size)
         self._position = 0
         self._shapes = []
         rng = np.random.default_rng(0)
@@ -36,6 +44,9 @@ class Disturbed:
             if len(part):
                 block = block.copy()
                 block[max(0, start - first) :][: len(part)] += part[:, None]
+        for each in self._interference:
+            block = each.disturb(block * self._millivolts, self._signal.rate_hz, first)
+            block /= self._millivolts
         return block
 
 
@@ -48,10 +59,11 @@ class Stimulated:
         pulse_rate_hz: float,
         corners: Sequence[tuple[float, float]],
         seed: int,
+        jitter: float = 0.0,
     ) -> None:
         self.signal, self.corners = signal, corners
         self.rate_hz, self.millivolts = signal.rate_hz, signal.millivolts
-        self._stimulator = Stimulator(self.rate_hz, pulse_rate_hz, seed=seed)
+        self._stimulator = Stimulator(self.rate_hz, pulse_rate_hz, seed=seed, jitter=jitter)
         self._size = (1 << 15) / signal.natural_gain(16) / _RANGE_MV
         self._ready = np.zeros(0, np.float32)
 

@@ -16,6 +16,7 @@ from pydecoder.discharges import Discharges
 from pydecoder.errors import InputError
 from pydecoder.live.settings import DEFAULT_BAUD
 from pydecoder.live.wire import spikerbox
+from pydecoder.synthetic import Muscle
 
 _SERIAL_FIFO_BYTES = 4096
 _LAB_FIFO_S = 0.5
@@ -46,8 +47,10 @@ def assemble(args: argparse.Namespace, tell: Callable[..., None], on_truth: OnTr
 def _signal(args: argparse.Namespace, channels: int, rate_hz: float, on_truth: OnTruth) -> Signal:
     """`rate_hz` serves if neither the recording nor an option sets one."""
     if not args.recording:
-        corners = args.drive or [(0, 1)]
-        return Synthetic(args.rate or rate_hz, channels, args.units, args.seed, corners, on_truth)
+        seeds = range(args.seed, args.seed + (1 if args.array else channels))
+        options = {"units": args.units, "contacts": channels if args.array else None}
+        muscles = [Muscle(args.rate or rate_hz, seed=seed, **options) for seed in seeds]
+        return Synthetic(muscles, args.drive or [(0, 1)], on_truth)
     played = range(args.channel, args.channel + channels)
     return Playback(args.recording, args.rate, played, args.loop)
 
@@ -59,7 +62,7 @@ def _at_rate(signal: Signal, rate_hz: float | None) -> Signal:
 def _stimulated(signal: Signal, args: argparse.Namespace) -> Signal:
     if args.stimulate is None:
         return signal
-    return Stimulated(signal, args.stimulate, args.strength or [(0, 1)], args.seed)
+    return Stimulated(signal, args.stimulate, args.strength or [(0, 1)], args.seed, args.jitter)
 
 
 def _serial_board(args: argparse.Namespace, faults: ByteFaults, on_truth: OnTruth) -> Amplifier:
@@ -76,9 +79,17 @@ def _serial_board(args: argparse.Namespace, faults: ByteFaults, on_truth: OnTrut
 
     bits, packet_s = args.bits or board.bits, (args.packet_ms or 1) / 1000
     firmware = Firmware(
-        make_signal, args.protocol, args.channels, name, bits, args.gain, packet_s, args.artefact
+        make_signal,
+        args.protocol,
+        args.channels,
+        name,
+        bits,
+        args.gain,
+        packet_s,
+        args.artefact,
+        args.interfere,
     )
-    fifo_bytes = _SERIAL_FIFO_BYTES if args.fifo is None else args.fifo
+    fifo_bytes = _SERIAL_FIFO_BYTES * args.channels if args.fifo is None else args.fifo
     # A real port limits the rate by itself.
     baud = None if args.port else args.baud
     cable = Cable(faults, baud, fifo_bytes, args.usb_ms / 1000, args.stall)
@@ -133,7 +144,15 @@ def _lab_amplifier(
     gain = args.gain or (kind.COUNTS_PER_MV or 0) * (signal.millivolts or 0)
     packet_s = args.packet_ms / 1000 if args.packet_ms else kind.packet_s(rate_hz)
     firmware = Converter(
-        lambda _: signal, args.protocol, args.channels, None, 16, gain, packet_s, args.artefact
+        lambda _: signal,
+        args.protocol,
+        args.channels,
+        None,
+        16,
+        gain,
+        packet_s,
+        args.artefact,
+        args.interfere,
     )
     usual_bytes = round(_LAB_FIFO_S * rate_hz) * 2 * args.channels
     fifo_bytes = usual_bytes if args.fifo is None else args.fifo

@@ -12,6 +12,7 @@ from firmware_sim.signals import Signal
 from pydecoder.errors import InputError
 from pydecoder.live.wire import framed, lines, raw, spikerbox
 from pydecoder.live.wire.pieces import Frames
+from pydecoder.synthetic import Interference
 
 DESCRIBE_EVERY_S = 0.1
 _LONGEST_COMMAND = 64
@@ -38,11 +39,12 @@ class Firmware:
         gain: float | None,
         packet_s: float,
         artefacts: Sequence[tuple[str, float, float]] = (),
+        interference: Sequence[Interference] = (),
     ) -> None:
         self._make_signal, self._protocol, self._board = make_signal, protocol, board
         self._bits, self._packet_s = bits, packet_s
         self._command = b""
-        self._artefacts, self.gain = artefacts, gain or 0.0
+        self._artefacts, self._interference, self.gain = artefacts, interference, gain or 0.0
         self._set_channels(channels)
         self.restart()
 
@@ -71,7 +73,9 @@ class Firmware:
     def _set_channels(self, channels: int) -> None:
         self.signal = self._make_signal(channels)
         self.gain = self.gain or self.signal.natural_gain(self._bits)
-        self._input = Disturbed(self.signal, self._artefacts, (1 << self._bits) / self.gain)
+        self._input = Disturbed(
+            self.signal, self._artefacts, self._interference, (1 << self._bits) / self.gain
+        )
         self.channels = channels
         self.packet_frames = max(1, round(self._packet_s * self.signal.rate_hz))
         if self._protocol == "framed":

@@ -3,11 +3,15 @@
 import argparse
 import math
 from collections.abc import Callable
+from typing import Any
 
 from firmware_sim.lab import DEVICES
+from pydecoder.errors import InputError
 from pydecoder.live.wire.identify import PROTOCOLS
 from pydecoder.live.wire.pieces import MAX_CHANNELS
+from pydecoder.synthetic import Interference
 from pydecoder.synthetic.artefacts import KINDS
+from pydecoder.synthetic.interference import KINDS as INTERFERENCE_KINDS
 
 EXAMPLES = """examples:
   python -m firmware_sim --protocol framed --link amp &
@@ -46,6 +50,16 @@ def artefact(text: str) -> tuple[str, float, float]:
     return kind, start_s, length_s
 
 
+def interference(text: str) -> Interference:
+    kind, *words = text.split(":")
+    named = zip(("start_s", "duration_s", "size", "frequency_hz"), words, strict=len(words) > 4)
+    numbers: dict[str, Any] = {name: float(word) for name, word in named if word}
+    try:
+        return Interference(kind, **numbers)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from error
+
+
 def drive(text: str) -> list[tuple[float, float]]:
     corners = [pair(part) for part in text.split(",")] if ":" in text else [(0.0, float(text))]
     if corners != sorted(corners) or not all(0 <= level <= 1 for _, level in corners):
@@ -67,14 +81,16 @@ def build_parser() -> argparse.ArgumentParser:
     add("--rate", type=within(500, 1e5), metavar="HZ", help="default: REC's, the board's or 10000")
     add("--channels", type=within(1, MAX_CHANNELS, int), default=1, metavar="N", help="default 1")
     add("--channel", type=within(0, 1023, int), default=0, metavar="N", help="REC's first to play")
+    add("--array", action="store_true", help="the channels are contacts in one synthetic muscle")
     add("--resample", type=within(500, 2e5), metavar="HZ", help="convert REC to this rate")
     add("--loop", action="store_true", help="repeat REC")
     add("--duration", type=seconds, default=math.inf, metavar="S", help="end after S s of signal")
-    add("--units", type=within(0, 32, int), default=6, metavar="N", help="synthetic; default 6")
+    add("--units", type=within(0, 64, int), default=6, metavar="N", help="synthetic; default 6")
     add("--drive", type=drive, metavar="LEVEL", help="0 to 1 (default), or a ramp such as 0:0,8:1")
     add("--control", action="store_true", help="take drive levels, one a line, from standard input")
     add("--stimulate", type=within(1, 200), metavar="HZ", help="add pulses that evoke waves")
     add("--strength", type=drive, metavar="LEVEL", help="of those pulses, given like --drive")
+    add("--jitter", type=within(0, 0.9), default=0.0, metavar="X", help="of their intervals")
     add("--truth", metavar="CSV", help="write the synthetic discharges")
     add("--seed", type=within(0, 2**32, int), default=0, metavar="N", help="of signal and faults")
 
@@ -97,7 +113,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--fifo",
         type=within(0, 1 << 26, int),
         metavar="BYTES",
-        help="default 4096, or 0.5 s; with 0 the board waits for a slow reader and loses nothing",
+        help="default 4096 a channel, or 0.5 s; with 0 the board waits and loses nothing",
     )
     add("--usb-ms", type=within(0, 1000), default=0.0, metavar="MS", help="deliver in batches")
     add("--json", action="store_true", help="print what happens as JSON; end if nobody reads it")
@@ -117,5 +133,13 @@ def build_parser() -> argparse.ArgumentParser:
         default=[],
         metavar="KIND:AT:S",
         help=f"disturb the signal: {', '.join(KINDS)}",
+    )
+    add(
+        "--interfere",
+        type=interference,
+        action="append",
+        default=[],
+        metavar="KIND[:AT:S:SIZE:HZ]",
+        help=f"default: always, at 1 mV or a gain of 4; one of {', '.join(INTERFERENCE_KINDS)}",
     )
     return parser

@@ -103,24 +103,21 @@ class Resampled:
 
 
 class Synthetic:
-    """One muscle for each channel. `corners` give the drive as (seconds, level)."""
+    """`muscles` side by side. `corners` give the drive as (seconds, level)."""
 
     millivolts: float | None = 1.0
 
     def __init__(
         self,
-        rate_hz: float,
-        channels: int,
-        units: int,
-        seed: int,
+        muscles: Sequence[Muscle],
         corners: Sequence[tuple[float, float]],
         on_truth: Callable[[Discharges], None],
     ) -> None:
-        self.rate_hz = rate_hz
+        self.rate_hz = muscles[0].rate_hz
         self.corners = corners
-        self._muscles = [Muscle(rate_hz, units=units, seed=seed + n) for n in range(channels)]
+        self._muscles = muscles
         self._on_truth = on_truth
-        self._ready = np.zeros((0, channels), np.float32)
+        self._ready = np.zeros((0, sum(each.contacts or 1 for each in muscles)), np.float32)
 
     def take(self, frames: int) -> NDArray[np.float32]:
         # Fixed steps keep a run repeatable, however the simulator is scheduled.
@@ -131,7 +128,7 @@ class Synthetic:
             for channel, muscle in enumerate(self._muscles):
                 muscle.drive = drive
                 samples, truth = muscle.generate(round(self.rate_hz / 100))
-                truth["channel"] = channel
+                truth["channel"] += channel
                 columns.append(samples)
                 truths.append(truth)
             if any(map(len, truths)):

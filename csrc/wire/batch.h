@@ -7,7 +7,7 @@
 enum {
     WIRE_HELPING_BYTES = 4096,
     /* A helping and all that a parser can have held back. No count or piece takes under a byte. */
-    WIRE_BATCH_ROOM = WIRE_HELPING_BYTES + 1024
+    WIRE_BATCH_ROOM = WIRE_HELPING_BYTES + 2048
 };
 
 typedef enum {

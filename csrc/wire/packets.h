@@ -8,7 +8,7 @@
 #include <stdint.h>
 
 enum {
-    WIRE_MAX_CHANNELS = 16,
+    WIRE_MAX_CHANNELS = 64,
     WIRE_PACKET_VERSION = 1,
     WIRE_PACKET_SAMPLES = 0,
     WIRE_PACKET_DESCRIPTION = 1,

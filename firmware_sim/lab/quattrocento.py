@@ -8,6 +8,8 @@ from firmware_sim.tcp import HOST, Server, free_ports
 _COMMAND_BYTES = 40
 _RATES_HZ = (512, 2048, 5120, 10_240)
 _WIDTHS = (120, 216, 312, 408)
+_LOW_PASSES_HZ = (130, 500, 900, 4400)
+_DETECTIONS = ("monopolar", "differential", "bipolar", "undefined")
 _ACCESSORIES = 8
 _FREE_BYTES = 22_000
 # A real one's counter does not start from 0 either.
@@ -88,5 +90,13 @@ class Quattrocento(Device):
         self._keep_one_in = max(1, round(self.setup.rate_hz / _RATES_HZ[command[0] >> 3 & 3]))
         self._width = _WIDTHS[command[0] >> 1 & 3]
         self._acquiring = bool(command[0] & 1)
-        if not self._acquiring:
+        if self._acquiring:
+            low_pass_hz = _LOW_PASSES_HZ[command[5] >> 2 & 3]
+            self.setup.tell(
+                "acquiring",
+                detection=_DETECTIONS[command[5] & 3],
+                low_pass_hz=low_pass_hz,
+                aliases=2 * low_pass_hz > _RATES_HZ[command[0] >> 3 & 3],
+            )
+        else:
             self._started_at, self._torn = None, False

@@ -5,9 +5,10 @@ import signal
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from pydecoder.live.settings import DEFAULT_BAUD, LinkSettings
+from pydecoder.live.settings import DEFAULT_BAUD, DETECTIONS, LinkSettings
 from pydecoder.live.sources import KINDS
 from pydecoder.live.wire.spikerbox import BOARDS, Board
+from pydecoder.system import ENDING_SIGNALS
 
 
 def add_link_options(parser: argparse.ArgumentParser, protocol_required: bool) -> None:
@@ -40,6 +41,9 @@ def add_link_options(parser: argparse.ArgumentParser, protocol_required: bool) -
         metavar="TYPE",
         help=f"a SpikerBox's type, if it does not say: {', '.join(BOARDS)}",
     )
+    group.add_argument(
+        "--detection", choices=DETECTIONS, help="of a Quattrocento's inputs (default monopolar)"
+    )
 
 
 def link_settings(args: argparse.Namespace) -> LinkSettings:
@@ -50,6 +54,7 @@ def link_settings(args: argparse.Namespace) -> LinkSettings:
         rate=args.rate,
         channels=args.channels,
         board=args.board,
+        detection=args.detection,
         only_channels=args.channel or (),
     )
 
@@ -57,9 +62,8 @@ def link_settings(args: argparse.Namespace) -> LinkSettings:
 @contextmanager
 def stopping_on_signals(stop: Callable[[], None]) -> Iterator[None]:
     """Ctrl-C, SIGTERM and a hang-up call `stop` instead of interrupting a write."""
-    numbers = [signal.SIGINT, signal.SIGTERM]
-    if signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as it is under nohup
-        numbers.append(signal.SIGHUP)
+    # Under nohup, a hang-up is ignored.
+    numbers = [signal.SIGINT, *(n for n in ENDING_SIGNALS if signal.getsignal(n) != signal.SIG_IGN)]
     previous = {number: signal.signal(number, lambda *_: stop()) for number in numbers}
     try:
         yield

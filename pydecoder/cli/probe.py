@@ -11,7 +11,7 @@ from pydecoder.errors import InputError
 from pydecoder.live.checks import RATE_TOLERANCE
 from pydecoder.live.probing import Findings, examine_source
 from pydecoder.live.reporter import LOSS_WORDS
-from pydecoder.live.settings import check_baud
+from pydecoder.live.settings import DETECTIONS, check_baud
 from pydecoder.live.sources import KINDS, is_serial, source_type
 from pydecoder.live.sources.serial.survey import COMMON_BAUDS, examine, find_ports
 from pydecoder.live.wire.pieces import MAX_CHANNELS, UNKNOWN
@@ -40,6 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--rate", type=float, metavar="HZ", help="for an amplifier whose rate can be chosen")
     add("--baud", type=int, metavar="N", help="default: try the common rates")
     add("--channels", type=int, metavar="N", help="for raw, which does not say (default: a guess)")
+    add("--detection", choices=DETECTIONS, help="as for `pydecoder stream`")
     add("--duration", type=float, default=3.0, metavar="S", help="time to measure for (default 3)")
     add("--json", action="store_true", help="print JSON instead of text")
 

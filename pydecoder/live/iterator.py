@@ -113,6 +113,7 @@ def stream(
     save_adapted: FilePath | None = None,
     realtime: bool = False,
     delay_ms: float | None = None,
+    detection: str | None = None,
 ) -> Stream:
     """Decode live from an amplifier. The arguments are those of `pydecoder stream`.
 
@@ -126,6 +127,7 @@ def stream(
         rate=rate,
         channels=channels,
         board=board,
+        detection=detection,
         only_channels=[channel] if isinstance(channel, int) else channel or (),
     )
     given = [model] if isinstance(model, Model | str | os.PathLike) else model or []

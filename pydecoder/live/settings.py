@@ -16,6 +16,7 @@ from pydecoder.model import Model, check_rate
 
 DEFAULT_BAUD = 921_600
 LEAST_CALIBRATION_S, MOST_CALIBRATION_S = 1, 120
+DETECTIONS = ("monopolar", "differential", "bipolar")
 
 FilePath = str | os.PathLike[str]
 
@@ -36,6 +37,7 @@ class LinkSettings:
     usual_rate: float | None = None
     channels: int | None = None
     board: str | None = None
+    detection: str | None = None
     only_channels: Sequence[int] = ()
     known: Layout | None = None
     eager: bool = False
@@ -61,6 +63,10 @@ class LinkSettings:
             raise InputError("--board is only for --protocol spikerbox")
         if self.board is not None and self.board not in spikerbox.BOARDS:
             raise InputError(f"--board must be one of {', '.join(spikerbox.BOARDS)}")
+        if self.detection is not None and self.protocol != "quattrocento":
+            raise InputError("--detection is only for --protocol quattrocento")
+        if self.detection not in (None, *DETECTIONS):
+            raise InputError(f"--detection must be one of {', '.join(DETECTIONS)}")
 
     @property
     def chosen_baud(self) -> int:

@@ -2,7 +2,16 @@
 
 from pydecoder.synthetic.artefacts import Artefact
 from pydecoder.synthetic.contractions import Contraction, bursts, contraction
+from pydecoder.synthetic.interference import Interference
 from pydecoder.synthetic.muscle import Muscle
 from pydecoder.synthetic.stimulation import Stimulator
 
-__all__ = ["Artefact", "Contraction", "Muscle", "Stimulator", "bursts", "contraction"]
+__all__ = [
+    "Artefact",
+    "Contraction",
+    "Interference",
+    "Muscle",
+    "Stimulator",
+    "bursts",
+    "contraction",
+]

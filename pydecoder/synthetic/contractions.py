@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from pydecoder.discharges import Discharges
 from pydecoder.synthetic.artefacts import Artefact
+from pydecoder.synthetic.interference import Interference
 from pydecoder.synthetic.muscle import Muscle
 
 # A constant, or (time_s, value) corners joined by straight lines and held beyond the ends.
@@ -36,6 +37,7 @@ def contraction(
     gain: Course = 1.0,
     shape_change: Course = 0.0,
     artefacts: Sequence[Artefact] = (),
+    interference: Sequence[Interference] = (),
     **muscle_options: Any,
 ) -> Contraction:
     """Run a `Muscle`, which explains the options. `drive=[(1, 0), (9, 1)]` is a ramp from rest.
@@ -53,7 +55,10 @@ def contraction(
     signal, truth = (np.concatenate(parts) for parts in zip(*blocks, strict=True))
     rng = np.random.default_rng(seed)
     for artefact in artefacts:
-        artefact.apply(signal, rate_hz, rng)
+        for column in signal.reshape(len(signal), -1).T:
+            artefact.apply(column, rate_hz, rng)
+    for each in interference:
+        signal = each.disturb(signal, rate_hz)
     return Contraction(signal, float(rate_hz), truth)
 
 

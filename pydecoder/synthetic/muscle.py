@@ -10,7 +10,7 @@ from pydecoder.discharges import DISCHARGE, Discharges
 from pydecoder.errors import InputError
 from pydecoder.synthetic.potentials import LEAD_S, distinct_potentials, frequencies_hz, satellite
 
-MAX_UNITS = 64
+MAX_UNITS = MAX_CONTACTS = 64
 Spectrum = NDArray[np.complex128]
 
 _RATE_GAIN_HZ = 7.0  # over the whole range of drive
@@ -32,6 +32,10 @@ class Muscle:
     to 0.8, and their `peaks_mv` lie between 0.25 and 0.8, later units tending to be larger.
     `jitter_s` is the deviation of each fibre's timing from one discharge to the next.
     `satellites_s` gives some ids a late potential at that lag, as in a reinnervated muscle.
+
+    With `contacts`, the signal has a column for each contact of an array. A unit shows on the few
+    near it, with another shape, size and delay on each. Its peak, and the `channel` of its
+    discharges, are those of the contact on which it is largest.
     """
 
     def __init__(
@@ -48,7 +52,10 @@ class Muscle:
         peaks_mv: Sequence[float] | None = None,
         jitter_s: float = 0.0,
         satellites_s: Mapping[int, float] | None = None,
+        contacts: int | None = None,
     ) -> None:
+        if contacts is not None and not 1 <= contacts <= MAX_CONTACTS:
+            raise InputError(f"an array has 1 to {MAX_CONTACTS} contacts, not {contacts}")
         if not 500 <= rate_hz <= 1e6:
             raise InputError(f"the rate must be from 500 to 1000000 Hz, not {rate_hz:g}")
         if not 0 <= units <= MAX_UNITS:
@@ -67,6 +74,7 @@ class Muscle:
         self.gain = 1.0
         self.shape_change = 0.0
         self.position = 0
+        self.contacts = contacts
         self._interval_cv = interval_cv
         self._amplitude_sd = amplitude_sd
         self._jitter_s = jitter_s
@@ -85,17 +93,28 @@ class Muscle:
         self._waits = pool_rng.uniform(0, 1, units)
 
         potentials = distinct_potentials(units, shape_rng)
+        self._channels, self._sizes = [0] * units, np.ones((units, 1))
+        if contacts is not None:
+            gains = np.exp(shape_rng.normal(0, 0.15, contacts))
+            places = (shape_rng.permutation(units) + shape_rng.uniform(0, 1, units)) / max(units, 1)
+            potentials = [
+                potential.along(gains, contacts * place - 0.5, shape_rng)
+                for potential, place in zip(potentials, places, strict=True)
+            ]
+            self._sizes = np.array([np.abs(p.waveform(rate_hz)).max(axis=1) for p in potentials])
+            self._channels = [int(sizes.argmax()) for sizes in self._sizes]
         self._ends = [(potential, potential.moved(pool_rng)) for potential in potentials]
         self._spectra = [[end.spectrum(rate_hz) for end in ends] for ends in self._ends]
         self._satellites = {
-            unit: (lag_s, satellite(shape_rng).spectrum(rate_hz))
+            unit: (lag_s, satellite(shape_rng).spectrum(rate_hz) * self._sizes[unit - 1, :, None])
             for unit, lag_s in sorted((satellites_s or {}).items())
         }
         self._delay_phase = -2j * np.pi * frequencies_hz(rate_hz) / rate_hz
         latest = math.ceil(2 * _LATEST_SATELLITE_S * rate_hz) if satellites_s else 0
-        self._overhang = np.zeros(2 * len(self._delay_phase) - 1 + latest)
+        self._overhang = np.zeros((contacts or 1, 2 * len(self._delay_phase) - 1 + latest))
         self._unreported: list[tuple[float, int, int, float, float]] = []
-        self._noise = _ColouredNoise(rate_hz, noise_mv, noise_rng)
+        more_rngs = map(np.random.default_rng, seeds[2].spawn((contacts or 1) - 1))
+        self._noises = [_ColouredNoise(rate_hz, noise_mv, rng) for rng in (noise_rng, *more_rngs)]
 
     @property
     def rates_hz(self) -> NDArray[np.float64]:
@@ -105,7 +124,7 @@ class Muscle:
 
     def potential(self, unit: int, delay_samples: float = 0.0) -> NDArray[np.float64]:
         """The unit's present waveform in mV. Its discharge time lies `LEAD_S` after its start."""
-        return self._waveform(unit, self._blended(*self._spectra[unit - 1]), delay_samples)
+        return self._waveform(unit, self._blended(*self._spectra[unit - 1]), delay_samples).T
 
     def _blended(self, start: Spectrum, end: Spectrum) -> Spectrum:
         return start + self.shape_change * (end - start)
@@ -116,18 +135,18 @@ class Muscle:
 
     def generate(self, samples: int) -> tuple[NDArray[np.float32], Discharges]:
         """The next samples, and the discharges whose times fall among them."""
-        signal = np.zeros(samples + len(self._overhang))
-        signal[: len(self._overhang)] = self._overhang
+        signal = np.concatenate([self._overhang, np.zeros((len(self._noises), samples))], axis=1)
         intervals_per_sample = self.rates_hz / self.rate_hz
         self._waits -= intervals_per_sample * samples
         for index in np.flatnonzero(self._waits < 0).tolist():
             while self._waits[index] < 0:
                 onset = samples + self._waits[index] / intervals_per_sample[index]
                 self._discharge(index, max(onset, 0.0), signal)
-        self._overhang = signal[samples:].copy()
+        self._overhang = signal[:, samples:].copy()
         self.position += samples
-        block = signal[:samples] + self._noise.take(samples)
-        return block.astype(np.float32), self._take_due_discharges()
+        block = signal[:, :samples] + [noise.take(samples) for noise in self._noises]
+        block = block[0] if self.contacts is None else block.T
+        return block.astype(np.float32, "C"), self._take_due_discharges()
 
     def _discharge(self, index: int, onset: float, signal: NDArray[np.float64]) -> None:
         rng = self._unit_rngs[index]
@@ -147,9 +166,9 @@ class Muscle:
         for start, spectrum in waves:
             first = math.floor(start)
             wave = self._waveform(index + 1, spectrum, start - first)
-            signal[first : first + len(wave)] += amplitude * wave
+            signal[:, first : first + wave.shape[-1]] += amplitude * wave
         time_s = (self.position + onset) / self.rate_hz + LEAD_S
-        self._unreported.append((time_s, index + 1, 0, amplitude, 1.0))
+        self._unreported.append((time_s, index + 1, self._channels[index], amplitude, 1.0))
         self._waits[index] += max(1 + self._interval_cv * interval_noise, _SHORTEST_INTERVAL)
 
     def _take_due_discharges(self) -> Discharges:

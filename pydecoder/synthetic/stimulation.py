@@ -23,7 +23,8 @@ class Stimulator:
     Set `strength` between blocks. At 0 there are no pulses, and at 1 they reach `pulse_mv`. From
     0.2 up they recruit more and more axons, so the wave changes in shape as well as in size, and
     reaches about `wave_mv`. It lies from 2 to 12 ms after the pulse. The evoked units are not the
-    muscle's, and voluntary discharges go on undisturbed.
+    muscle's, and voluntary discharges go on undisturbed. Each interval is off by up to `jitter`
+    of the mean.
     """
 
     def __init__(
@@ -35,12 +36,16 @@ class Stimulator:
         pulse_mv: float = 10.0,
         wave_mv: float = 1.5,
         seed: int = 0,
+        jitter: float = 0.0,
     ) -> None:
+        if not 0 <= jitter <= 0.9:
+            raise InputError(f"the jitter is from 0 to 0.9 of an interval, not {jitter:g}")
         if not 0.1 <= pulse_rate_hz <= 200:
             raise InputError(f"pulses come at 0.1 to 200 Hz, not at {pulse_rate_hz:g}")
         self.rate_hz, self.pulse_rate_hz, self.strength = rate_hz, pulse_rate_hz, strength
         self.position = 0
         self._rng = rng = np.random.default_rng([seed, 1])
+        self._jitter, self._timing_rng = jitter, np.random.default_rng([seed, 2])
         self._hertz = hertz = frequencies_hz(rate_hz)
         self._thresholds = np.linspace(0.2, 0.9, _AXONS)
         # Each axon brings a potential near the needle, and a share of the whole muscle's slow wave.
@@ -65,7 +70,8 @@ class Stimulator:
                 response = self._response((self._next_onset - first) / self.rate_hz)
                 signal[first - self.position :][: len(response)] += response
                 times_s.append(self._next_onset / self.rate_hz + LEAD_S - _PULSE_LEAD_S)
-            self._next_onset += self.rate_hz / self.pulse_rate_hz
+            interval = 1 + self._jitter * self._timing_rng.uniform(-1, 1)
+            self._next_onset += interval * self.rate_hz / self.pulse_rate_hz
         self._overhang = signal[samples:].copy()
         self.position += samples
         return signal[:samples].astype(np.float32), np.array(times_s)

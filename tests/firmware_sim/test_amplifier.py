@@ -15,14 +15,16 @@ from pydecoder import InputError, read_discharges
 from pydecoder.live.simulator import Simulator
 from pydecoder.live.sources.base import SourceLost
 from pydecoder.live.sources.serial.port import Port
-from pydecoder.live.wire import spikerbox
+from pydecoder.live.wire import identify, spikerbox
 from pydecoder.live.wire.parser import Parser
-from pydecoder.live.wire.pieces import Gap
+from pydecoder.live.wire.pieces import Gap, Layout
+from pydecoder.synthetic import Interference, Muscle, contraction
 
 
 def shield(board="MUSCLESS", artefacts=()):
     def signal(channels):
-        return Synthetic(10_000 / channels, channels, 1, 0, [(0, 1)], lambda truth: None)
+        muscles = [Muscle(10_000 / channels, units=1, seed=n) for n in range(channels)]
+        return Synthetic(muscles, [(0, 1)], lambda truth: None)
 
     return Firmware(signal, "spikerbox", 1, board, 10, None, 0.001, artefacts)
 
@@ -111,3 +113,16 @@ def test_it_plays_through_a_port_and_follows_a_drive_level(tmp_path):
 def test_a_missing_recording_is_named():
     with pytest.raises(InputError, match=r"nothing\.hea"):
         Simulator("nothing.hea")
+
+
+@pytest.mark.parametrize("protocol", ["framed", "raw", "ascii"])
+def test_an_array_of_64_contacts_arrives_whole_with_its_interference(protocol):
+    words = ("--array", "--channels=64", "--interfere=mains::::60", "--interfere=gain:0.1::0.5")
+    with Simulator(*words, "--protocol", protocol, "--duration=0.2", "--fifo=0") as simulator:
+        data = read_to_the_end(simulator.port)
+    assert identify.layout_of(protocol, data, 64).channels == 64
+    pieces = Parser(protocol, Layout(64)).feed(data)
+    counts = np.vstack([piece for piece in pieces if isinstance(piece, np.ndarray)])
+    added = [Interference("mains", frequency_hz=60), Interference("gain", 0.1, size=0.5)]
+    played = contraction(0.2, contacts=64, interference=added).signal
+    np.testing.assert_allclose(counts, played * simulator.ready["gain"], atol=1)

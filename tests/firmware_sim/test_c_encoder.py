@@ -35,7 +35,7 @@ def encoded(function, *arguments, capacity=600):
     return out.raw[:size]
 
 
-@given(counter=COUNTERS, channels=st.integers(1, 16), words=st.integers(16, 255))
+@given(counter=COUNTERS, channels=st.integers(1, 64), words=st.integers(64, 255))
 def test_sample_packets_are_equal(library, counter, channels, words):
     shape = (words // channels, channels)
     frames = np.random.default_rng(counter).integers(-32768, 32768, shape, np.int16)
@@ -51,7 +51,7 @@ def test_descriptions_are_equal(library, counter, rate, gain):
 
 @pytest.mark.parametrize(
     ("channels", "frames", "capacity"),
-    [(0, 1, 600), (17, 1, 600), (1, 0, 600), (2, 128, 600), (2, 2**63 + 1, 600), (1, 10, 31)],
+    [(0, 1, 600), (65, 1, 600), (1, 0, 600), (2, 128, 600), (2, 2**63 + 1, 600), (1, 10, 31)],
 )
 def test_bad_arguments_write_nothing(library, channels, frames, capacity):
     function = library.emg_framed_samples

@@ -63,7 +63,7 @@ static uint32_t parse(wire_parser parser, size_t length, size_t read_size) {
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size) {
     input in = {bytes, size};
     const wire_format format = (wire_format)(take_byte(&in) % 4);
-    const unsigned channels = take_byte(&in) % 18, option = take_byte(&in) % 17;
+    const unsigned channels = take_byte(&in) % 66, option = take_byte(&in) % 17;
     const size_t read_size = take_byte(&in) + 1u, length = write_wire(&in);
     wire_parser parser;
     if (wire_parser_init(&parser, format, channels, option))

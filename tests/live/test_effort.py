@@ -10,7 +10,7 @@ from firmware_sim.artefacts import Stimulated
 from firmware_sim.signals import Synthetic
 from pydecoder.live.events import to_json
 from pydecoder.model import ForceMap
-from pydecoder.synthetic import contraction
+from pydecoder.synthetic import Muscle, contraction
 from tests.live.support import RATE_HZ, Rig
 
 
@@ -22,7 +22,7 @@ def valid_share(events, start_s, stop_s):
 
 @pytest.mark.parametrize(("pulse_rate_hz", "live_share"), [(10, 1), (30, 1), (50, 0)])
 def test_effort_is_valid_under_stimulation(model, pulse_rate_hz, live_share):
-    muscle = Synthetic(RATE_HZ, 1, 3, 1, [(0, 1)], lambda truth: None)
+    muscle = Synthetic([Muscle(RATE_HZ, units=3, seed=1)], [(0, 1)], lambda truth: None)
     signal = Stimulated(muscle, pulse_rate_hz, [(0.99, 0), (1, 1)], 0).take(40_000)[:, 0]
     events = Rig(signal).run(model)
     assert len(events.named("stimulation_started")) == 1

@@ -8,11 +8,13 @@ from pydecoder.live.wire.pieces import MAX_CHANNELS
 
 _CLOCK_ERROR = 0.02
 _MOST_NAMES = 20
+# A lab amplifier with more inputs than this seldom has them all wired.
+_MOST_UNASKED = 16
 
 
 def chosen_channels(settings: LinkSettings, present: int) -> tuple[int, ...]:
-    """Without `--channel`, all that are `present`, or the first if they are too many to decode."""
-    numbers = tuple(settings.only_channels or range(present if present <= MAX_CHANNELS else 1))
+    """Without `--channel`, all that are `present`, or the first if they are many."""
+    numbers = tuple(settings.only_channels or range(present if present <= _MOST_UNASKED else 1))
     if len(numbers) > MAX_CHANNELS:
         raise InputError(f"at most {MAX_CHANNELS} channels can be decoded, not {len(numbers)}")
     if not all(0 <= number < present for number in numbers):

@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from pydecoder.errors import InputError
-from pydecoder.live.settings import LinkSettings
+from pydecoder.live.settings import DETECTIONS, LinkSettings
 from pydecoder.live.sources.base import PATIENCE_S, Source, SourceLost
 from pydecoder.live.sources.choices import chosen_channels, nominal_rate_hz
 from pydecoder.live.sources.losses import ShortCounter
@@ -19,8 +19,9 @@ _RATE_CODES = {10_240: 3, 5120: 2}
 _AUX, _ACCESSORIES = 16, 8
 _COUNTS_PER_VOLT = 65_536 * 150 / 5
 _COUNTS_PER_AUX_COUNT = 300
-# Monopolar, from 10 to 4400 Hz, on each of the twelve inputs.
-_INPUTS = b"\x00\x00\x1c" * 12
+# By rate: the widest low-pass filter below half of it, and that filter's code.
+_LOW_PASSES = {10_240: (4400, 3), 5120: (900, 2)}
+_HIGH_PASS_10_HZ = 0x10
 # Frames in step that prove an alignment: the present one after a jump, or another.
 _RUN_AFTER_JUMP, _RUN_TO_ALIGN = 3, 8
 _TRIGGERED = 31_767
@@ -36,16 +37,18 @@ def crc8(data: bytes) -> int:
     return crc
 
 
-def _command(first_byte: int) -> bytes:
-    body = bytes([first_byte, 0, 0]) + _INPUTS
+def _command(first_byte: int, rate_hz: int = 10_240, detection: str = "monopolar") -> bytes:
+    setting = _HIGH_PASS_10_HZ | _LOW_PASSES[rate_hz][1] << 2 | DETECTIONS.index(detection)
+    body = bytes([first_byte, 0, 0]) + bytes([0, 0, setting]) * 12
     return body + bytes([crc8(body)])
 
 
 STOP = _command(0x80)
 STARTS = {
-    (rate_hz, width): _command(0x81 | rate_code << 3 | width_code << 1)
-    for rate_hz, rate_code in _RATE_CODES.items()
+    (rate_hz, width, detection): _command(0x81 | code << 3 | width_code << 1, rate_hz, detection)
+    for rate_hz, code in _RATE_CODES.items()
     for width_code, width in enumerate(WIDTHS)
+    for detection in DETECTIONS
 }
 # None sets bit 5, which raises the trigger output. That may be wired to a stimulator.
 ALLOWED = frozenset({STOP, *STARTS.values()})
@@ -145,20 +148,20 @@ class Quattrocento(Source):
         self._second_bytes = 2 * width * rate_hz
         names = ", ".join(input_name(number, width) for number in numbers)
         detail = f"{names} ({width} on the wire)"
-        bits = self._parser.bits
+        bits, detection = self._parser.bits, settings.detection or DETECTIONS[0]
         self._opening: list[Piece] = [
             Layout(len(numbers), rate_hz, bits, _COUNTS_PER_VOLT, "V", numbers, EXACT, detail),
             Note(
                 "device_set",
-                "every input is now monopolar, 10 to 4400 Hz, and the analogue output carries "
-                "IN1 pin 1",
+                f"every input is now {detection} (see --detection), 10 to "
+                f"{_LOW_PASSES[rate_hz][0]} Hz, and the analogue output carries IN1 pin 1",
             ),
         ]
         remedy = "check that the Quattrocento is on, and that no other program is connected to it"
         self._connection = Connection(*host_and_port(settings.port, PORT), remedy, ALLOWED)
         try:
             self._stop()
-            self._connection.send(STARTS[rate_hz, width])
+            self._connection.send(STARTS[rate_hz, width, detection])
         except SourceLost as cause:
             self._connection.close()
             raise InputError(f"lost {settings.port} at once: {cause}; {remedy}") from cause

@@ -14,7 +14,7 @@ from pydecoder.live.wire.pieces import MAX_CHANNELS, Layout
 PROTOCOLS = ("spikerbox", "framed", "raw", "ascii")
 LEAST_BYTES = 512
 # Only the newest bytes are judged, so that a boot message does not count against a board.
-_JUDGED_BYTES = 4096
+_JUDGED_BYTES = 8192
 _LEAST_SHARE = 0.8
 # Random words change by 21,845 on average.
 _ROUGHEST_SIGNAL = 6_000
@@ -137,5 +137,5 @@ def _roughness(data: bytes, channels: int) -> float:
 
 def _raw_channels(data: bytes) -> int:
     """A guess: samples are closest to the previous ones of their own channel."""
-    roughness = [_roughness(data, channels) for channels in range(1, 9)]
+    roughness = [_roughness(data, channels) for channels in range(1, MAX_CHANNELS + 1)]
     return next(n + 1 for n, value in enumerate(roughness) if value <= 1.2 * min(roughness))

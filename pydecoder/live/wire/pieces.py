@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-MAX_CHANNELS = 16
+MAX_CHANNELS = 64
 
 # How far a count of lost samples can be trusted, best first.
 EXACT, LOWER_BOUND, UNKNOWN = CERTAINTIES = ("exact", "lower_bound", "unknown")

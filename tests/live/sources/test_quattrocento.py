@@ -30,10 +30,14 @@ def parse(cuts, numbers=(7, 3)):
 
 
 def test_no_command_can_raise_the_trigger():
-    assert quattrocento.STARTS[10_240, 120].hex(" ") == START and quattrocento.STOP.hex(" ") == STOP
+    assert quattrocento.STARTS[10_240, 120, "monopolar"].hex(" ") == START
+    assert quattrocento.STOP.hex(" ") == STOP
     first_bytes = {0x80, 0x91, 0x93, 0x95, 0x97, 0x99, 0x9B, 0x9D, 0x9F}
-    expected = {bytes.fromhex(f"{byte:x} 00 00{TRIPLES}") for byte in first_bytes}
-    assert {command[:-1] for command in quattrocento.ALLOWED} == expected
+    assert {command[:3] for command in quattrocento.ALLOWED} == {
+        bytes([b, 0, 0]) for b in first_bytes
+    }
+    assert {command[5] for command in quattrocento.ALLOWED} == {0x18, 0x19, 0x1A, 0x1C, 0x1D, 0x1E}
+    assert all(command[3:39] == bytes([0, 0, command[5]]) * 12 for command in quattrocento.ALLOWED)
     assert not any(byte & 0x20 for byte in first_bytes)
 
 
@@ -53,10 +57,13 @@ def test_it_sends_stop_start_stop_and_refuses_the_rest():
 
 def test_rate_and_width_follow_the_options():
     with Simulator("--protocol=quattrocento", "--units=0", "--input=130") as simulator:
-        options = {"rate": 5121, "only_channels": [130, 0]}
+        options = {"rate": 5121, "only_channels": [130, 0], "detection": "bipolar"}
         link = LinkSettings(port=simulator.port, protocol="quattrocento", **options)
         with closing(open_source(link)) as amp:
             pieces = read_frames(amp, 100)
+        setting = simulator.wait_for("acquiring")
+    assert (setting["detection"], setting["aliases"]) == ("bipolar", False)
+    assert "bipolar" in pieces[1].message and "900 Hz" in pieces[1].message
     assert pieces[0].rate_hz == 5120 and not of_kind(pieces, Gap)
     assert pieces[0].detail == "MULTIPLE IN2 pin 3, IN1 pin 1 (216 on the wire)"
     assert laid_out(pieces).any(axis=0).tolist() == [True, False]
@@ -69,7 +76,7 @@ def test_rate_and_width_follow_the_options():
         ({"channels": 64}, "120, 216, 312 or 408"),
         ({"channels": 120, "only_channels": [112]}, "from 0 to 111"),
         ({"only_channels": [400]}, "from 0 to 399"),
-        ({"only_channels": range(17)}, "at most 16"),
+        ({"only_channels": range(65)}, "at most 64"),
     ],
 )
 def test_what_it_lacks_is_refused(options, words):

@@ -80,7 +80,7 @@ def test_any_bytes_parse_alike_however_they_are_cut(protocol, data, channels, si
     assert identify.likely_protocol(octets) in (None, *identify.PROTOCOLS)
     assert identify.explain_mismatch(protocol, octets, 9600)
     layout = identify.layout_of(protocol, octets)
-    assert layout is None or 1 <= layout.channels <= 16
+    assert layout is None or 1 <= layout.channels <= 64
 
 
 @pytest.mark.parametrize("protocol", ["framed", "spikerbox", "ascii"])
