@@ -8,10 +8,16 @@
 #include "base/kernels_plain.c"
 
 #include "front/condition.c"
-#include "front/evoked.c"
-#include "front/pulses.c"
+#include "front/intake.c"
 #include "front/screen.c"
-#include "front/window.c"
+
+#include "stimulus/evoked.c"
+#include "stimulus/pulses.c"
+#include "stimulus/stimulus.c"
+
+#include "residual/measures.c"
+#include "residual/patch.c"
+#include "residual/window.c"
 
 #include "match/match.c"
 
@@ -22,25 +28,26 @@
 #include "peel/explain.c"
 #include "peel/peel.c"
 
-#include "track/activity.c"
-#include "track/belief.c"
-#include "track/effort.c"
-#include "track/grades.c"
-#include "track/kinship.c"
-#include "track/merging.c"
-#include "track/monitor.c"
-#include "track/shapes.c"
-#include "track/slips.c"
-#include "track/templates.c"
-#include "track/tuning.c"
-#include "track/units.c"
-
-#include "hough/admit.c"
 #include "hough/follow.c"
-#include "hough/groups.c"
 #include "hough/hough.c"
-#include "hough/slots.c"
-#include "hough/trial.c"
+
+#include "units/admit.c"
+#include "units/grades.c"
+#include "units/groups.c"
+#include "units/kinship.c"
+#include "units/merging.c"
+#include "units/monitor.c"
+#include "units/shapes.c"
+#include "units/slips.c"
+#include "units/slots.c"
+#include "units/templates.c"
+#include "units/trial.c"
+#include "units/units.c"
+
+#include "effort/activity.c"
+#include "effort/belief.c"
+#include "effort/effort.c"
+#include "effort/tuning.c"
 
 #include "decoder/control.c"
 #include "decoder/feed.c"

@@ -17,9 +17,11 @@ extern "C" {
 
 /* The minor number rises when something is added. Nothing is taken away or changed. */
 #define EMG_VERSION_MAJOR 1
-#define EMG_VERSION_MINOR 1
+#define EMG_VERSION_MINOR 2
 
 #define EMG_MAX_UNITS 32
+#define EMG_MAX_SLOTS 64
+#define EMG_MAX_CHANNELS 64
 #define EMG_MAX_BEAM_WIDTH 64
 #define EMG_MAX_TEMPLATE_LENGTH 80
 #define EMG_MAX_WHITENING_TAPS 16

@@ -8,6 +8,7 @@
 
 #include "kernels.h"
 #include "maths.h"
+#include "sets.h"
 #include "settings.h"
 
 #define EMG_MAX_CORE 48
@@ -25,8 +26,9 @@ typedef struct {
     int32_t lag;               /* by which the beam's decisions trail its forks */
     int32_t deadline;          /* age by which a discharge is reported */
     int32_t slots, stride;     /* a row holds a value for each slot, and is `stride` floats long */
-    float rate_hz;             /* of working samples */
-    bool vector;               /* whether the vector kernels are in use */
+    int32_t channels;
+    float rate_hz; /* of working samples */
+    bool vector;   /* whether the vector kernels are in use */
 } emg_geometry;
 
 /* A template placed in the window, with its anchor at `at + shift`. */
@@ -59,10 +61,10 @@ static inline void emg_spike_recentre(emg_spike *spike, int first, int end) {
 }
 
 /* Whether one of `spikes` is in one of the `slots`, and within `tolerance` samples of `spike`. */
-static inline bool emg_holds_spike(const emg_spike *spikes, int count, uint32_t slots,
+static inline bool emg_holds_spike(const emg_spike *spikes, int count, emg_set slots,
                                    const emg_spike *spike, float tolerance) {
     for (int i = 0; i < count; i++)
-        if (slots >> spikes[i].slot & 1 &&
+        if (emg_has(slots, spikes[i].slot) &&
             emg_absf(emg_spike_distance(&spikes[i], spike)) <= tolerance)
             return true;
     return false;

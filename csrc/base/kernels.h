@@ -6,7 +6,7 @@
 #define EMG_KERNELS_H
 
 #include "../pydecoder.h"
-#include "compiler.h"
+#include "sets.h"
 
 /* Rows that one call of `bank` makes: the longest step. */
 #define EMG_MAX_STEP 10
@@ -26,7 +26,8 @@ typedef struct {
     float curve[EMG_MAX_TEMPLATE_LENGTH];
     float spread[EMG_MAX_TEMPLATE_LENGTH];
     int32_t first, count;
-    int32_t padding[6]; /* keeps the arrays of consecutive shapes aligned */
+    float share;        /* of its unit's energy, which is spread over channels */
+    int32_t padding[5]; /* keeps the arrays of consecutive shapes aligned */
 } emg_shape;
 
 /* Weighted inner products of a placed template h, its derivative d by shift, and a residual r. */
@@ -48,7 +49,7 @@ typedef struct {
                           int width, int stride);
     /* Bit u of masks[i] says that rows[i + 1] peaks in time at slot u, above gates[u]. Returns
      * how many slots pass their gates in those rows. */
-    int (*find_peaks)(const float *rows, const float *gates, uint32_t *masks, int mask_count,
+    int (*find_peaks)(const float *rows, const float *gates, emg_set *masks, int mask_count,
                       int width, int stride);
     /* Fills `cost`, in bits of a float, and returns the total in nats. */
     float (*cost)(const float *residual, const float *variance, float *cost, int count);

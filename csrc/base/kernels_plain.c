@@ -144,9 +144,9 @@ static inline int32_t bits_at(const float *value) {
 
 /* Against a positive number, floats compare as their bits do, which spares the float unit. Of two
  * rows in succession only the higher can be a peak, so rows are taken in pairs. */
-EMG_NEVER_INLINE static void scan_slot(const float *row, int stride, int32_t gate, uint32_t bit,
-                                       uint32_t *masks, int mask_count) {
-    uint32_t *const pairs_end = masks + (mask_count & ~1);
+EMG_NEVER_INLINE static void scan_slot(const float *row, int stride, int32_t gate, emg_set bit,
+                                       emg_set *masks, int mask_count) {
+    emg_set *const pairs_end = masks + (mask_count & ~1);
     int32_t before = bits_at(row);
     for (; masks != pairs_end; masks += 2) {
         const int32_t first = bits_at(row += stride), second = bits_at(row += stride);
@@ -164,9 +164,9 @@ EMG_NEVER_INLINE static void scan_slot(const float *row, int stride, int32_t gat
 }
 
 /* Few slots pass their gates at all, and each one's highest value tells which. */
-static int plain_find_peaks(const float *rows, const float *gates, uint32_t *masks, int mask_count,
+static int plain_find_peaks(const float *rows, const float *gates, emg_set *masks, int mask_count,
                             int width, int stride) {
-    float highest[EMG_MAX_UNITS], *top = highest;
+    float highest[EMG_MAX_SLOTS], *top = highest;
     int passed = 0;
     for (int u = 0; u < width; u += EMG_BLOCK) {
         const float *next = rows + stride + u;
@@ -182,7 +182,7 @@ static int plain_find_peaks(const float *rows, const float *gates, uint32_t *mas
     memset(masks, 0, (size_t)mask_count * sizeof *masks);
     for (int u = 0; u < width; u++)
         if (bits_at(highest + u) > bits_at(gates + u)) {
-            scan_slot(rows + u, stride, bits_at(gates + u), 1u << u, masks, mask_count);
+            scan_slot(rows + u, stride, bits_at(gates + u), emg_only(u), masks, mask_count);
             passed++;
         }
     return passed;

@@ -80,7 +80,7 @@ KERNEL void vector_subtract_rows(const int8_t *table, const float weights[4], fl
     }
 }
 
-KERNEL int vector_find_peaks(const float *rows, const float *gates, uint32_t *masks, int mask_count,
+KERNEL int vector_find_peaks(const float *rows, const float *gates, emg_set *masks, int mask_count,
                              int width, int stride) {
     int passed = 0;
     memset(masks, 0, (size_t)mask_count * sizeof *masks);
@@ -96,7 +96,7 @@ KERNEL int vector_find_peaks(const float *rows, const float *gates, uint32_t *ma
         passed += emg_count_bits(above);
         for (int i = 0; i < mask_count; i++) {
             const vec after = vload(column += stride);
-            masks[i] |= (vpeak_bits(middle, vmax(before, gate), after) & above) << u;
+            masks[i] |= (emg_set)(vpeak_bits(middle, vmax(before, gate), after) & above) << u;
             before = middle, middle = after;
         }
     }

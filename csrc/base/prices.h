@@ -68,6 +68,8 @@ static inline int emg_price_cost(int samples) {
 
 /* The matched filters. */
 
+#define EMG_PRICE_ADDING_ROWS 600
+
 static inline int emg_price_table_slice(int taps, int units) {
     return 500 + 100 * units + emg_price_bank(taps, units);
 }
@@ -87,8 +89,9 @@ static inline int emg_price_rows(int rows, int units, int stride, int spikes) {
            spikes * emg_price_subtract(rows + 2, units);
 }
 /* Beyond placing the spikes. */
-static inline int emg_price_path(int span, int spikes) {
-    return 160 + 2 * emg_price_copy(span) + emg_price_cost(span) + 2 * span + 30 * spikes;
+static inline int emg_price_path(int span, int channels, int spikes) {
+    return 160 + channels * (2 * emg_price_copy(span) + emg_price_cost(span) + 2 * span) +
+           30 * spikes;
 }
 static inline int emg_price_proposal(int spikes) {
     return 330 + 20 * spikes;
@@ -113,14 +116,14 @@ static inline int emg_price_decisions(int spikes, int samples, int pending, int 
 #define EMG_PRICE_GATHER 350
 #define EMG_PRICE_CANDIDATE 200
 
-static inline int emg_price_misfit(int pending) {
-    return 440 + 10 * pending;
+static inline int emg_price_misfit(int channels, int pending) {
+    return 440 * channels + 10 * pending;
 }
-static inline int emg_price_second_look(int samples, int spikes) {
-    return 800 + spikes * emg_price_place(samples);
+static inline int emg_price_second_look(int samples, int channels, int spikes) {
+    return 800 * channels + spikes * emg_price_place(samples);
 }
-static inline int emg_price_opening(int rows, int stride) {
-    return 800 + 25 * stride + emg_price_copy(rows * stride);
+static inline int emg_price_opening(int rows, int stride, int channels) {
+    return 300 + 500 * channels + 25 * stride + emg_price_copy(rows * stride);
 }
 static inline int emg_price_start(int stride) {
     return 240 + 7 * stride;
@@ -136,8 +139,8 @@ static inline int emg_price_comparison(int spikes, int explanations) {
     return emg_price_lookup(explanations) + spikes * (20 + 10 * spikes);
 }
 /* Beyond placing the spikes; `priors` are the units whose hazard is not yet known. */
-static inline int emg_price_score(int span, int spikes, int priors) {
-    return 400 + emg_price_cost(span) + 30 * spikes + EMG_PRICE_HAZARD * priors;
+static inline int emg_price_score(int span, int channels, int spikes, int priors) {
+    return 200 + channels * (200 + emg_price_cost(span)) + 30 * spikes + EMG_PRICE_HAZARD * priors;
 }
 static inline int emg_price_envelope(int span, int explanations) {
     return 500 + 32 * span + 14 * explanations;

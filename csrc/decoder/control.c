@@ -6,7 +6,7 @@ float emg_effort(const emg_decoder *decoder) {
 }
 
 bool emg_effort_valid(const emg_decoder *decoder) {
-    return emg_effort_is_valid(emg_effort_of(decoder), &decoder->window);
+    return emg_effort_is_valid(emg_effort_of(decoder), emg_health_of(decoder));
 }
 
 float emg_force(const emg_decoder *decoder) {
@@ -38,9 +38,10 @@ int emg_set_force_map(emg_decoder *decoder, const emg_force_map *map) {
 }
 
 void emg_get_stimulation(const emg_decoder *decoder, emg_stimulation *stimulation) {
-    const emg_window *window = &decoder->window;
+    const emg_pulses *pulses = &emg_stimulus_of(decoder)->pulses;
+    const float rate_hz = emg_geometry_of(decoder)->rate_hz;
     *stimulation = (emg_stimulation){
-        .rate_hz = window->pulses.count ? window->geometry.rate_hz / window->pulses.period : 0.0f,
-        .blanked_s = (float)window->spoilt / window->geometry.rate_hz,
+        .rate_hz = pulses->count ? rate_hz / pulses->period : 0.0f,
+        .blanked_s = (float)emg_health_of(decoder)->spoilt / rate_hz,
     };
 }

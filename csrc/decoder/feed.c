@@ -1,6 +1,4 @@
 /* The public calls that take samples and give events. */
-#include <string.h>
-
 #include "state.h"
 
 /* Feeding pauses here, which leaves room for all that a step or a flush can report. */
@@ -10,26 +8,24 @@
 /* Leaps stop here, so that no difference of two times can overflow. */
 #define LAST_SAMPLE ((uint64_t)1 << 62)
 
-static size_t feed_step(emg_decoder *decoder, const float *samples, size_t count) {
-    emg_window *window = &decoder->window;
-    size_t taken = emg_conditioner_run(&decoder->conditioner, samples, count,
-                                       window->highpassed + EMG_MAX_WHITENING_TAPS, window->faults,
-                                       &window->filled, decoder->window.geometry.step);
+static size_t feed_step(emg_decoder *decoder, const float *frames, size_t count, int pitch) {
+    const size_t taken = emg_intake_feed(emg_intake_of(decoder), frames, count, pitch);
     decoder->events.input_count += taken;
-    if (window->filled == decoder->window.geometry.step)
+    if (emg_intake_is_full(emg_intake_of(decoder)))
         emg_run_step(decoder);
     return taken;
 }
 
 static void feed_missing(emg_decoder *decoder) {
     const emg_float_bits not_a_number = {.bits = 0x7FC00000};
-    feed_step(decoder, &not_a_number.value, 1);
+    feed_step(decoder, &not_a_number.value, 1, 0);
 }
 
 size_t emg_feed(emg_decoder *decoder, const float *samples, size_t count) {
     size_t taken = 0;
     while (taken < count && decoder->events.count < QUEUE_PAUSE)
-        taken += feed_step(decoder, samples + taken, count - taken);
+        taken += feed_step(decoder, samples + taken * (size_t)emg_geometry_of(decoder)->channels,
+                           count - taken, 1);
     if (taken)
         decoder->lost_run = 0;
     return taken;
@@ -37,27 +33,25 @@ size_t emg_feed(emg_decoder *decoder, const float *samples, size_t count) {
 
 /* Moves the clocks on by whole steps, as many as fit in `count` input samples. */
 static uint64_t leap(emg_decoder *decoder, uint64_t count) {
-    emg_resampler *resampler = &decoder->conditioner.resampler;
-    emg_window *window = &decoder->window;
+    const emg_resampler *resampler = &emg_conditioner_of(decoder)->resampler;
     const double ratio = (double)resampler->step / (double)EMG_ONE_SAMPLE;
     const uint64_t steps =
-        (uint64_t)((double)count / ratio) / (uint32_t)decoder->window.geometry.step;
+        (uint64_t)((double)count / ratio) / (uint32_t)emg_geometry_of(decoder)->step;
     if (steps < 2)
         return 0;
     if (decoder->events.input_count + count > LAST_SAMPLE)
         return count - 1;
-    const uint64_t outputs = (steps - 1) * (uint32_t)decoder->window.geometry.step;
+    const uint64_t outputs = (steps - 1) * (uint32_t)emg_geometry_of(decoder)->step;
     const uint64_t inputs = (uint64_t)((double)outputs * ratio);
-    window->origin += (int64_t)outputs;
-    window->last_blanked = window->last_loss = window->last_blanked + (int64_t)outputs;
-    window->blanked += outputs;
+    emg_window_of(decoder)->origin += (int64_t)outputs;
+    emg_health_leap(emg_health_of(decoder), outputs);
     decoder->events.input_count += inputs;
     return inputs;
 }
 
 uint64_t emg_skip(emg_decoder *decoder, uint64_t count) {
     const int settling =
-        (int)(SETTLING_S * decoder->conditioner.rate_hz * decoder->events.input_per_sample);
+        (int)(SETTLING_S * emg_conditioner_of(decoder)->rate_hz * decoder->events.input_per_sample);
     const uint64_t longest_leap = (uint64_t)1 << 48;
     uint64_t taken = 0;
     for (; taken < count && decoder->events.count < QUEUE_PAUSE; taken++) {
@@ -74,13 +68,12 @@ bool emg_flush(emg_decoder *decoder) {
     if (decoder->events.count >= QUEUE_PAUSE)
         return false;
     const uint64_t input_count = decoder->events.input_count;
-    decoder->window.flushing = true;
-    for (uint32_t i = emg_delay_samples(decoder) + (uint32_t)decoder->conditioner.guard; i; i--)
+    emg_health_of(decoder)->flushing = true;
+    for (uint32_t i = emg_delay_samples(decoder) + (uint32_t)emg_conditioner_of(decoder)->guard; i;
+         i--)
         feed_missing(decoder);
-    decoder->window.flushing = false;
     emg_events_rewind(&decoder->events, input_count);
-    decoder->conditioner.hold = 0;
-    memset(decoder->window.faults, 0, sizeof decoder->window.faults);
+    emg_intake_resume(emg_intake_of(decoder));
     return true;
 }
 
@@ -89,6 +82,6 @@ bool emg_next_event(emg_decoder *decoder, emg_event *event) {
 }
 
 uint32_t emg_delay_samples(const emg_decoder *decoder) {
-    float waiting = (float)decoder->window.geometry.deadline * decoder->events.input_per_sample;
+    float waiting = (float)emg_geometry_of(decoder)->deadline * decoder->events.input_per_sample;
     return (uint32_t)waiting + (uint32_t)emg_delay_beyond_deadline(decoder);
 }

@@ -2,7 +2,7 @@
 #ifndef EMG_INSPECT_H
 #define EMG_INSPECT_H
 
-#include "../track/grades.h"
+#include "../units/grades.h"
 
 typedef struct {
     uint32_t id;

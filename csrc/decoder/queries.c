@@ -6,19 +6,19 @@ void emg_get_status(const emg_decoder *decoder, emg_status *status) {
     float signal = (float)monitor->total_signal;
     float residual = (float)monitor->total_residual;
     *status = (emg_status){
-        .signal_ok = !decoder->window.fault,
+        .signal_ok = !emg_health_of(decoder)->fault,
         .fit_ok = monitor->fit_ok,
-        .noise_sd = monitor->noise_sd * decoder->noise_sd,
+        .noise_sd = emg_window_noise_sd(emg_window_of(decoder)) * decoder->noise_sd,
         .unexplained = residual < signal ? residual / signal : 1.0f,
         .recent_unexplained = monitor->recent_residual < monitor->recent_signal
                                   ? monitor->recent_residual / monitor->recent_signal
                                   : 1.0f,
-        .blanked_s = (float)decoder->window.blanked / decoder->conditioner.rate_hz,
+        .blanked_s = (float)emg_health_of(decoder)->blanked / emg_conditioner_of(decoder)->rate_hz,
         .overloads = decoder->overloads + decoder->events.lost,
         .next_unit_id = emg_tracker_of(decoder)->next_unit_id,
     };
 }
 
 const char *emg_kernel_name(const emg_decoder *decoder) {
-    return emg_kernels_for(decoder->window.geometry.vector)->name;
+    return emg_kernels_for(emg_geometry_of(decoder)->vector)->name;
 }

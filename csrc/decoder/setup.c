@@ -24,12 +24,18 @@ static int beam_width_for(const emg_config *config) {
 
 /* The part of the geometry that sizes depend on. */
 static emg_geometry rows_for(const emg_config *config) {
-    return (emg_geometry){.slots = slots_for(config), .stride = (slots_for(config) + 7) / 8 * 8};
+    return (emg_geometry){
+        .slots = slots_for(config), .stride = (slots_for(config) + 7) / 8 * 8, .channels = 1};
 }
 
 static struct emg_layout layout_for(const emg_config *config) {
     const emg_geometry rows = rows_for(config);
-    struct emg_layout at = {.matcher = emg_aligned(sizeof(emg_decoder))};
+    struct emg_layout at = {.intake = emg_aligned(sizeof(emg_decoder))};
+    at.stimulus = at.intake + emg_aligned(emg_intake_size(&rows));
+    at.window = at.stimulus + emg_aligned(emg_stimulus_size(&rows));
+    at.patch = at.window + emg_aligned(emg_window_size(&rows));
+    at.spare_rows = at.patch + emg_aligned(emg_patch_size(&rows));
+    at.matcher = at.spare_rows + EMG_SPARE_ROWS * (uint32_t)rows.stride * sizeof(float);
     at.trains = at.matcher + emg_aligned(emg_match_size(&rows));
     at.beam = at.trains + emg_aligned(emg_trains_size(&rows));
     at.search = at.beam + emg_aligned(emg_beam_size(beam_width_for(config)));
@@ -70,12 +76,13 @@ static bool is_valid_model(const emg_model *model, uint32_t max_units) {
 }
 
 static emg_geometry geometry_for(const emg_config *config, const emg_model *model,
-                                 const emg_conditioner *conditioner) {
+                                 double input_hz) {
+    const float rate_hz = emg_conditioned_rate(input_hz, model);
     const int length = (int)model->template_length, step = length / 8;
     const int taps = (EMG_MAX_TAPS * step / EMG_MAX_STEP + 3) / 4 * 4,
               taps_anchor = 2 * taps / 5 + 1;
     /* Working samples lost in the resampler, whose taps are rounded up to whole vectors. */
-    const int resampling = conditioner->resampler.taps ? EMG_RESAMPLER_REACH + 6 : 0;
+    const int resampling = rate_hz != (float)input_hz ? EMG_RESAMPLER_REACH + 6 : 0;
     return (emg_geometry){
         .step = step,
         .length = length,
@@ -87,32 +94,33 @@ static emg_geometry geometry_for(const emg_config *config, const emg_model *mode
         .taps_anchor = taps_anchor,
         .wait = taps - taps_anchor,
         .lag = EMG_LAG_STEPS * step,
-        .deadline = emg_min((int)(EMG_DELAY_S * conditioner->rate_hz),
-                            (int)(LONGEST_DELAY_S * conditioner->rate_hz) - resampling),
+        .deadline =
+            emg_min((int)(EMG_DELAY_S * rate_hz), (int)(LONGEST_DELAY_S * rate_hz) - resampling),
         .slots = slots_for(config),
         .stride = rows_for(config).stride,
-        .rate_hz = conditioner->rate_hz,
-        .vector = conditioner->vector,
+        .channels = 1,
+        .rate_hz = rate_hz,
+        .vector = !(config->flags & EMG_PLAIN_KERNELS) && emg_vector_kernels_usable(),
     };
 }
 
 static void init_stages(emg_decoder *decoder, const emg_config *config, const emg_model *model) {
-    const emg_geometry geometry = geometry_for(config, model, &decoder->conditioner);
+    const emg_geometry geometry = emg_intake_of(decoder)->geometry;
     emg_tracker *tracker = emg_tracker_of(decoder);
     /* A larger configuration than the default is meant for a larger computer. */
     decoder->step_budget = EMG_STEP_BUDGET * emg_max(1, geometry.stride / 8 - 1) *
                            ((beam_width_for(config) - 1) / EMG_DEFAULT_BEAM_WIDTH + 1);
-    decoder->monitor = (emg_monitor){.noise_sd = 1.0f, .fit_ok = true};
+    decoder->monitor = (emg_monitor){.fit_ok = true};
     tracker->next_unit_id = model->next_unit_id ? model->next_unit_id : 1;
     tracker->templates_change = !(config->flags & EMG_FIXED_TEMPLATES);
-    emg_window_init(&decoder->window, &geometry, model);
+    emg_window_init(emg_window_of(decoder), &geometry);
     emg_match_init(emg_matcher_of(decoder), &geometry);
     emg_beam_init(emg_beam_of(decoder), &geometry, beam_width_for(config));
     for (uint32_t slot = 0; slot < model->unit_count; slot++) {
         emg_seat seat = {.slot = (int)slot, .kin = -1, .unit = model->units[slot]};
         emg_seat_from_model(decoder, &seat, seat.unit.waveform);
     }
-    emg_match_finish_table(emg_matcher_of(decoder));
+    emg_match_finish_table(emg_matcher_of(decoder), emg_spare_rows_of(decoder));
     emg_effort_init(emg_effort_of(decoder), model);
     emg_admit_init(&decoder->discovery, tracker->next_unit_id);
 }
@@ -134,17 +142,17 @@ int emg_init(emg_decoder *decoder, size_t bytes, const emg_config *config, const
     decoder->layout = layout_for(config);
     decoder->flags = config->flags;
     decoder->noise_sd = model->noise_sd;
-    emg_conditioner_init(&decoder->conditioner, rate_hz, model, gain,
-                         !(config->flags & EMG_PLAIN_KERNELS) && emg_vector_kernels_usable());
+    const emg_geometry geometry = geometry_for(config, model, rate_hz);
+    emg_intake_init(emg_intake_of(decoder), &geometry, rate_hz, model, gain);
     decoder->events.input_per_sample =
-        (float)(int32_t)(decoder->conditioner.resampler.step >> 10) * (1.0f / (1 << 22));
+        (float)(int32_t)(emg_conditioner_of(decoder)->resampler.step >> 10) * (1.0f / (1 << 22));
     init_stages(decoder, config, model);
     return EMG_OK;
 }
 
 int emg_set_delay_ms(emg_decoder *decoder, float delay_ms) {
-    emg_geometry *geometry = &decoder->window.geometry;
-    if (decoder->events.input_count || emg_now(&decoder->window) ||
+    emg_geometry *geometry = &emg_window_of(decoder)->geometry;
+    if (decoder->events.input_count || emg_now(emg_window_of(decoder)) ||
         !emg_within(delay_ms, SHORTEST_DELAY_MS, LONGEST_DELAY_MS))
         return EMG_BAD_CONFIG;
     const float ratio = decoder->events.input_per_sample;

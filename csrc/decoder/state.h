@@ -2,20 +2,18 @@
 #ifndef EMG_STATE_H
 #define EMG_STATE_H
 
-#include "../front/condition.h"
-#include "../hough/admit.h"
+#include "../effort/effort.h"
 #include "../peel/peel.h"
-#include "../track/effort.h"
-#include "../track/merging.h"
-#include "../track/monitor.h"
-#include "../track/slips.h"
+#include "../stimulus/stimulus.h"
+#include "../units/admit.h"
+#include "../units/merging.h"
+#include "../units/monitor.h"
+#include "../units/slips.h"
 
 /* The most that a template's sample may be, in noise deviations. */
 #define EMG_TALLEST 1.001e5f
 
 struct emg_decoder {
-    emg_window window;
-    emg_conditioner conditioner;
     emg_monitor monitor;
     emg_slips slips;
     emg_merging merging;
@@ -34,42 +32,55 @@ struct emg_decoder {
 
     /* The stages whose size depends on the configuration follow, at these offsets. */
     struct emg_layout {
-        uint32_t matcher, trains, beam, search, tracker, effort, total;
+        uint32_t intake, stimulus, window, patch, spare_rows, matcher, trains, beam, search,
+            tracker, effort, total;
     } layout;
 };
 
-static inline emg_matcher *emg_matcher_of(const emg_decoder *decoder) {
-    return (emg_matcher *)((char *)decoder + decoder->layout.matcher);
+#define EMG_PART(type, name)                                                                       \
+    static inline type *emg_##name##_of(const emg_decoder *decoder) {                              \
+        return (type *)((char *)decoder + decoder->layout.name);                                   \
+    }
+EMG_PART(emg_intake, intake)
+EMG_PART(emg_stimulus, stimulus)
+EMG_PART(emg_window, window)
+EMG_PART(emg_patch, patch)
+EMG_PART(float, spare_rows)
+EMG_PART(emg_matcher, matcher)
+EMG_PART(emg_trains, trains)
+EMG_PART(emg_beam, beam)
+EMG_PART(emg_search, search)
+EMG_PART(emg_tracker, tracker)
+EMG_PART(emg_effort_state, effort)
+
+static inline emg_health *emg_health_of(const emg_decoder *decoder) {
+    return &emg_intake_of(decoder)->health;
 }
-static inline emg_trains *emg_trains_of(const emg_decoder *decoder) {
-    return (emg_trains *)((char *)decoder + decoder->layout.trains);
+
+static inline const emg_geometry *emg_geometry_of(const emg_decoder *decoder) {
+    return &emg_window_of(decoder)->geometry;
 }
-static inline emg_beam *emg_beam_of(const emg_decoder *decoder) {
-    return (emg_beam *)((char *)decoder + decoder->layout.beam);
-}
-static inline emg_search *emg_search_of(const emg_decoder *decoder) {
-    return (emg_search *)((char *)decoder + decoder->layout.search);
-}
-static inline emg_tracker *emg_tracker_of(const emg_decoder *decoder) {
-    return (emg_tracker *)((char *)decoder + decoder->layout.tracker);
-}
-static inline emg_effort_state *emg_effort_of(const emg_decoder *decoder) {
-    return (emg_effort_state *)((char *)decoder + decoder->layout.effort);
+
+/* Its timing is that of every channel. */
+static inline const emg_conditioner *emg_conditioner_of(const emg_decoder *decoder) {
+    return &emg_intake_of(decoder)->channels[0].conditioner;
 }
 
 static inline emg_scene emg_scene_of(emg_decoder *decoder) {
-    const emg_geometry *geometry = &decoder->window.geometry;
-    return (emg_scene){geometry,
-                       emg_kernels_for(geometry->vector),
-                       emg_matcher_of(decoder),
-                       &decoder->window,
-                       emg_trains_of(decoder),
-                       &decoder->budget};
+    return (emg_scene){emg_geometry_of(decoder),  emg_kernels_for(emg_geometry_of(decoder)->vector),
+                       emg_health_of(decoder),    emg_window_of(decoder),
+                       emg_matcher_of(decoder),   emg_trains_of(decoder),
+                       &decoder->budget,          emg_patch_of(decoder),
+                       emg_spare_rows_of(decoder)};
+}
+
+static inline emg_ledger emg_ledger_of(emg_decoder *decoder) {
+    return (emg_ledger){emg_trains_of(decoder), emg_window_of(decoder)};
 }
 
 /* Input samples that rounding and the resampler add to the deadline. */
 static inline int emg_delay_beyond_deadline(const emg_decoder *decoder) {
-    const int taps = decoder->conditioner.resampler.taps;
+    const int taps = emg_conditioner_of(decoder)->resampler.taps;
     return 1 + (taps ? taps / 2 + 2 : 0);
 }
 

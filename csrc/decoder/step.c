@@ -9,7 +9,8 @@
 static void fill_seat(emg_decoder *decoder, const emg_scene *scene, const emg_seat *seat) {
     emg_beam_forget(emg_beam_of(decoder), seat->slot);
     emg_effort_forget(emg_effort_of(decoder), seat->slot);
-    emg_unit_seat(emg_tracker_of(decoder), emg_matcher_of(decoder), scene, seat);
+    emg_unit_seat(emg_tracker_of(decoder), emg_trains_of(decoder), emg_matcher_of(decoder), scene,
+                  seat);
 }
 
 void emg_seat_from_model(emg_decoder *decoder, emg_seat *seat, const float *waveform) {
@@ -27,11 +28,22 @@ static void pay_from_kept(emg_budget *budget, int price) {
 /* Also opens the step's budget, and keeps from it all that the step cannot leave undone. */
 static void take_samples(emg_decoder *decoder, const emg_scene *scene) {
     decoder->budget = (emg_budget){.left = decoder->step_budget};
-    emg_pay(scene->budget, EMG_PRICE_WINDOW);
-    decoder->events.lag = emg_conditioner_lag(&decoder->conditioner);
-    const int slid = emg_window_append(scene->window, decoder->monitor.noise_sd, &decoder->events);
+    emg_intake *intake = emg_intake_of(decoder);
+    emg_stimulus *stimulus = emg_stimulus_of(decoder);
+    emg_residue residues[EMG_MAX_CHANNELS];
+    emg_pay(scene->budget, EMG_PRICE_WINDOW * scene->geometry->channels);
+    decoder->events.lag = emg_conditioner_lag(emg_conditioner_of(decoder));
+    emg_intake_whiten(intake);
+    const emg_verdict verdict = emg_stimulus_step(stimulus, intake, &decoder->events);
+    emg_window_residues(scene->window, residues);
+    emg_screen_step(
+        intake,
+        &(emg_screening){residues, scene->matcher->tallest, verdict, stimulus->pulses.count},
+        &decoder->events);
+    const int slid = emg_window_append(emg_window_of(decoder), intake);
+    emg_intake_clear(intake);
     if (slid) {
-        emg_trains_slide(scene->trains, slid);
+        emg_trains_slide(emg_trains_of(decoder), slid);
         emg_beam_slide(emg_beam_of(decoder), slid);
     }
     decoder->budget.kept = EMG_PRICE_REVIEW + EMG_PRICE_WATCH + EMG_PRICE_MONITOR +
@@ -42,13 +54,14 @@ static void take_samples(emg_decoder *decoder, const emg_scene *scene) {
 static void filter(emg_decoder *decoder, const emg_scene *scene) {
     const int reserve = emg_search_of(decoder)->open ? EMG_REVIEW_RESERVE : 0;
     decoder->budget.kept += reserve;
-    emg_beam_step(emg_beam_of(decoder), scene);
+    emg_beam_step(emg_beam_of(decoder), emg_ledger_of(decoder), scene);
     decoder->budget.kept -= reserve;
 }
 
 static void peel_off(emg_decoder *decoder, const emg_scene *scene) {
     decoder->budget.kept -= EMG_PRICE_REVIEW;
-    emg_peel_step(emg_search_of(decoder), scene, &emg_beam_of(decoder)->paths[0]);
+    emg_peel_step(emg_search_of(decoder), emg_ledger_of(decoder), scene,
+                  &emg_beam_of(decoder)->paths[0]);
 }
 
 /* Follows slips, merges ids and admits units, all with what the search for discharges has left. */
@@ -67,7 +80,8 @@ static void revise_units(emg_decoder *decoder, const emg_scene *scene) {
     }
     emg_seat seat;
     seat.slot = -1;
-    emg_merging_step(&decoder->merging, tracker, scene, &decoder->events, &seat);
+    emg_merging_step(&decoder->merging, tracker, emg_trains_of(decoder), scene, &decoder->events,
+                     &seat);
     if (seat.slot < 0)
         emg_admit_step(&decoder->discovery, scene, tracker, &decoder->events, &seat);
     if (seat.slot >= 0)
@@ -93,10 +107,11 @@ static void report_and_learn(emg_decoder *decoder, const emg_scene *scene) {
             emg_effort_note(emg_effort_of(decoder), scene, discharge);
         }
         emg_slips_observe(&decoder->slips, scene, discharge);
-        emg_unit_observe(tracker, emg_matcher_of(decoder), scene, discharge);
+        emg_unit_observe(tracker, emg_trains_of(decoder), emg_matcher_of(decoder), scene,
+                         discharge);
     }
     if (due)
-        emg_pending_release(scene->trains, due);
+        emg_pending_release(emg_trains_of(decoder), due);
 }
 
 /* Every overload is counted. A few are harmless, so only a spell of them is announced. */
@@ -114,20 +129,20 @@ static void count_overload(emg_decoder *decoder) {
 static void run_stages(emg_decoder *decoder) {
     const emg_scene scene = emg_scene_of(decoder);
     take_samples(decoder, &scene);
-    emg_match_step(emg_matcher_of(decoder), scene.window, scene.budget);
+    emg_match_step(emg_matcher_of(decoder), scene.window, scene.spare_rows, scene.budget);
     filter(decoder, &scene);
     if (!(decoder->flags & EMG_NO_OVERLAP_STAGE))
         peel_off(decoder, &scene);
     pay_from_kept(scene.budget, EMG_PRICE_WATCH + emg_due_count(&scene) * EMG_PRICE_VERDICT);
-    emg_monitor_judge(&decoder->monitor, &scene);
+    emg_monitor_judge(&decoder->monitor, emg_trains_of(decoder), &scene);
     if (~decoder->flags & (EMG_NO_NEW_UNITS | EMG_FIXED_TEMPLATES))
         revise_units(decoder, &scene);
     report_and_learn(decoder, &scene);
     pay_from_kept(scene.budget, EMG_PRICE_MONITOR);
-    emg_monitor_step(&decoder->monitor, &scene, &decoder->events);
+    emg_monitor_step(&decoder->monitor, emg_window_of(decoder), &scene, &decoder->events);
     pay_from_kept(scene.budget, emg_effort_price(emg_effort_of(decoder), &scene));
     emg_effort_step(emg_effort_of(decoder), &scene, decoder->monitor.fit_ok);
-    emg_match_renew_table(emg_matcher_of(decoder), scene.budget);
+    emg_match_renew_table(emg_matcher_of(decoder), scene.spare_rows, scene.budget);
     count_overload(decoder);
     EMG_NOTE_PRICE(0);
 }
@@ -141,7 +156,7 @@ EMG_WIDE static void run_stages_wide(emg_decoder *decoder) {
 #endif
 
 void emg_run_step(emg_decoder *decoder) {
-    if (decoder->window.geometry.vector)
+    if (emg_geometry_of(decoder)->vector)
         run_stages_wide(decoder);
     else
         run_stages(decoder);

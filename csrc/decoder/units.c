@@ -42,11 +42,13 @@ uint32_t emg_unit_id(const emg_decoder *decoder, uint32_t index) {
 
 float emg_unit_rate_hz(const emg_decoder *decoder, uint32_t index) {
     const int head = head_at(decoder, index);
-    if (head < 0 || (decoder->window.fault &&
-                     decoder->window.blank_run > STALE_STEPS * decoder->window.geometry.step))
+    if (head < 0 ||
+        (emg_health_of(decoder)->fault &&
+         emg_health_of(decoder)->blank_run > STALE_STEPS * emg_geometry_of(decoder)->step))
         return 0.0f;
     return emg_intervals_rate_hz(&emg_trains_of(decoder)->units[head].intervals,
-                                 decoder->window.origin + emg_horizon(&decoder->window));
+                                 emg_window_of(decoder)->origin +
+                                     emg_horizon(emg_window_of(decoder)));
 }
 
 emg_grade emg_unit_grade(const emg_decoder *decoder, uint32_t index) {
@@ -63,7 +65,7 @@ bool emg_get_unit(const emg_decoder *decoder, uint32_t index, emg_unit_model *un
     copy_waveform(decoder, form, waveform);
     unit->id = emg_tracker_of(decoder)->units[form].id;
     unit->waveform = waveform;
-    unit->amplitude_sd = emg_matcher_of(decoder)->templates[form].amplitude_sd;
+    unit->amplitude_sd = emg_template_in(emg_matcher_of(decoder), form)->amplitude_sd;
     emg_intervals_describe(&emg_trains_of(decoder)->units[form].intervals, unit);
     return true;
 }
@@ -78,7 +80,7 @@ int emg_set_grade(emg_decoder *decoder, uint32_t id, emg_grade grade) {
 
 static int add_template(emg_decoder *decoder, uint32_t id, const float *waveform, bool is_part,
                         float lag_s) {
-    const emg_geometry *geometry = &decoder->window.geometry;
+    const emg_geometry *geometry = emg_geometry_of(decoder);
     emg_matcher *matcher = emg_matcher_of(decoder);
     emg_seat seat = {matcher->count, head_named(decoder, id), is_part, 0.0f, {0}, {0}};
     if (decoder->events.input_count || matcher->count == geometry->slots)
@@ -87,10 +89,10 @@ static int add_template(emg_decoder *decoder, uint32_t id, const float *waveform
         !emg_all_within(waveform, (uint32_t)geometry->length, EMG_TALLEST * decoder->noise_sd))
         return EMG_BAD_MODEL;
     seat.lag = lag_s * geometry->rate_hz;
-    seat.unit.amplitude_sd = matcher->templates[seat.kin].amplitude_sd;
+    seat.unit.amplitude_sd = emg_template_in(matcher, seat.kin)->amplitude_sd;
     emg_intervals_describe(&emg_trains_of(decoder)->units[seat.kin].intervals, &seat.unit);
     emg_seat_from_model(decoder, &seat, waveform);
-    emg_match_finish_table(matcher);
+    emg_match_finish_table(matcher, emg_spare_rows_of(decoder));
     return EMG_OK;
 }
 
@@ -110,7 +112,7 @@ bool emg_get_slot(const emg_decoder *decoder, uint32_t index, emg_slot *slot) {
     slot->is_part = unit->is_part;
     slot->is_spare = present_form(decoder, (int)index) != (int)index;
     slot->lag_s =
-        emg_clampf(emg_trains_of(decoder)->units[index].lag / decoder->window.geometry.rate_hz,
+        emg_clampf(emg_trains_of(decoder)->units[index].lag / emg_geometry_of(decoder)->rate_hz,
                    -0.99f * LONGEST_LAG_S, 0.99f * LONGEST_LAG_S);
     copy_waveform(decoder, (int)index, slot->waveform);
     return true;

@@ -31,16 +31,24 @@ static bool needs_resampling(double rate_hz, const emg_model *model) {
     return rate_hz > 1.01 * (double)model->working_rate_hz;
 }
 
+float emg_conditioned_rate(double rate_hz, const emg_model *model) {
+    return needs_resampling(rate_hz, model) ? model->working_rate_hz : (float)rate_hz;
+}
+
 static void resampler_init(emg_resampler *resampler, double ratio) {
     const float step = (float)ratio;
     resampler->step = (int64_t)(ratio * (double)EMG_ONE_SAMPLE + 0.5);
     resampler->taps = 8 * (int)(2 * EMG_RESAMPLER_REACH * step / 8 + 0.999f);
     resampler->phases = (int)(PHASES_PER_WORKING_SAMPLE / step);
     resampler->wait = (resampler->taps / 2 + 1) * EMG_ONE_SAMPLE;
-    for (int phase = 0; phase <= resampler->phases; phase++) {
+}
+
+void emg_resampler_tabulate(const emg_resampler *resampler, float table[EMG_RESAMPLER_TABLE]) {
+    const float step = (float)((double)resampler->step / (double)EMG_ONE_SAMPLE);
+    for (int phase = 0; resampler->taps && phase <= resampler->phases; phase++) {
         float centre = (float)(resampler->taps / 2 - 1) - (float)phase / (float)resampler->phases;
         for (int k = 0; k < resampler->taps; k++)
-            resampler->table[phase * resampler->taps + k] =
+            table[phase * resampler->taps + k] =
                 emg_windowed_sinc(((float)k - centre) / step, RESAMPLER_CUTOFF,
                                   EMG_RESAMPLER_REACH) /
                 step;
@@ -51,12 +59,10 @@ void emg_conditioner_init(emg_conditioner *conditioner, double rate_hz, const em
                           float gain, bool vector) {
     const float rate = (float)rate_hz;
     memset(conditioner, 0, sizeof *conditioner);
-    conditioner->rate_hz = rate;
+    conditioner->rate_hz = emg_conditioned_rate(rate_hz, model);
     conditioner->resampler.step = EMG_ONE_SAMPLE;
-    if (needs_resampling(rate_hz, model)) {
-        conditioner->rate_hz = model->working_rate_hz;
+    if (needs_resampling(rate_hz, model))
         resampler_init(&conditioner->resampler, rate_hz / (double)model->working_rate_hz);
-    }
     /* A second-order Butterworth high-pass, by the bilinear transform. */
     float corner = model->highpass_hz / rate, k = emg_sinpi(corner) / emg_sinpi(corner + 0.5f);
     float norm = 1.0f / (1.0f + 1.41421356f * k + k * k);
@@ -117,7 +123,7 @@ static inline float highpass(emg_highpass *filter, float difference) {
 }
 
 /* Returns whether an output fell due, and then puts it in place of `sample`. */
-static bool resample(emg_resampler *resampler, bool vector, float *sample) {
+static bool resample(emg_resampler *resampler, const float *table, bool vector, float *sample) {
     resampler->history[resampler->head] = *sample;
     resampler->history[resampler->head + resampler->taps] = *sample;
     resampler->head = resampler->head + 1 == resampler->taps ? 0 : resampler->head + 1;
@@ -125,9 +131,8 @@ static bool resample(emg_resampler *resampler, bool vector, float *sample) {
     if (resampler->wait > 0)
         return false;
     int phase = (int)((-resampler->wait * resampler->phases + EMG_ONE_SAMPLE / 2) >> 32);
-    *sample =
-        emg_kernels_for(vector)->dot(resampler->history + resampler->head,
-                                     resampler->table + phase * resampler->taps, resampler->taps);
+    *sample = emg_kernels_for(vector)->dot(resampler->history + resampler->head,
+                                           table + phase * resampler->taps, resampler->taps);
     resampler->wait += resampler->step;
     return true;
 }
@@ -144,7 +149,8 @@ static void relax_extremes(emg_conditioner *conditioner, int outputs) {
 
 /* The usual case, with the state in registers: healthy samples that need no resampling. It stops at
  * the first one that needs more care, and must compute exactly what the general path does. */
-static int run_healthy(emg_conditioner *conditioner, const float *input, int count, float *output) {
+static int run_healthy(emg_conditioner *conditioner, const float *input, size_t stride, int count,
+                       float *output) {
     const float gain = conditioner->gain, top = conditioner->top, bottom = conditioner->bottom;
     emg_highpass filter = conditioner->highpass;
     float last = conditioner->last_input;
@@ -152,16 +158,17 @@ static int run_healthy(emg_conditioner *conditioner, const float *input, int cou
     if ((top - bottom) * emg_absf(gain) > 0.5f * LARGEST_DIFFERENCE ||
         !emg_within(last, bottom, top))
         return 0;
-    for (; i < count && input[i] <= top && input[i] >= bottom; i++) {
+    for (; i < count && emg_within(input[(size_t)i * stride], bottom, top); i++) {
+        const float sample = input[(size_t)i * stride];
         /* Coarse counts often repeat once, which is never a fault. */
-        if (input[i] != last)
+        if (sample != last)
             repeats = 0;
         else if (repeats)
             break;
         else
             repeats = 1;
-        output[i] = highpass(&filter, (input[i] - last) * gain);
-        last = input[i];
+        output[i] = highpass(&filter, (sample - last) * gain);
+        last = sample;
     }
     conditioner->highpass = filter;
     conditioner->last_input = last;
@@ -169,30 +176,33 @@ static int run_healthy(emg_conditioner *conditioner, const float *input, int cou
     return i;
 }
 
-size_t emg_conditioner_run(emg_conditioner *restrict conditioner, const float *restrict input,
-                           size_t count, float *restrict output, uint8_t *restrict faults,
+size_t emg_conditioner_run(emg_conditioner *restrict conditioner, const float *table,
+                           emg_input input, float *restrict output, uint8_t *restrict faults,
                            int32_t *restrict filled, int capacity) {
+    const size_t count = input.count;
     size_t taken = 0;
     int made = *filled;
     while (taken < count && made < capacity) {
         if (!conditioner->resampler.taps && !conditioner->hold && conditioner->has_last_input) {
             const int room =
                 count - taken < (size_t)(capacity - made) ? (int)(count - taken) : capacity - made;
-            const int healthy = run_healthy(conditioner, input + taken, room, output + made);
+            const int healthy = run_healthy(conditioner, input.samples + taken * input.stride,
+                                            input.stride, room, output + made);
             taken += (size_t)healthy;
             made += healthy;
             if (healthy == room)
                 break;
         }
         float sample =
-            highpass(&conditioner->highpass, next_difference(conditioner, input[taken++]));
+            highpass(&conditioner->highpass,
+                     next_difference(conditioner, input.samples[taken++ * input.stride]));
         uint8_t fault = 0;
         if (conditioner->hold) {
             conditioner->hold--;
             fault = conditioner->fault;
         }
         if (conditioner->resampler.taps &&
-            !resample(&conditioner->resampler, conditioner->vector, &sample))
+            !resample(&conditioner->resampler, table, conditioner->vector, &sample))
             continue;
         output[made] = sample;
         faults[made++] = fault;
@@ -219,8 +229,8 @@ size_t emg_conditioned_length(double rate_hz, const emg_model *model, size_t cou
     return (size_t)((double)count * (double)model->working_rate_hz / rate_hz);
 }
 
-void emg_condition_signal(emg_conditioner *scratch, double rate_hz, const emg_model *model,
-                          const float *input, size_t count, float *output) {
+void emg_condition_signal(double rate_hz, const emg_model *model, const float *input, size_t count,
+                          float *output) {
     enum { HISTORY = EMG_MAX_WHITENING_TAPS, BLOCK = 256 };
     const size_t length = emg_conditioned_length(rate_hz, model, count);
     if (!length)
@@ -229,6 +239,8 @@ void emg_condition_signal(emg_conditioner *scratch, double rate_hz, const emg_mo
     float block[HISTORY + BLOCK] = {0}, whitened[BLOCK], taps[EMG_MAX_WHITENING_TAPS],
                           peak = 1e-20f;
     uint8_t faults[BLOCK];
+    float table[EMG_RESAMPLER_TABLE];
+    emg_conditioner conditioner, *scratch = &conditioner;
     for (int k = 0; k < tap_count; k++)
         taps[k] = model->whitening[tap_count - 1 - k];
     for (size_t i = 0; i < count; i++)
@@ -237,14 +249,15 @@ void emg_condition_signal(emg_conditioner *scratch, double rate_hz, const emg_mo
     /* The noise level is unknown here, so the peak sets the scale instead. */
     const float gain = 0.1f * LARGEST_DIFFERENCE / peak;
     emg_conditioner_init(scratch, rate_hz, model, gain, emg_vector_kernels_usable());
+    emg_resampler_tabulate(&scratch->resampler, table);
     for (size_t taken = 0, made = 0; made < length;) {
         int32_t filled = 0;
         memset(faults, 0, sizeof faults);
-        taken += emg_conditioner_run(scratch, input + taken, count - taken, block + HISTORY, faults,
-                                     &filled, BLOCK);
+        taken += emg_conditioner_run(scratch, table, (emg_input){input + taken, count - taken, 1},
+                                     block + HISTORY, faults, &filled, BLOCK);
         while (filled < BLOCK)
-            emg_conditioner_run(scratch, input + count - 1, 1, block + HISTORY, faults, &filled,
-                                BLOCK);
+            emg_conditioner_run(scratch, table, (emg_input){input + count - 1, 1, 1},
+                                block + HISTORY, faults, &filled, BLOCK);
         emg_kernels_for(scratch->vector)
             ->correlate(block + HISTORY + 1 - tap_count, taps, tap_count, whitened, BLOCK);
         for (int i = 0; i < BLOCK && made < length; i++)

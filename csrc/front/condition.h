@@ -2,7 +2,7 @@
 #ifndef EMG_CONDITION_H
 #define EMG_CONDITION_H
 
-#include "../base/kernels.h"
+#include "../base/geometry.h"
 
 /* Half the resampling filter's length, in working samples. */
 #define EMG_RESAMPLER_REACH 8
@@ -16,7 +16,6 @@ typedef struct {
     int64_t step; /* input samples per working sample, in EMG_ONE_SAMPLE */
     int64_t wait; /* input still needed before the next output, likewise */
     float history[2 * EMG_RESAMPLER_MAX_TAPS];
-    float table[EMG_RESAMPLER_TABLE];
 } emg_resampler;
 
 typedef struct {
@@ -37,6 +36,11 @@ typedef struct {
     emg_resampler resampler;
 } emg_conditioner;
 
+typedef struct {
+    const float *samples;
+    size_t count, stride;
+} emg_input;
+
 /* Whether input at this rate, and the model's filters, are within the limits of pydecoder.h. */
 EMG_PRIVATE bool emg_conditioner_takes_rate(double rate_hz, const emg_model *model);
 EMG_PRIVATE bool emg_conditioner_takes_model(const emg_model *model);
@@ -45,10 +49,17 @@ EMG_PRIVATE bool emg_conditioner_takes_model(const emg_model *model);
 EMG_PRIVATE void emg_conditioner_init(emg_conditioner *conditioner, double rate_hz,
                                       const emg_model *model, float gain, bool vector);
 
+/* Fills the `table` of the resampling filter, which all channels share. */
+EMG_PRIVATE void emg_resampler_tabulate(const emg_resampler *resampler,
+                                        float table[EMG_RESAMPLER_TABLE]);
+
+/* The rate of the output. */
+EMG_PRIVATE float emg_conditioned_rate(double rate_hz, const emg_model *model);
+
 /* Takes input until it runs out or `*filled` reaches `capacity`, and returns how much it took.
  * `faults` must start as zeros, and receives the emg_event_kind of each untrustworthy sample. */
-EMG_PRIVATE size_t emg_conditioner_run(emg_conditioner *conditioner, const float *input,
-                                       size_t count, float *output, uint8_t *faults,
+EMG_PRIVATE size_t emg_conditioner_run(emg_conditioner *conditioner, const float *table,
+                                       emg_input input, float *output, uint8_t *faults,
                                        int32_t *filled, int capacity);
 
 /* Input samples since the moment that the newest output stands for. */
@@ -57,8 +68,7 @@ EMG_PRIVATE float emg_conditioner_lag(const emg_conditioner *conditioner);
 /* Conditions and whitens a whole signal; samples in gaps come out as zeros. The length is 0 if the
  * rate or the model is not taken. */
 EMG_PRIVATE size_t emg_conditioned_length(double rate_hz, const emg_model *model, size_t count);
-EMG_PRIVATE void emg_condition_signal(emg_conditioner *scratch, double rate_hz,
-                                      const emg_model *model, const float *input, size_t count,
-                                      float *output);
+EMG_PRIVATE void emg_condition_signal(double rate_hz, const emg_model *model, const float *input,
+                                      size_t count, float *output);
 
 #endif

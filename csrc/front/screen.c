@@ -1,5 +1,4 @@
-/* Blanks the samples that must not be believed: gaps, clipping, knocks and stimulation pulses. */
-#include "window.h"
+#include "intake.h"
 
 /* An artefact lasts until the signal has been under LOUD noise deviations for this long. */
 #define QUIET_STEPS 3
@@ -21,176 +20,172 @@
 #define LEVEL_KEPT 0.9999f
 /* In a strong contraction, potentials pile up to this many times the signal's usual size. */
 #define TALLEST_PILE 120.0f
-/* A train of pulses is given up after this much lost signal. */
-#define FORGETTING_STEPS 50
 /* A blank longer than this could hide a discharge. */
 #define LOSS_STEPS 3
 #define LONGEST_BLANK_RUN 100000
 
-static float energy_before(const emg_window *window, const float *end, int count) {
-    return emg_kernels_for(window->geometry.vector)->dot(end - count, end - count, count);
-}
-
-void emg_expect_peaks(emg_window *window, float peak) {
-    window->least_level = emg_maxf(EMG_LEAST_ARTEFACT, EMG_ARTEFACT_PEAKS * peak);
-    window->artefact_level = emg_maxf(window->artefact_level, window->least_level);
-}
-
-static void note_ended_artefact(emg_window *window) {
-    const bool is_brief = window->held_steps < LOUD_STEPS && !window->pulses.count &&
-                          window->tallest_blanked < TALLEST_POTENTIAL;
-    const bool recurs =
-        emg_now(window) - window->last_brief_artefact < SLOWEST_UNIT_STEPS * window->geometry.step;
-    window->brief_artefacts = !is_brief ? 0 : recurs ? window->brief_artefacts + 1 : 1;
-    window->last_brief_artefact = emg_now(window);
-    if (window->brief_artefacts == RECURRENCES) {
-        window->artefact_level =
-            emg_maxf(window->artefact_level, HEADROOM * window->tallest_blanked);
-        window->brief_artefacts = 0;
+static void note_ended_artefact(emg_screen *screen, const emg_health *health, int step) {
+    const bool is_brief = screen->held_steps < LOUD_STEPS && !health->is_stimulated &&
+                          screen->tallest_blanked < TALLEST_POTENTIAL;
+    const bool recurs = health->now - screen->last_brief_artefact < SLOWEST_UNIT_STEPS * step;
+    screen->brief_artefacts = !is_brief ? 0 : recurs ? screen->brief_artefacts + 1 : 1;
+    screen->last_brief_artefact = health->now;
+    if (screen->brief_artefacts == RECURRENCES) {
+        screen->artefact_level =
+            emg_maxf(screen->artefact_level, HEADROOM * screen->tallest_blanked);
+        screen->brief_artefacts = 0;
     }
-    if (!window->brief_artefacts)
-        window->tallest_blanked = 0.0f;
+    if (!screen->brief_artefacts)
+        screen->tallest_blanked = 0.0f;
 }
 
-static bool is_loud(const emg_window *window, const float *end) {
-    const float usual = emg_maxf(emg_noise_variance(window), window->usual_power);
-    return energy_before(window, end, 8) > 8.0f * LOUD * LOUD * usual;
+static bool is_loud(const emg_screen *screen, const emg_residue *residue, float energy) {
+    const float usual = emg_maxf(residue->noise_variance, screen->usual_power);
+    return energy > EMG_LOUD_SAMPLES * LOUD * LOUD * usual;
 }
 
-static void blank(emg_window *window, int at, uint8_t fault) {
-    /* What is left of a briefly clipped potential can still identify it. */
-    if (fault != EMG_CLIPPING || window->artefact_hold)
-        window->signal[at] = 0.0f;
-    window->variance[at] = EMG_BLANK_VARIANCE;
-    window->last_blanked = window->origin + at;
-    window->blank_run = emg_min(window->blank_run + 1, LONGEST_BLANK_RUN);
-    if (window->blank_run > LOSS_STEPS * window->geometry.step)
-        window->last_loss = window->last_blanked;
-    window->blanked += !window->flushing;
+static bool ends_loud(const emg_intake *intake, const emg_channel *channel,
+                      const emg_residue *residue) {
+    const float *last = channel->whitened + intake->geometry.step;
+    return is_loud(&channel->screen, residue,
+                   emg_kernels_for(intake->geometry.vector)->dot(last, last, EMG_LOUD_SAMPLES));
 }
 
-static void screen_samples(emg_window *window, emg_events *events) {
-    const int step = window->geometry.step, first = window->end - step;
-    int changes = 0;
+static void watch_loudness(const emg_intake *intake, emg_channel *channel,
+                           const emg_residue *residue, float power, float least_level) {
+    const emg_health *health = &intake->health;
+    emg_screen *screen = &channel->screen;
+    if (is_loud(screen, residue, residue->energy))
+        screen->loud_steps++;
+    /* Blanked pulses hide part of a knock, so half as much of it must do. */
+    else if (health->is_stimulated && residue->was_blank)
+        screen->hidden_steps = emg_min(screen->hidden_steps + 1, LOUD_STEPS / 2);
+    else
+        screen->loud_steps = screen->hidden_steps = 0;
+    const bool is_knock = screen->loud_steps + screen->hidden_steps >= LOUD_STEPS;
+    if (is_knock)
+        screen->usual_power = emg_maxf(screen->usual_power / USUAL_MISLED, 1.0f);
+    if (is_knock || (screen->artefact_hold && ends_loud(intake, channel, residue))) {
+        screen->artefact_hold = QUIET_STEPS * intake->geometry.step;
+        screen->loud_steps = screen->hidden_steps = 0;
+    }
+    if (screen->held_steps && !screen->artefact_hold)
+        note_ended_artefact(screen, health, intake->geometry.step);
+    screen->artefact_level = emg_maxf(emg_maxf(least_level, LEVEL_KEPT * screen->artefact_level),
+                                      TALLEST_PILE * emg_sqrtf(screen->usual_power));
+    screen->held_steps =
+        screen->artefact_hold ? emg_min(screen->held_steps + 1, EMG_KNOCK_STEPS) : 0;
+    if (screen->held_steps % EMG_KNOCK_STEPS == 0 && health->verdict == EMG_CLEAN) {
+        const float change = power > screen->usual_power ? USUAL_CHANGE : 1.0f / USUAL_CHANGE;
+        screen->usual_power = emg_maxf(change * screen->usual_power, 1.0f);
+    }
+}
+
+static void blank_faults(emg_channel *channel, int step) {
+    emg_screen *screen = &channel->screen;
+    float *samples = emg_samples(channel);
     for (int i = 0; i < step; i++) {
-        uint8_t fault = window->faults[i];
-        const float height = emg_absf(window->signal[first + i]);
-        if (height > window->artefact_level) {
-            window->artefact_hold = QUIET_STEPS * step;
-            window->tallest_blanked = emg_maxf(window->tallest_blanked, height);
+        if (emg_absf(samples[i]) > screen->artefact_level) {
+            screen->artefact_hold = QUIET_STEPS * step;
+            screen->tallest_blanked = emg_maxf(screen->tallest_blanked, emg_absf(samples[i]));
         }
-        if (window->artefact_hold && !fault)
-            fault = EMG_ARTEFACT;
-        window->step_faults |= (uint8_t)((fault != 0) << fault);
-        if (fault)
-            blank(window, first + i, fault);
-        else
-            window->blank_run = 0;
-        window->artefact_hold -= window->artefact_hold > 0;
-        /* Clipping often follows its own steep edge, and is the more useful thing to know. */
-        const bool is_news =
-            !fault != !window->fault || (window->fault == EMG_ARTEFACT && fault != EMG_ARTEFACT);
-        if (is_news && !window->flushing && changes++ < 2) {
-            emg_report(events, fault ? (emg_event_kind)fault : EMG_SIGNAL_OK,
-                       emg_age(window, first + i, 0.0f));
-            window->fault = fault;
-        }
+        if (screen->artefact_hold && !channel->faults[i])
+            channel->faults[i] = EMG_ARTEFACT;
+        /* What is left of a briefly clipped potential can still identify it. */
+        if (channel->faults[i] && (channel->faults[i] != EMG_CLIPPING || screen->artefact_hold))
+            samples[i] = 0.0f;
+        channel->blanked |= (uint16_t)((channel->faults[i] != 0) << i);
+        screen->artefact_hold -= screen->artefact_hold > 0;
     }
-}
-
-static float step_energy(const emg_window *window) {
-    float energy = 0.0f;
-    for (int at = window->end - window->geometry.step; at < window->end; at++)
-        energy += window->signal[at] * window->signal[at];
-    return energy;
-}
-
-/* Follows any train of pulses, and takes out of the newest step what they evoke. */
-static emg_verdict judge_stimulation(emg_window *window, float energy, unsigned faults,
-                                     emg_events *events) {
-    emg_pulses *pulses = &window->pulses;
-    const int step = window->geometry.step;
-    float *samples = window->signal + window->end - step;
-    const bool is_lost = faults & (1 << EMG_GAP | 1 << EMG_FLAT);
-    const uint32_t last_pulse = pulses->pulse.time;
-    if (is_lost && window->blank_run > FORGETTING_STEPS * step)
-        emg_pulses_forget(pulses, events);
-    faults &= 1 << EMG_CLIPPING;
-    if (energy > window->artefact_level * window->artefact_level)
-        for (int i = 0; i < step; i++)
-            faults |= (unsigned)(emg_absf(samples[i]) > window->artefact_level) << EMG_ARTEFACT;
-    const bool is_pulse =
-        emg_pulses_step(pulses, &window->geometry, samples, energy, faults, events);
-    const bool is_new_train = pulses->count == 1 && pulses->pulse.time != last_pulse;
-    if (is_new_train)
-        emg_evoked_start(&window->evoked, window->usual_power);
-    if (!pulses->count || is_lost)
-        return EMG_CLEAN;
-    if (is_pulse || is_new_train)
-        return EMG_SPOILT;
-    return emg_evoked_step(&window->evoked, pulses, step, samples, faults);
 }
 
 /* Unlike a fault this is no loss: most discharges are still seen, and intervals are learnt. */
-static void blank_spoilt_step(emg_window *window) {
-    for (int at = window->end - window->geometry.step; at < window->end; at++) {
-        window->signal[at] = 0.0f;
-        window->variance[at] = EMG_BLANK_VARIANCE;
+static void blank_spoilt_step(emg_intake *intake) {
+    const int step = intake->geometry.step;
+    for (int c = 0; c < intake->geometry.channels; c++) {
+        for (int i = 0; i < step; i++)
+            emg_samples(&intake->channels[c])[i] = 0.0f;
+        intake->channels[c].blanked = (uint16_t)((1u << step) - 1);
     }
-    window->last_blanked = emg_now(window) - 1;
-    window->blanked += (uint32_t)window->geometry.step;
-    window->spoilt += (uint32_t)window->geometry.step;
+    intake->health.last_blanked = intake->health.now - 1;
+    intake->health.blanked += (uint32_t)step;
+    intake->health.spoilt += (uint32_t)step;
 }
 
-static void watch_loudness(emg_window *window) {
-    const int decided = emg_front(window) - window->geometry.lag - 2 * window->geometry.step;
-    /* Blanked pulses hide part of a knock, so half as much of it must do. */
-    const bool is_hidden =
-        window->pulses.count && window->variance[decided - 1] > 0.5f * EMG_BLANK_VARIANCE;
-    if (is_loud(window, window->residual + decided))
-        window->loud_steps++;
-    else if (is_hidden)
-        window->hidden_steps = emg_min(window->hidden_steps + 1, LOUD_STEPS / 2);
-    else
-        window->loud_steps = window->hidden_steps = 0;
-    const bool is_knock = window->loud_steps + window->hidden_steps >= LOUD_STEPS;
-    if (is_knock)
-        window->usual_power = emg_maxf(window->usual_power / USUAL_MISLED, 1.0f);
-    if (is_knock || (window->artefact_hold && is_loud(window, window->signal + window->end))) {
-        window->artefact_hold = QUIET_STEPS * window->geometry.step;
-        window->loud_steps = window->hidden_steps = 0;
+static uint8_t common_fault(emg_intake *intake, int sample, int64_t time) {
+    uint8_t fault = 0;
+    int balance = 0;
+    EMG_FOR_EACH (c, intake->health.live) {
+        const uint8_t own = intake->channels[c].faults[sample];
+        fault = own ? own : fault;
+        balance += own ? 1 : -1;
     }
-    if (window->held_steps && !window->artefact_hold)
-        note_ended_artefact(window);
-    window->artefact_level =
-        emg_maxf(emg_maxf(window->least_level, LEVEL_KEPT * window->artefact_level),
-                 TALLEST_PILE * emg_sqrtf(window->usual_power));
-    window->held_steps =
-        window->artefact_hold ? emg_min(window->held_steps + 1, EMG_KNOCK_STEPS) : 0;
-    if (window->held_steps % EMG_KNOCK_STEPS == 0 && window->verdict == EMG_CLEAN) {
-        const float change =
-            window->step_power > window->usual_power ? USUAL_CHANGE : 1.0f / USUAL_CHANGE;
-        window->usual_power = emg_maxf(change * window->usual_power, 1.0f);
+    if (fault)
+        intake->health.last_blanked = time;
+    return balance > 0 ? fault : 0;
+}
+
+static void report_faults(emg_intake *intake, emg_events *events) {
+    emg_health *health = &intake->health;
+    const int step = intake->geometry.step;
+    for (int i = 0, changes = 0; i < step; i++) {
+        const uint8_t fault = common_fault(intake, i, health->now - step + i);
+        health->step_faults |= (uint8_t)((fault != 0) << fault);
+        health->blank_run = fault ? emg_min(health->blank_run + 1, LONGEST_BLANK_RUN) : 0;
+        health->blanked += fault && !health->flushing;
+        if (health->blank_run > LOSS_STEPS * step)
+            health->last_loss = health->last_blanked;
+        /* Clipping often follows its own steep edge, and is the more useful thing to know. */
+        const bool is_news =
+            !fault != !health->fault || (health->fault == EMG_ARTEFACT && fault != EMG_ARTEFACT);
+        if (is_news && !health->flushing && changes++ < 2) {
+            emg_report(events, fault ? (emg_event_kind)fault : EMG_SIGNAL_OK,
+                       (float)(step - 1 - i));
+            health->fault = fault;
+        }
     }
 }
 
-void emg_screen_step(emg_window *window, emg_events *events) {
-    unsigned faults = 0;
-    for (int i = 0; i < window->geometry.step; i++)
-        faults |= 1u << window->faults[i];
-    faults &= ~1u;
-    float energy = step_energy(window);
-    window->verdict =
-        window->flushing ? EMG_CLEAN : judge_stimulation(window, energy, faults, events);
-    if (window->pulses.count)
-        energy = step_energy(window);
-    window->step_power = energy / (float)window->geometry.step;
-    window->step_faults = 0;
-    watch_loudness(window);
-    const bool is_troubled = window->artefact_hold || window->fault;
-    if (window->verdict == EMG_SPOILT && !is_troubled)
-        blank_spoilt_step(window);
-    else if (is_troubled || window->blank_run || faults ||
-             energy > window->artefact_level * window->artefact_level)
-        screen_samples(window, events);
+void emg_screen_step(emg_intake *intake, const emg_screening *known, emg_events *events) {
+    emg_health *health = &intake->health;
+    const int step = intake->geometry.step;
+    const float least_level =
+        emg_maxf(EMG_LEAST_ARTEFACT, EMG_ARTEFACT_PEAKS * known->tallest_template);
+    emg_set suspect = 0, held = 0;
+    float power = 0.0f;
+    health->now += step;
+    health->verdict = (uint8_t)known->verdict;
+    health->is_stimulated = known->is_stimulated;
+    health->step_faults = 0;
+    health->held_steps = EMG_KNOCK_STEPS;
+    for (int c = 0; c < intake->geometry.channels; c++) {
+        emg_channel *channel = &intake->channels[c];
+        const emg_screen *screen = &channel->screen;
+        const float energy = emg_step_energy(channel, step);
+        watch_loudness(intake, channel, &known->residues[c], energy / (float)step, least_level);
+        if (screen->artefact_hold)
+            held |= emg_only(c);
+        if (emg_step_faults(channel, step) ||
+            energy > screen->artefact_level * screen->artefact_level)
+            suspect |= emg_only(c);
+        if (emg_has(health->live, c)) {
+            power += energy / (float)step;
+            health->held_steps = emg_min(health->held_steps, screen->held_steps);
+        }
+    }
+    health->step_power = power / (float)emg_count(health->live);
+    if (known->verdict == EMG_SPOILT && !(held & health->live) && !health->fault) {
+        blank_spoilt_step(intake);
+        return;
+    }
+    EMG_FOR_EACH (c, suspect | held)
+        blank_faults(&intake->channels[c], step);
+    if ((suspect | held) & health->live || health->fault || health->blank_run)
+        report_faults(intake, events);
+}
+
+void emg_health_leap(emg_health *health, uint64_t count) {
+    health->now += (int64_t)count;
+    health->last_blanked = health->last_loss = health->last_blanked + (int64_t)count;
+    health->blanked += count;
 }

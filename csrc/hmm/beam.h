@@ -31,7 +31,7 @@ static inline size_t emg_beam_size(int width) {
 EMG_PRIVATE void emg_beam_init(emg_beam *beam, const emg_geometry *geometry, int width);
 
 /* Advances by a step, and adds what it decides to the pending discharges. */
-EMG_PRIVATE void emg_beam_step(emg_beam *beam, const emg_scene *scene);
+EMG_PRIVATE void emg_beam_step(emg_beam *beam, emg_ledger ledger, const emg_scene *scene);
 
 EMG_PRIVATE void emg_beam_slide(emg_beam *beam, int distance);
 EMG_PRIVATE void emg_beam_forget(emg_beam *beam, int slot);

@@ -3,22 +3,22 @@
 #include "trains.h"
 
 static void set_last_decided(emg_trains *trains, int slot, int64_t time) {
-    for (uint32_t forms = trains->units[slot].forms; forms; forms &= forms - 1) {
-        emg_train *train = &trains->units[emg_lowest_bit(forms)];
+    EMG_FOR_EACH (form, trains->units[slot].forms) {
+        emg_train *train = &trains->units[form];
         train->last_decided = time;
         train->prior_time = INT32_MIN;
     }
 }
 
-void emg_trains_set_unit(const emg_scene *scene, int slot, const emg_unit_model *model) {
-    emg_trains *trains = scene->trains;
+void emg_trains_set_unit(emg_trains *trains, const emg_scene *scene, int slot,
+                         const emg_unit_model *model) {
     emg_train *train = &trains->units[slot];
     int kept = 0;
     for (int i = 0; i < trains->pending_count; i++)
         if (trains->pending[i].spike.slot != slot)
             trains->pending[kept++] = trains->pending[i];
     trains->pending_count = kept;
-    *train = (emg_train){.forms = 1u << slot};
+    *train = (emg_train){.forms = emg_only(slot)};
     emg_intervals_init(&train->intervals, model, scene->geometry->rate_hz, emg_now(scene->window));
     set_last_decided(trains, slot, train->intervals.last_discharge);
 }
@@ -30,8 +30,8 @@ void emg_trains_slide(emg_trains *trains, int distance) {
         trains->reported[i].at = (int16_t)emg_max(0, trains->reported[i].at - distance);
 }
 
-float emg_prior_cost(const emg_scene *scene, const emg_spike *spike) {
-    emg_train *train = &scene->trains->units[spike->slot];
+float emg_prior_cost(emg_trains *trains, const emg_scene *scene, const emg_spike *spike) {
+    emg_train *train = &trains->units[spike->slot];
     const int64_t time = scene->window->origin + spike->at;
     /* The hazard hardly changes within a few steps. */
     if (time - train->prior_time > 2 * scene->geometry->step) {
@@ -42,67 +42,62 @@ float emg_prior_cost(const emg_scene *scene, const emg_spike *spike) {
         emg_pay(scene->budget, -EMG_PRICE_HAZARD);
     }
     return train->prior_cost + emg_lateness_cost(scene, spike->slot, time) +
-           emg_gain_cost(&scene->matcher->templates[spike->slot], spike->gain);
+           emg_gain_cost(emg_template_of(scene, spike->slot), spike->gain);
 }
 
-void emg_trains_observe(const emg_scene *scene, const emg_spike *spike) {
-    emg_intervals *law = &scene->trains->units[spike->slot].intervals;
+void emg_trains_observe(emg_trains *trains, const emg_scene *scene, const emg_spike *spike) {
+    emg_intervals *law = &trains->units[spike->slot].intervals;
     const int64_t time = scene->window->origin + spike->at;
     /* Between stimulation pulses, a long interval most likely holds a blanked discharge. */
     const bool hides_one =
-        scene->window->pulses.count &&
+        scene->health->is_stimulated &&
         emg_sojourn(law->last_discharge, time) * emg_intervals_rate_hz(law, law->last_discharge) >
             1.5f * law->rate_hz;
-    emg_intervals_observe(law, time, hides_one ? time : scene->window->last_loss);
-    for (uint32_t others = emg_forms(scene, spike->slot) & ~(1u << spike->slot); others;
-         others &= others - 1)
-        scene->trains->units[emg_lowest_bit(others)].intervals = *law;
-}
-
-static void place_in_window(const emg_scene *scene, const emg_spike *spike, float sign) {
-    const int start = spike->at - scene->geometry->anchor;
-    scene->kernels->place(&scene->matcher->templates[spike->slot].shape, spike->shift, spike->gain,
-                          sign, scene->window->residual + start, scene->window->variance + start);
+    emg_intervals_observe(law, time, hides_one ? time : scene->health->last_loss);
+    EMG_FOR_EACH (other, emg_forms(scene, spike->slot) & ~emg_only(spike->slot))
+        trains->units[other].intervals = *law;
 }
 
 static bool clashes(const emg_scene *scene, const emg_spike *spike) {
-    const emg_intervals *law = &scene->trains->units[spike->slot].intervals;
-    for (int i = 0; i < scene->trains->pending_count; i++)
-        if (emg_holds_spike(&scene->trains->pending[i].spike, 1, emg_forms(scene, spike->slot),
-                            spike, law->refractory))
+    const emg_trains *trains = scene->trains;
+    const emg_intervals *law = &trains->units[spike->slot].intervals;
+    for (int i = 0; i < trains->pending_count; i++)
+        if (emg_holds_spike(&trains->pending[i].spike, 1, emg_forms(scene, spike->slot), spike,
+                            law->refractory))
             return true;
     return emg_sojourn(law->last_discharge, scene->window->origin + spike->at) <= law->refractory;
 }
 
-void emg_pending_add(const emg_scene *scene, emg_pending discharge) {
+void emg_pending_add(emg_ledger ledger, const emg_scene *scene, emg_pending discharge) {
+    emg_trains *trains = ledger.trains;
     const emg_spike *spike = &discharge.spike;
-    emg_train *unit = &scene->trains->units[spike->slot];
-    if (scene->trains->pending_count == EMG_MAX_PENDING) {
+    emg_train *unit = &trains->units[spike->slot];
+    if (trains->pending_count == EMG_MAX_PENDING) {
         scene->budget->overloaded = true;
         return;
     }
     /* The beam and the overlap stage decide apart, so each may have used the unit. */
     if (clashes(scene, spike))
         return;
-    int index = scene->trains->pending_count++;
-    for (; index > 0 && emg_spike_distance(spike, &scene->trains->pending[index - 1].spike) < 0;
-         index--)
-        scene->trains->pending[index] = scene->trains->pending[index - 1];
-    scene->trains->pending[index] = discharge;
+    int index = trains->pending_count++;
+    for (; index > 0 && emg_spike_distance(spike, &trains->pending[index - 1].spike) < 0; index--)
+        trains->pending[index] = trains->pending[index - 1];
+    trains->pending[index] = discharge;
     if (unit->last_decided < scene->window->origin + spike->at)
-        set_last_decided(scene->trains, spike->slot, scene->window->origin + spike->at);
-    place_in_window(scene, spike, 1.0f);
+        set_last_decided(trains, spike->slot, scene->window->origin + spike->at);
+    emg_window_place(ledger.window, emg_template_of(scene, spike->slot), spike, 1.0f);
 }
 
-void emg_pending_remove(const emg_scene *scene, int index) {
-    emg_pending *discharge = &scene->trains->pending[index];
-    emg_train *unit = &scene->trains->units[discharge->spike.slot];
-    place_in_window(scene, &discharge->spike, -1.0f);
+void emg_pending_remove(emg_ledger ledger, const emg_scene *scene, int index) {
+    emg_trains *trains = ledger.trains;
+    emg_pending *discharge = &trains->pending[index];
+    emg_train *unit = &trains->units[discharge->spike.slot];
+    emg_window_place(ledger.window, emg_template_of(scene, discharge->spike.slot),
+                     &discharge->spike, -1.0f);
     if (unit->last_decided == scene->window->origin + discharge->spike.at)
-        set_last_decided(scene->trains, discharge->spike.slot, unit->intervals.last_discharge);
-    scene->trains->pending_count--;
-    memmove(discharge, discharge + 1,
-            (size_t)(scene->trains->pending_count - index) * sizeof *discharge);
+        set_last_decided(trains, discharge->spike.slot, unit->intervals.last_discharge);
+    trains->pending_count--;
+    memmove(discharge, discharge + 1, (size_t)(trains->pending_count - index) * sizeof *discharge);
 }
 
 void emg_pending_release(emg_trains *trains, int count) {

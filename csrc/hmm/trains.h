@@ -4,6 +4,7 @@
 #define EMG_TRAINS_H
 
 #include "../match/match.h"
+#include "../residual/patch.h"
 #include "intervals.h"
 
 #define EMG_MAX_PENDING 24
@@ -31,9 +32,9 @@ typedef struct {
     int64_t last_decided; /* includes pending discharges, unlike `intervals` */
     int64_t prior_time;   /* the step for which `prior_cost` holds */
     float prior_cost;
-    uint32_t forms; /* the slots with this train */
-    int16_t owner;  /* of a part: a slot of its unit, or -1 if that has gone */
-    int16_t lag;    /* of a part behind its unit, in samples */
+    emg_set forms; /* the slots with this train */
+    int16_t owner; /* of a part: a slot of its unit, or -1 if that has gone */
+    int16_t lag;   /* of a part behind its unit, in samples */
 } emg_train;
 
 typedef struct {
@@ -43,33 +44,49 @@ typedef struct {
     emg_train units[];
 } emg_trains;
 
-/* What the filter and every later stage work on, beside their own state. The decoder's memory holds
- * no pointers, so this is made afresh for each step. */
+/* What every stage may read, beside its own state, and what it may use up. The decoder's memory
+ * holds no pointers, so this is made afresh for each step. */
 typedef struct {
     const emg_geometry *geometry;
     const emg_kernels *kernels;
+    const emg_health *health;
+    const emg_window *window;
     const emg_matcher *matcher;
-    emg_window *window;
-    emg_trains *trains;
+    const emg_trains *trains;
     emg_budget *budget;
+    emg_patch *patch;  /* scratch */
+    float *spare_rows; /* likewise: EMG_SPARE_ROWS of the matcher's rows */
 } emg_scene;
+
+/* The right to decide discharges. Its trains and residual change together, by the calls below. */
+typedef struct {
+    emg_trains *trains;
+    emg_window *window;
+} emg_ledger;
+
+static inline const emg_template *emg_template_of(const emg_scene *scene, int slot) {
+    return emg_template_in(scene->matcher, slot);
+}
 
 static inline size_t emg_trains_size(const emg_geometry *geometry) {
     return sizeof(emg_trains) + (size_t)geometry->slots * sizeof(emg_train);
 }
 
 /* Starts a slot's train afresh, and drops its pending discharges. */
-EMG_PRIVATE void emg_trains_set_unit(const emg_scene *scene, int slot, const emg_unit_model *model);
+EMG_PRIVATE void emg_trains_set_unit(emg_trains *trains, const emg_scene *scene, int slot,
+                                     const emg_unit_model *model);
 EMG_PRIVATE void emg_trains_slide(emg_trains *trains, int distance);
 
 /* Minus the logarithm of a spike's prior probability, once EMG_PRICE_HAZARD has been paid. */
-EMG_PRIVATE float emg_prior_cost(const emg_scene *scene, const emg_spike *spike);
+EMG_PRIVATE float emg_prior_cost(emg_trains *trains, const emg_scene *scene,
+                                 const emg_spike *spike);
 
 /* Notes a reported discharge in the interval law of all its forms. */
-EMG_PRIVATE void emg_trains_observe(const emg_scene *scene, const emg_spike *spike);
+EMG_PRIVATE void emg_trains_observe(emg_trains *trains, const emg_scene *scene,
+                                    const emg_spike *spike);
 
-EMG_PRIVATE void emg_pending_add(const emg_scene *scene, emg_pending discharge);
-EMG_PRIVATE void emg_pending_remove(const emg_scene *scene, int index);
+EMG_PRIVATE void emg_pending_add(emg_ledger ledger, const emg_scene *scene, emg_pending discharge);
+EMG_PRIVATE void emg_pending_remove(emg_ledger ledger, const emg_scene *scene, int index);
 /* Lets go of the oldest `count`, which stay subtracted from the residual. */
 EMG_PRIVATE void emg_pending_release(emg_trains *trains, int count);
 
@@ -82,7 +99,7 @@ static inline int emg_due_count(const emg_scene *scene) {
     return due;
 }
 
-static inline uint32_t emg_forms(const emg_scene *scene, int slot) {
+static inline emg_set emg_forms(const emg_scene *scene, int slot) {
     return scene->trains->units[slot].forms;
 }
 

@@ -4,49 +4,52 @@
 #define EMG_MATCH_H
 
 #include "../base/budget.h"
-#include "../front/window.h"
+#include "../residual/window.h"
 
+/* Rows of scratch that its calls need. */
+#define EMG_SPARE_ROWS (2 * EMG_MAX_STEP + 2)
 #define EMG_MATCH_HISTORY 9 /* steps of the filters' output that are kept */
 
+/* The templates, the filters' taps, a ring of their output and the table follow it in memory. */
 typedef struct {
-    emg_shape shape;
-    float amplitude_sd;
-    float energy;     /* under its filter; this and the rest follow from the above */
-    float norm;       /* the root of that: each filter is scaled to 1, so this is a perfect match */
-    float whole_norm; /* of the whole template */
-    float gate, sag, gain_per_match;
-    uint32_t padding;
-} emg_template;
-
-/* The filters' taps, a ring of their output and the table follow the templates in memory. */
-typedef struct {
-    float gates[EMG_MAX_UNITS];
-    float least_energy[EMG_MAX_UNITS / 8]; /* of each group of 8 units */
+    float gates[EMG_MAX_SLOTS];
+    /* For each group of 8 slots: the channels that they are on, and the least energy among them. */
+    emg_set channels[EMG_MAX_SLOTS / 8];
+    float least_energy[EMG_MAX_SLOTS / 8];
     emg_geometry geometry;
-    int32_t count;         /* of units, which fill the first slots */
+    emg_set seated;        /* the slots that hold a template */
+    float tallest;         /* peak of any template */
+    int32_t count;         /* one past the last of them */
     int32_t end, ring_end; /* one past the ring's newest row, and past its last */
     int32_t front;         /* the newest row's `at` */
     uint32_t heard;        /* a bit for each recent step in which any filter ran, newest lowest */
     int32_t table_slice;   /* the next one to recompute */
     int32_t urgent_slices; /* left before newly installed units can be matched */
     float owed_slices;     /* for the changes that templates have undergone */
-    uint32_t taps_offset, ring_offset, table_offset;
-    uint32_t padding[2];
-    emg_template templates[];
+    uint32_t template_bytes, templates_offset, taps_offset, ring_offset, table_offset;
 } emg_matcher;
-_Static_assert(sizeof(emg_matcher) % 32 == 0 && sizeof(emg_template) % 32 == 0,
-               "arrays are aligned");
+
+static inline const emg_template *emg_template_in(const emg_matcher *matcher, int slot) {
+    return (const emg_template *)((const char *)matcher + matcher->templates_offset +
+                                  (uint32_t)slot * matcher->template_bytes);
+}
+
+/* For changing a template; call emg_match_set_unit afterwards. */
+static inline emg_template *emg_match_edit(emg_matcher *matcher, int slot) {
+    return (emg_template *)emg_template_in(matcher, slot);
+}
 
 EMG_PRIVATE size_t emg_match_size(const emg_geometry *geometry);
 EMG_PRIVATE void emg_match_init(emg_matcher *matcher, const emg_geometry *geometry);
-EMG_PRIVATE void emg_match_step(emg_matcher *matcher, const emg_window *window, emg_budget *budget);
+EMG_PRIVATE void emg_match_step(emg_matcher *matcher, const emg_window *window, float *spare_rows,
+                                emg_budget *budget);
 
 /* Call after changing a template. A change of size counts at once, and the table follows one of
  * shape the faster the larger it is. A new unit is matched once the table has caught up, which
  * takes about a step for each unit, or one call of emg_match_finish_table. */
 EMG_PRIVATE void emg_match_set_unit(emg_matcher *matcher, int slot, bool is_new);
-EMG_PRIVATE void emg_match_renew_table(emg_matcher *matcher, emg_budget *budget);
-EMG_PRIVATE void emg_match_finish_table(emg_matcher *matcher);
+EMG_PRIVATE void emg_match_renew_table(emg_matcher *matcher, float *spare_rows, emg_budget *budget);
+EMG_PRIVATE void emg_match_finish_table(emg_matcher *matcher, float *spare_rows);
 
 /* Copies the filters' output, from emg_match_oldest at the earliest to emg_front at the latest. */
 EMG_PRIVATE void emg_match_rows(const emg_matcher *matcher, float *rows, int first_at,
@@ -70,7 +73,7 @@ EMG_PRIVATE void emg_match_subtract_three(const emg_matcher *matcher, const emg_
 /* The spike at the top of a parabola through a filter's output at `at - 1`, `at` and `at + 1`. */
 static inline emg_spike emg_match_spike(const emg_matcher *matcher, const float *match, int stride,
                                         int slot, int at, float furthest) {
-    const emg_template *unit = &matcher->templates[slot];
+    const emg_template *unit = emg_template_in(matcher, slot);
     const emg_parabola top =
         emg_parabola_through(match[0], match[stride], match[2 * stride], furthest);
     const float shift = top.shift;
@@ -85,7 +88,7 @@ static inline emg_spike emg_match_spike(const emg_matcher *matcher, const float 
 
 /* The kernel, once emg_price_peaks has been paid. Returns whether `masks` may hold any peak. */
 static inline bool emg_find_peaks(const emg_matcher *matcher, emg_budget *budget, const float *rows,
-                                  const float *gates, uint32_t *masks, int count) {
+                                  const float *gates, emg_set *masks, int count) {
     const int scanned =
         emg_kernels_for(matcher->geometry.vector)
             ->find_peaks(rows, gates, masks, count, matcher->count, matcher->geometry.stride);
@@ -94,7 +97,7 @@ static inline bool emg_find_peaks(const emg_matcher *matcher, emg_budget *budget
 }
 
 /* Keeps the peaks of `slots` alone, and gives a bit for each of up to 32 rows that has any. */
-static inline uint32_t emg_rows_with_peaks(uint32_t *masks, int count, uint32_t slots) {
+static inline uint32_t emg_rows_with_peaks(emg_set *masks, int count, emg_set slots) {
     uint32_t rows = 0;
     for (int i = count - 1; i >= 0; i--)
         rows = 2 * rows + ((masks[i] &= slots) != 0);

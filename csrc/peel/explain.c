@@ -1,7 +1,5 @@
 #include "explain.h"
 
-#include "../base/blocks.h"
-
 #define MAX_BRANCHES 8
 #define SAME_TIME 0.75f
 #define FURTHEST_MOVE 1.2f
@@ -55,7 +53,7 @@ static int index_of(emg_search *search, const emg_scene *scene, const emg_explan
             return NO_EXPLANATION;
         int same = 0;
         while (same < set->count &&
-               emg_holds_spike(other->spikes, other->count, 1u << set->spikes[same].slot,
+               emg_holds_spike(other->spikes, other->count, emg_only(set->spikes[same].slot),
                                &set->spikes[same], SAME_TIME))
             same++;
         if (same == set->count)
@@ -68,54 +66,56 @@ static int span_of(const emg_search *search, const emg_scene *scene) {
     return (search->count + scene->geometry->length + 6) / 8 * 8;
 }
 
-static int price_of_cost(const emg_search *search, const emg_scene *scene,
-                         const emg_explanation *set) {
-    int placing = 0, priors = 0;
-    for (int i = 0; i < set->count; i++) {
-        placing += emg_price_place(scene->matcher->templates[set->spikes[i].slot].shape.count);
-        priors += search->prior_costs[set->spikes[i].slot] == 0.0f;
-    }
-    return placing + emg_price_score(span_of(search, scene), set->count, priors);
+static emg_set channels_under(const emg_search *search, const emg_scene *scene,
+                              const emg_explanation *set) {
+    emg_set channels = search->focus;
+    for (int i = 0; i < set->count; i++)
+        channels |= emg_template_of(scene, set->spikes[i].slot)->channels;
+    return channels;
 }
 
-/* Lets the variance follow the residual's own envelope, as under a potential of unknown shape. */
-static void allow_for_stranger(const emg_search *search, const emg_scene *scene,
-                               const float *residual, float *variance) {
-    static const float envelope_taps[] = {0.08f, 0.14f, 0.18f, 0.2f, 0.18f, 0.14f, 0.08f};
-    enum { TAPS = sizeof envelope_taps / sizeof *envelope_taps };
-    const int span = span_of(search, scene);
-    float power[EMG_STRETCH_SPAN + TAPS] = {0};
-    for (int i = 0; i < span; i++)
-        power[TAPS / 2 + i] = residual[i] * residual[i];
-    scene->kernels->correlate(power, envelope_taps, TAPS, power, span);
-    for (int i = 0; i < span; i++)
-        variance[i] = emg_maxf(variance[i], EMG_ENVELOPE * power[i]);
+static int price_of_cost(const emg_search *search, const emg_scene *scene,
+                         const emg_explanation *set) {
+    const emg_set channels = channels_under(search, scene, set);
+    const int costs = emg_count(channels) + emg_count(channels & ~search->known);
+    int placing = 0, priors = 0;
+    for (int i = 0; i < set->count; i++) {
+        placing += emg_price_place(emg_template_of(scene, set->spikes[i].slot)->samples);
+        priors += search->prior_costs[set->spikes[i].slot] == 0.0f;
+    }
+    return placing + emg_price_score(span_of(search, scene), costs, set->count, priors);
 }
 
 /* The same cost that the beam uses, from the samples themselves. */
 static float cost_of(emg_search *search, const emg_scene *scene, const emg_explanation *set,
                      bool with_stranger) {
-    const emg_kernels *kernels = scene->kernels;
-    float residual[EMG_STRETCH_SPAN], variance[EMG_STRETCH_SPAN], total = 0.0f;
-    emg_copy(residual, search->residual, EMG_STRETCH_SPAN);
-    emg_copy(variance, search->variance, EMG_STRETCH_SPAN);
+    const emg_set channels = channels_under(search, scene, set);
+    float total = 0.0f;
+    emg_patch_clear(scene->patch, scene->geometry, EMG_STRETCH_SPAN);
+    emg_patch_from_patch(scene->patch, emg_search_patch(search, scene->geometry), channels);
+    scene->patch->span = span_of(search, scene);
+    EMG_FOR_EACH (c, channels & ~search->focus) {
+        if (!emg_has(search->known, c))
+            search->bare_costs[c] = emg_patch_cost(scene->patch, emg_only(c));
+        total -= search->bare_costs[c];
+    }
+    search->known |= channels;
     for (int i = 0; i < set->count; i++) {
         const emg_spike *spike = &set->spikes[i];
-        const emg_template *unit = &scene->matcher->templates[spike->slot];
+        const emg_template *unit = emg_template_of(scene, spike->slot);
         const emg_intervals *law = &scene->trains->units[spike->slot].intervals;
         float *prior = &search->prior_costs[spike->slot];
         if (*prior == 0.0f)
             *prior = emg_timing_cost(law, emg_sojourn(law->last_discharge, search->start));
         total += *prior + emg_lateness_cost(scene, spike->slot, search->start + spike->at) +
                  emg_gain_cost(unit, spike->gain);
-        kernels->place(&unit->shape, spike->shift, spike->gain, 1.0f, residual + spike->at,
-                       variance + spike->at);
+        emg_patch_place(scene->patch, unit, spike, spike->at, 1.0f);
     }
     if (with_stranger) {
-        allow_for_stranger(search, scene, residual, variance);
-        total += EMG_STRANGER_COST;
+        emg_patch_allow_stranger(scene->patch, search->focus);
+        total += EMG_STRANGER_COST * (float)emg_count(search->focus);
     }
-    return total + kernels->cost(residual, variance, residual, span_of(search, scene));
+    return total + emg_patch_cost(scene->patch, channels);
 }
 
 /* Refits and scores a set, unless it is known. Gives its index, or NO_EXPLANATION to pause. */
@@ -153,7 +153,7 @@ static int propose(emg_search *search, const emg_scene *scene, const emg_explana
                    proposal *best, int limit) {
     const int stride = scene->geometry->stride, row_count = search->count + 2;
     float *rows = emg_search_rows(search) + (EMG_MAX_STRETCH + 2) * stride;
-    uint32_t peaks[EMG_MAX_STRETCH];
+    emg_set peaks[EMG_MAX_STRETCH];
     int count = 0;
     if (!emg_afford(scene->budget,
                     emg_price_proposals(search->count, scene->matcher->count, stride, set->count)))
@@ -162,16 +162,16 @@ static int propose(emg_search *search, const emg_scene *scene, const emg_explana
     for (int i = 0; i < set->count; i++)
         emg_match_subtract(scene->matcher, &set->spikes[i], rows, -1, row_count);
     emg_find_peaks(scene->matcher, scene->budget, rows, search->gates, peaks, search->count);
-    uint32_t unused = search->eligible;
+    emg_set unused = search->eligible;
     for (int i = 0; i < set->count; i++)
         unused &= ~emg_forms(scene, set->spikes[i].slot);
     for (uint32_t peaked = emg_rows_with_peaks(peaks, search->count, unused); peaked;) {
-        const int at = emg_lowest_bit(peaked), slot = emg_lowest_bit(peaks[at]);
+        const int at = emg_lowest_bit(peaked), slot = emg_first(peaks[at]);
         peaked ^= (uint32_t)!(peaks[at] &= peaks[at] - 1) << at;
         if (!emg_afford(scene->budget, EMG_PRICE_CANDIDATE))
             return -1;
         const float match = rows[(at + 1) * stride + slot];
-        const float norm = scene->matcher->templates[slot].norm;
+        const float norm = emg_template_of(scene, slot)->norm;
         /* The fall in squared residual, were the template free to be somewhat smaller. */
         const float gain = emg_clampf(match / norm, EMG_LEAST_PROMISED_GAIN, 1.0f);
         const proposal candidate = {{(int16_t)at, (int16_t)slot, 0.0f, 1.0f},
@@ -201,7 +201,7 @@ static bool extend(emg_search *search, const emg_scene *scene, int index) {
     for (int i = 0; i < count && best[i].promise >= EMG_LEAST_PROMISE * best[0].promise; i++) {
         emg_explanation child = *parent;
         child.spikes[child.count++] = best[i].spike;
-        child.slots |= 1u << best[i].spike.slot;
+        child.slots |= emg_only(best[i].spike.slot);
         if (consider(search, scene, &child, child.count > 1) == NO_EXPLANATION)
             return false;
     }
@@ -217,7 +217,7 @@ static bool vary_best(emg_search *search, const emg_scene *scene) {
         return false;
     for (int left_out = 0; best->count > 1 && left_out < best->count; left_out++) {
         emg_explanation rest = *best;
-        rest.slots &= ~(1u << rest.spikes[left_out].slot);
+        rest.slots &= ~emg_only(rest.spikes[left_out].slot);
         rest.spikes[left_out] = rest.spikes[--rest.count];
         if (!extend(search, scene, consider(search, scene, &rest, true)))
             return false;
@@ -271,7 +271,8 @@ static bool consider_stranger(emg_search *search, const emg_scene *scene) {
             continue;
         if (!emg_afford(scene->budget,
                         price_of_cost(search, scene, set) +
-                            emg_price_envelope(span_of(search, scene), search->found_count)))
+                            emg_price_envelope(span_of(search, scene) * emg_count(search->focus),
+                                               search->found_count)))
             return false;
         const float cost = cost_of(search, scene, set, true);
         if (i < 0 && cost > set->cost + EMG_STRANGER_SKIP)
@@ -292,6 +293,8 @@ bool emg_explain_start(emg_search *search, const emg_scene *scene) {
         search->prior_costs[slot] = 0.0f;
         search->gates[slot] = scene->matcher->gates[slot] * (EMG_REVIEW_GATE / EMG_GATE);
     }
+    search->focus = 0;
+    search->focus = search->known = channels_under(search, scene, incumbent);
     if (!emg_afford(scene->budget, price_of_cost(search, scene, incumbent)))
         return false;
     incumbent->cost = cost_of(search, scene, incumbent, false);

@@ -18,35 +18,47 @@
 /* Here a spike's `at` counts from the start of the stretch. */
 typedef struct {
     emg_spike spikes[EMG_MAX_OVERLAP];
-    uint32_t slots; /* a bit for each */
+    emg_set slots; /* a bit for each */
     float cost;
     uint8_t count;
     bool extended, varied, has_met_stranger;
 } emg_explanation;
 
-/* Followed in memory by two blocks of EMG_MAX_STRETCH + 2 rows: the matched filters of `residual`
- * from one sample before the stretch, and scratch. */
+/* Followed in memory by two blocks of EMG_MAX_STRETCH + 2 rows, and by the patch that is to be
+ * explained, from the first sample of a template anchored at the start. The rows are the patch's
+ * matched filters from one sample before the stretch, and scratch. */
 typedef struct {
-    /* What is to be explained, from the first sample of a template anchored at the start. */
-    float residual[EMG_SURROUNDINGS + EMG_MAX_TEMPLATE_LENGTH];
-    float variance[EMG_SURROUNDINGS + EMG_MAX_TEMPLATE_LENGTH];
-    float prior_costs[EMG_MAX_UNITS], gates[EMG_MAX_UNITS];
+    float prior_costs[EMG_MAX_SLOTS], gates[EMG_MAX_SLOTS];
     emg_explanation found[EMG_MAX_EXPLANATIONS]; /* the first is the incumbent */
     int64_t start;
-    int32_t count;     /* anchors in the stretch */
-    uint32_t eligible; /* slots that may be used */
+    /* Every cost covers the incumbent's channels. On any other it counts only the change from the
+     * cost with no spike, which is kept once it is `known`. */
+    emg_set focus, known;
+    float bare_costs[EMG_MAX_CHANNELS];
+    int32_t count;    /* anchors in the stretch */
+    emg_set eligible; /* slots that may be used */
     int32_t found_count, best;
-    uint32_t contested; /* the best slots, once an unknown potential is being weighed */
-    bool open;          /* it has started and not yet been used */
+    emg_set contested; /* the best slots, once an unknown potential is being weighed */
+    bool open;         /* it has started and not yet been used */
 } emg_search;
 
-static inline size_t emg_search_size(const emg_geometry *geometry) {
-    return sizeof(emg_search) +
+_Static_assert(EMG_SURROUNDINGS + EMG_MAX_TEMPLATE_LENGTH == EMG_PATCH_SPAN, "the patch fits");
+
+static inline size_t emg_search_patch_offset(const emg_geometry *geometry) {
+    return emg_aligned(sizeof(emg_search)) +
            2 * (EMG_MAX_STRETCH + 2) * (size_t)geometry->stride * sizeof(float);
 }
 
+static inline size_t emg_search_size(const emg_geometry *geometry) {
+    return emg_search_patch_offset(geometry) + emg_patch_size(geometry);
+}
+
 static inline float *emg_search_rows(const emg_search *search) {
-    return (float *)(search + 1);
+    return (float *)((char *)search + emg_aligned(sizeof *search));
+}
+
+static inline emg_patch *emg_search_patch(const emg_search *search, const emg_geometry *geometry) {
+    return (emg_patch *)((char *)search + emg_search_patch_offset(geometry));
 }
 
 /* Call once the stretch and the incumbent's spikes are filled in. Returns false if the

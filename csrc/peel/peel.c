@@ -1,18 +1,13 @@
 #include "peel.h"
 
-#include "../base/blocks.h"
-
 /* One Gauss-Newton step in shift and gain, on the samples themselves. */
-static void polish(const emg_scene *scene, int index) {
+static void polish(emg_ledger ledger, const emg_scene *scene, int index) {
     emg_pending discharge = scene->trains->pending[index];
     emg_spike *spike = &discharge.spike;
-    const emg_template *unit = &scene->matcher->templates[spike->slot];
-    const int start = spike->at - scene->geometry->anchor;
+    const emg_template *unit = emg_template_of(scene, spike->slot);
     const float prior = 1.0f / (unit->amplitude_sd * unit->amplitude_sd);
     const float reach = emg_minf(4.0f * unit->amplitude_sd, 0.7f);
-    emg_projection p;
-    scene->kernels->project(&unit->shape, spike->shift, scene->window->residual + start,
-                            scene->window->variance + start, &p);
+    emg_projection p = emg_window_project(scene->window, unit, spike);
     p.hh += prior;
     p.hr += prior * (1.0f - spike->gain);
     p.dd += 1.0f;
@@ -22,20 +17,19 @@ static void polish(const emg_scene *scene, int index) {
     spike->gain = emg_clampf(spike->gain, 1.0f - reach, 1.0f + reach);
     emg_spike_recentre(spike, emg_horizon(scene->window) - scene->geometry->step,
                        emg_horizon(scene->window));
-    emg_pending_remove(scene, index);
-    emg_pending_add(scene, discharge);
+    emg_pending_remove(ledger, scene, index);
+    emg_pending_add(ledger, scene, discharge);
 }
 
 /* Subtracts a spike from the search's copy of the stretch that starts at `first`, or restores it.
  */
 static bool place_in_stretch(emg_search *search, const emg_scene *scene, const emg_spike *spike,
                              int first, float sign) {
-    const emg_shape *shape = &scene->matcher->templates[spike->slot].shape;
-    const int offset = spike->at - first;
-    if (!emg_afford(scene->budget, EMG_PRICE_GATHER + emg_price_place(shape->count)))
+    const emg_template *unit = emg_template_of(scene, spike->slot);
+    if (!emg_afford(scene->budget, EMG_PRICE_GATHER + emg_price_place(unit->samples)))
         return false;
-    scene->kernels->place(shape, spike->shift, spike->gain, sign, search->residual + offset,
-                          search->variance + offset);
+    emg_patch_place(emg_search_patch(search, scene->geometry), unit, spike, spike->at - first,
+                    sign);
     return true;
 }
 
@@ -65,13 +59,13 @@ static bool gather_spikes(emg_search *search, const emg_scene *scene, const emg_
     for (int i = 0; i < scene->trains->pending_count; i++) {
         emg_spike spike = scene->trains->pending[i].spike;
         if (spike.at < first || spike.at >= first + search->count ||
-            incumbent->count == EMG_MAX_OVERLAP || incumbent->slots >> spike.slot & 1) {
+            incumbent->count == EMG_MAX_OVERLAP || emg_has(incumbent->slots, spike.slot)) {
             paid = paid && keep_fixed(search, scene, &spike, first);
             continue;
         }
         paid = paid && place_in_stretch(search, scene, &spike, first, -1.0f);
         spike.at -= (int16_t)first;
-        incumbent->slots |= 1u << spike.slot;
+        incumbent->slots |= emg_only(spike.slot);
         incumbent->spikes[incumbent->count++] = spike;
     }
     /* The beam's undecided spikes would otherwise look like unexplained signal. */
@@ -97,38 +91,40 @@ static bool open_search(emg_search *search, const emg_scene *scene, const emg_pa
     const int start = first - scene->geometry->anchor;
     search->start = scene->window->origin + first;
     search->count = focus + emg_steps(scene->geometry, EMG_STEPS_AFTER) - first;
-    if (!emg_afford(scene->budget, emg_price_opening(search->count + 2, scene->geometry->stride)))
+    if (!emg_afford(scene->budget, emg_price_opening(search->count + 2, scene->geometry->stride,
+                                                     scene->geometry->channels)))
         return false;
     search->eligible = 0;
-    for (int slot = 0; slot < scene->matcher->count; slot++)
-        search->eligible |= (uint32_t)!emg_is_refractory(scene, slot, first) << slot;
-    const int span = EMG_SURROUNDINGS + EMG_MAX_TEMPLATE_LENGTH;
-    emg_copy(search->residual, scene->window->residual + start, span);
-    emg_copy(search->variance, scene->window->variance + start, span);
+    EMG_FOR_EACH (slot, scene->matcher->seated)
+        if (!emg_is_refractory(scene, slot, first))
+            search->eligible |= emg_only(slot);
+    emg_patch *patch = emg_search_patch(search, scene->geometry);
+    emg_patch_clear(patch, scene->geometry, EMG_PATCH_SPAN);
+    emg_patch_from_window(patch, scene->window, start, emg_all(scene->geometry->channels));
     /* The last few samples may not have arrived. */
-    for (int k = scene->window->end - start; k < span; k++)
-        search->variance[k] = EMG_BLANK_VARIANCE;
+    emg_patch_blank(patch, scene->window->end - start);
     emg_match_rows(scene->matcher, emg_search_rows(search), first - 1, search->count + 2);
     return search->open =
                gather_spikes(search, scene, leader, first) && emg_explain_start(search, scene);
 }
 
 /* Puts the best explanation in place of the incumbent, if the budget allows. */
-static bool close_search(emg_search *search, const emg_scene *scene, int first) {
+static bool close_search(emg_search *search, emg_ledger ledger, const emg_scene *scene, int first) {
     const emg_explanation *incumbent = &search->found[0], *best = &search->found[search->best];
     const int reports = best->count * EMG_PRICE_REPORT;
     scene->budget->kept += reports;
-    if (!emg_afford(scene->budget,
-                    emg_price_closing(scene->geometry->length, scene->trains->pending_count,
-                                      incumbent->count, best->count, search->found_count))) {
+    if (!emg_afford(scene->budget, emg_price_closing(emg_most_samples(scene->geometry),
+                                                     scene->trains->pending_count, incumbent->count,
+                                                     best->count, search->found_count))) {
         scene->budget->kept -= reports;
         return false;
     }
     for (int i = scene->trains->pending_count - 1; i >= 0; i--) {
         emg_spike spike = scene->trains->pending[i].spike;
         spike.at -= (int16_t)first;
-        if (emg_holds_spike(incumbent->spikes, incumbent->count, 1u << spike.slot, &spike, 0.0f))
-            emg_pending_remove(scene, i);
+        if (emg_holds_spike(incumbent->spikes, incumbent->count, emg_only(spike.slot), &spike,
+                            0.0f))
+            emg_pending_remove(ledger, scene, i);
     }
     for (int i = 0; i < best->count; i++) {
         emg_pending discharge = {.spike = best->spikes[i],
@@ -137,70 +133,73 @@ static bool close_search(emg_search *search, const emg_scene *scene, int first) 
                                  .reviewed =
                                      best->spikes[i].at < search->count - scene->geometry->step};
         discharge.spike.at += (int16_t)first;
-        emg_pending_add(scene, discharge);
+        emg_pending_add(ledger, scene, discharge);
     }
     return true;
 }
 
 /* Often only the beam's undecided spikes are missing from the residual. */
-static bool fits_badly(const emg_scene *scene, const emg_path *leader, int at) {
+static bool fits_badly(const emg_scene *scene, const emg_path *leader, const emg_spike *discharge) {
     const emg_geometry *geometry = scene->geometry;
-    const int reach = emg_steps(geometry, EMG_MISFIT_STEPS), start = at - geometry->anchor;
-    float residual[EMG_SURROUNDINGS + EMG_MAX_TEMPLATE_LENGTH],
-        variance[EMG_SURROUNDINGS + EMG_MAX_TEMPLATE_LENGTH], sum = 0.0f;
-    if (emg_misfit(scene->window, at) <= EMG_BAD_FIT)
+    const emg_template *unit = emg_template_of(scene, discharge->slot);
+    const int reach = emg_steps(geometry, EMG_MISFIT_STEPS), at = discharge->at;
+    if (emg_misfit(scene->window, unit, at) <= EMG_BAD_FIT)
         return false;
     if (!leader->spike_count ||
-        !emg_afford(scene->budget, emg_price_second_look(geometry->length, leader->spike_count)))
+        !emg_afford(scene->budget,
+                    emg_price_second_look(emg_most_samples(geometry), emg_count(unit->channels),
+                                          leader->spike_count)))
         return true;
-    emg_copy(residual, scene->window->residual + start, EMG_SURROUNDINGS + EMG_MAX_TEMPLATE_LENGTH);
-    emg_copy(variance, scene->window->variance + start, EMG_SURROUNDINGS + EMG_MAX_TEMPLATE_LENGTH);
+    emg_patch_clear(scene->patch, geometry, EMG_PATCH_SPAN);
+    emg_patch_from_window(scene->patch, scene->window, at - geometry->anchor, unit->channels);
     for (const emg_spike *spike = leader->spikes;
          spike < leader->spikes + leader->spike_count && spike->at - at < geometry->anchor + reach;
          spike++)
-        scene->kernels->place(&scene->matcher->templates[spike->slot].shape, spike->shift,
-                              spike->gain, 1.0f, residual + (spike->at - at),
-                              variance + (spike->at - at));
-    for (int k = geometry->anchor - reach; k < geometry->anchor + reach; k++)
-        sum += residual[k] * residual[k] / variance[k];
-    return sum > EMG_BAD_FIT * (float)(2 * reach);
+        emg_patch_place(scene->patch, emg_template_of(scene, spike->slot), spike, spike->at - at,
+                        1.0f);
+    return emg_patch_misfit(scene->patch, unit, reach) > EMG_BAD_FIT;
 }
 
 /* Opens a search at the oldest badly fitted discharge whose neighbours are decided. */
-static bool open_next(emg_search *search, const emg_scene *scene, const emg_path *leader) {
+static bool open_next(emg_search *search, emg_trains *trains, const emg_scene *scene,
+                      const emg_path *leader) {
     const int decided = emg_front(scene->window) - scene->geometry->lag;
     const int ready =
         emg_max(decided - emg_steps(scene->geometry, EMG_STEPS_READY), emg_horizon(scene->window));
     for (int i = 0; i < scene->trains->pending_count && scene->trains->pending[i].spike.at < ready;
          i++) {
-        emg_pending *discharge = &scene->trains->pending[i];
+        emg_pending *discharge = &trains->pending[i];
         if (discharge->reviewed || discharge->spike.at < oldest_open(scene))
             continue;
-        if (!emg_afford(scene->budget, emg_price_misfit(scene->trains->pending_count)))
+        if (!emg_afford(
+                scene->budget,
+                emg_price_misfit(emg_count(emg_template_of(scene, discharge->spike.slot)->channels),
+                                 scene->trains->pending_count)))
             return false;
-        if (fits_badly(scene, leader, discharge->spike.at))
+        if (fits_badly(scene, leader, &discharge->spike))
             return discharge->reviewed = open_search(search, scene, leader, discharge->spike.at);
         discharge->reviewed = true;
     }
     return false;
 }
 
-EMG_NEVER_INLINE void emg_peel_step(emg_search *search, const emg_scene *scene,
+EMG_NEVER_INLINE void emg_peel_step(emg_search *search, emg_ledger ledger, const emg_scene *scene,
                                     const emg_path *leader) {
     const int horizon = emg_horizon(scene->window);
     emg_pay(scene->budget, EMG_PRICE_REVIEW);
-    const int polishing = emg_price_polish(scene->geometry->length, scene->trains->pending_count);
+    const int polishing =
+        emg_price_polish(emg_most_samples(scene->geometry), scene->trains->pending_count);
     /* The polish that amplitudes rely on comes before searching. */
     const int kept = emg_due_count(scene) * polishing;
     scene->budget->kept += kept;
-    while (search->open || open_next(search, scene, leader)) {
+    while (search->open || open_next(search, ledger.trains, scene, leader)) {
         const int first = (int)(search->start - scene->window->origin);
         const bool can_wait = first >= horizon;
         const int reserve = can_wait ? 0 : EMG_CLOSING_RESERVE;
         scene->budget->kept += reserve;
         const bool finished = emg_explain_resume(search, scene);
         scene->budget->kept -= reserve;
-        const bool closed = (finished || !can_wait) && close_search(search, scene, first);
+        const bool closed = (finished || !can_wait) && close_search(search, ledger, scene, first);
         if (!closed && can_wait)
             break;
         search->open = false;
@@ -210,12 +209,11 @@ EMG_NEVER_INLINE void emg_peel_step(emg_search *search, const emg_scene *scene,
     scene->budget->kept -= kept;
     for (int i = 0;
          i < scene->trains->pending_count && scene->trains->pending[i].spike.at < horizon; i++) {
-        const int samples =
-            scene->matcher->templates[scene->trains->pending[i].spike.slot].shape.count;
+        const int samples = emg_template_of(scene, scene->trains->pending[i].spike.slot)->samples;
         if (!emg_afford(scene->budget, emg_price_polish(samples, scene->trains->pending_count))) {
             scene->budget->overloaded = true;
             break;
         }
-        polish(scene, i);
+        polish(ledger, scene, i);
     }
 }

@@ -6,6 +6,7 @@
 #include "explain.h"
 
 /* `leader` is the beam's best path, whose spikes are not yet decided. */
-EMG_PRIVATE void emg_peel_step(emg_search *search, const emg_scene *scene, const emg_path *leader);
+EMG_PRIVATE void emg_peel_step(emg_search *search, emg_ledger ledger, const emg_scene *scene,
+                               const emg_path *leader);
 
 #endif

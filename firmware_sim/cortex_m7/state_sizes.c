@@ -18,12 +18,13 @@ int main(void) {
     if (emg_init(d, total, &config, &model) != EMG_OK)
         return 1;
     const struct emg_layout at = d->layout;
-    printf("front %zu\n", sizeof d->conditioner + sizeof d->window);
+    printf("front %u\n", at.window - at.intake);
+    printf("residual %u\n", at.matcher - at.window);
     printf("match %u\n", at.trains - at.matcher);
     printf("hmm %u\n", at.search - at.trains);
     printf("peel %u\n", at.tracker - at.search);
-    printf("track %zu\n", sizeof d->monitor + at.total - at.tracker);
-    printf("hough %zu\n", sizeof d->discovery);
+    printf("units %u\n", at.effort - at.tracker);
+    printf("effort %u\n", at.total - at.effort);
     printf("total %zu\n", total);
     free(d);
     return 0;

@@ -65,14 +65,10 @@ cdef extern from "pydecoder.h" nogil:
     const char *emg_kernel_name(const emg_decoder *)
 
 cdef extern from "front/condition.h" nogil:
-    ctypedef struct emg_conditioner:
-        pass
     bint emg_conditioner_takes_rate(double, const emg_model *)
     bint emg_conditioner_takes_model(const emg_model *)
     size_t emg_conditioned_length(double, const emg_model *, size_t)
-    void emg_condition_signal(
-        emg_conditioner *, double, const emg_model *, const float *, size_t, float *
-    )
+    void emg_condition_signal(double, const emg_model *, const float *, size_t, float *)
 
 # One element of pydecoder.discharges.DISCHARGE.
 cdef packed struct discharge_record:
@@ -133,7 +129,6 @@ cdef int _set_effort(emg_decoder *state, model) except? -100:
 def condition(model, const float[::1] signal not None, double rate_hz):
     cdef emg_model described
     cdef emg_unit_model units[EMG_MAX_UNITS]
-    cdef emg_conditioner scratch
     _describe_model(model, &described, units)
     if not (emg_conditioner_takes_model(&described)
             and emg_conditioner_takes_rate(rate_hz, &described)):
@@ -143,7 +138,7 @@ def condition(model, const float[::1] signal not None, double rate_hz):
     cdef char *output = result
     if result:
         with nogil:
-            emg_condition_signal(&scratch, rate_hz, &described, &signal[0], count, <float *>output)
+            emg_condition_signal(rate_hz, &described, &signal[0], count, <float *>output)
     return result
 
 

@@ -1,6 +1,6 @@
 # The rules for kinship and grades, which Python shares with the live decoder.
 
-cdef extern from "track/kinship.h" nogil:
+cdef extern from "units/kinship.h" nogil:
     ctypedef struct emg_times:
         const uint32_t *at
         int count
@@ -10,7 +10,7 @@ cdef extern from "track/kinship.h" nogil:
     emg_kinship emg_kinship_of(emg_times, emg_times, float)
     float emg_shape_evidence(float, float)
 
-cdef extern from "track/grades.h" nogil:
+cdef extern from "units/grades.h" nogil:
     ctypedef struct emg_grading:
         int grade
         uint32_t faults

@@ -42,11 +42,10 @@ static inline void muscle_init(muscle *m, double rate_hz, int unit_count, uint64
     m->wave_length = 2 * (int)(0.004 * rate_hz) + 1;
     m->seed = seed;
     for (int u = 0; u < unit_count; u++) {
-        emg_conditioner scratch;
         float raw[EMG_MAX_TEMPLATE_LENGTH];
         for (int k = 0; k < length; k++)
             raw[k] = muscle_potential(u, (double)(k - anchor) / working_hz);
-        emg_condition_signal(&scratch, working_hz, &m->model, raw, (size_t)length, m->templates[u]);
+        emg_condition_signal(working_hz, &m->model, raw, (size_t)length, m->templates[u]);
         for (int k = 0; k < m->wave_length; k++)
             m->waves[u][k] = muscle_potential(u, (k - m->wave_length / 2) / rate_hz);
         m->units[u] = (emg_unit_model){(uint32_t)u + 1, m->templates[u], 0.1f, 6.0f, 0.02f, 0.06f};

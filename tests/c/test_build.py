@@ -11,7 +11,10 @@ from firmware_sim.cortex_m7.footprint import declared_functions
 
 CSRC = Path(__file__).resolve().parents[2] / "csrc"
 # A folder includes only from itself and from those after it.
-ORDER = ("wire", "decoder", "hough", "track", "peel", "hmm", "match", "front", "base")
+ORDER = (
+    *("wire", "decoder", "effort", "units", "hough", "peel", "hmm", "match", "residual"),
+    *("stimulus", "front", "base"),
+)
 PYTHON_ONLY = ("offline", "resolve")
 SOURCES = [path for path in CSRC.glob("*/*.[ch]") if path.parent.name != "build"]
 

@@ -44,8 +44,8 @@ static int choose_slot(const emg_discovery *discovery, const emg_scene *scene,
             silent = slot;
         }
         if ((unit->id >= discovery->first_new_id || history->given_grade == EMG_DOUBTFUL) &&
-            scene->matcher->templates[slot].energy < faintest) {
-            faintest = scene->matcher->templates[slot].energy;
+            emg_template_of(scene, slot)->energy < faintest) {
+            faintest = emg_template_of(scene, slot)->energy;
             faint = slot;
         }
     }

@@ -15,12 +15,13 @@ static void announce_merger(const emg_tracker *tracker, emg_events *events, int 
 }
 
 static float energy_of(const emg_tracker *tracker, const emg_scene *scene, int head) {
-    return scene->matcher->templates[emg_form_by_age(tracker, scene->trains, head, true)].energy;
+    return emg_template_of(scene, emg_form_by_age(tracker, scene->trains, head, true))->energy;
 }
 
 /* The older id survives. The other's present form is moved so that both mark the same moment. */
-static void merge_if_alike(emg_tracker *tracker, const emg_scene *scene, emg_events *events,
-                           int kept, int joining, float evidence, emg_seat *seat) {
+static void merge_if_alike(emg_tracker *tracker, emg_trains *trains, const emg_scene *scene,
+                           emg_events *events, int kept, int joining, float evidence,
+                           emg_seat *seat) {
     const int form = emg_form_by_age(tracker, scene->trains, joining, true);
     emg_stretch stretch;
     emg_stretch_from_template(scene, tracker->units[form].learned, &stretch);
@@ -30,14 +31,15 @@ static void merge_if_alike(emg_tracker *tracker, const emg_scene *scene, emg_eve
     if (evidence + emg_alignment_evidence(fit, 0.0f) < PROOF)
         return;
     announce_merger(tracker, events, kept, joining);
-    emg_units_merge(tracker, scene, kept, joining, false, EMG_STRETCH_CENTRE - fit.position);
+    emg_units_merge(tracker, trains, scene, kept, joining, false,
+                    EMG_STRETCH_CENTRE - fit.position);
     seat->slot = seat->kin = form;
-    seat->unit.amplitude_sd = scene->matcher->templates[form].amplitude_sd;
+    seat->unit.amplitude_sd = emg_template_of(scene, form)->amplitude_sd;
     emg_stretch_cut(scene, &stretch, fit.position, seat->waveform);
 }
 
-static void compare_units(emg_tracker *tracker, const emg_scene *scene, emg_events *events,
-                          int larger, int smaller, emg_seat *seat) {
+static void compare_units(emg_tracker *tracker, emg_trains *trains, const emg_scene *scene,
+                          emg_events *events, int larger, int smaller, emg_seat *seat) {
     const emg_times times = emg_unit_times(tracker, scene, smaller);
     const emg_kinship kinship =
         emg_kinship_of(emg_unit_times(tracker, scene, larger), times, scene->geometry->rate_hz);
@@ -46,18 +48,18 @@ static void compare_units(emg_tracker *tracker, const emg_scene *scene, emg_even
     if (kinship.locked >= LEAST_LOCKED_TO_MERGE &&
         (float)kinship.locked >= WHOLLY_LOCKED * (float)times.count) {
         announce_merger(tracker, events, larger, smaller);
-        emg_units_merge(tracker, scene, larger, smaller, true, kinship.lag);
+        emg_units_merge(tracker, trains, scene, larger, smaller, true, kinship.lag);
     } else if (kinship.evidence < DISPROOF) {
         *distinct |= other;
     } else if (!(*distinct & other)) {
         const bool is_older = tracker->units[larger].id < tracker->units[smaller].id;
-        merge_if_alike(tracker, scene, events, is_older ? larger : smaller,
+        merge_if_alike(tracker, trains, scene, events, is_older ? larger : smaller,
                        is_older ? smaller : larger, kinship.evidence, seat);
     }
 }
 
-void emg_merging_step(emg_merging *merging, emg_tracker *tracker, const emg_scene *scene,
-                      emg_events *events, emg_seat *seat) {
+void emg_merging_step(emg_merging *merging, emg_tracker *tracker, emg_trains *trains,
+                      const emg_scene *scene, emg_events *events, emg_seat *seat) {
     merging->others &= tracker->heads;
     if (!merging->others || !(tracker->heads >> merging->subject & 1)) {
         merging->subject = merging->subject + 1 < scene->matcher->count ? merging->subject + 1 : 0;
@@ -78,6 +80,6 @@ void emg_merging_step(emg_merging *merging, emg_tracker *tracker, const emg_scen
     if (is_larger &&
         tracker->units[emg_min(subject, other)].history.distinct >> emg_max(subject, other) & 1)
         return;
-    compare_units(tracker, scene, events, is_larger ? subject : other, is_larger ? other : subject,
-                  seat);
+    compare_units(tracker, trains, scene, events, is_larger ? subject : other,
+                  is_larger ? other : subject, seat);
 }

@@ -20,7 +20,7 @@ typedef struct {
 typedef struct {
     float weights[EMG_KNOTS];
     float visible; /* the share of discharges that could be decoded */
-    uint32_t fired;
+    emg_set fired;
 } emg_lesson;
 
 EMG_PRIVATE void emg_tuning_start(emg_tuning *unit, float first_log_energy);

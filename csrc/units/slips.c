@@ -32,7 +32,7 @@ static bool is_clear(const emg_scene *scene, float energy) {
 
 void emg_slips_observe(emg_slips *slips, const emg_scene *scene, const emg_pending *discharge) {
     slips->fits += discharge->misfit < EMG_GOOD_MISFIT &&
-                   is_clear(scene, scene->matcher->templates[discharge->spike.slot].energy);
+                   is_clear(scene, emg_template_of(scene, discharge->spike.slot)->energy);
 }
 
 void emg_slips_consider(emg_slips *slips, const emg_tracker *tracker, const emg_scene *scene,
@@ -45,7 +45,7 @@ void emg_slips_consider(emg_slips *slips, const emg_tracker *tracker, const emg_
     if (!is_clear(scene, energy))
         return;
     for (int slot = 0; slot < scene->matcher->count; slot++) {
-        const float own = scene->matcher->templates[slot].energy;
+        const float own = emg_template_of(scene, slot)->energy;
         if (now - tracker->units[slot].latest > (int32_t)(MISSING_S * scene->geometry->rate_hz) &&
             own < MOST_SLIP * MOST_SLIP * energy && energy < MOST_SLIP * MOST_SLIP * own)
             slips->suspects |= 1u << slot;

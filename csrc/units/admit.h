@@ -7,9 +7,9 @@
 #ifndef EMG_ADMIT_H
 #define EMG_ADMIT_H
 
-#include "../track/shapes.h"
-#include "../track/units.h"
-#include "hough.h"
+#include "../hough/hough.h"
+#include "shapes.h"
+#include "units.h"
 
 #define EMG_GROUPS 28
 #define EMG_GROUP_TIMES 32

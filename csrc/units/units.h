@@ -26,8 +26,7 @@ typedef struct {
     int8_t last_error[EMG_MAX_CORE]; /* its direction alone */
     float drift;                     /* how alike successive errors have been, up to 1 */
     float unapplied;                 /* learning that the matcher's shape has yet to take */
-    float peak;
-    int64_t latest; /* when it last fitted well, or else was seated */
+    int64_t latest;                  /* when it last fitted well, or else was seated */
     uint32_t id;
     bool is_part;
     emg_history history;
@@ -69,13 +68,13 @@ static inline int emg_head(const emg_trains *trains, int slot) {
 /* units.c */
 
 /* Takes a slot from its unit, and gives it to the seat's. */
-EMG_PRIVATE void emg_unit_seat(emg_tracker *tracker, emg_matcher *matcher, const emg_scene *scene,
-                               const emg_seat *seat);
+EMG_PRIVATE void emg_unit_seat(emg_tracker *tracker, emg_trains *trains, emg_matcher *matcher,
+                               const emg_scene *scene, const emg_seat *seat);
 /* Makes the unit with head `joining` one with that of `kept`: forms of it, or parts at a lag. */
-EMG_PRIVATE void emg_units_merge(emg_tracker *tracker, const emg_scene *scene, int kept,
-                                 int joining, bool as_part, float lag);
+EMG_PRIVATE void emg_units_merge(emg_tracker *tracker, emg_trains *trains, const emg_scene *scene,
+                                 int kept, int joining, bool as_part, float lag);
 /* Notes a pending discharge that is being reported, and learns from it. */
-EMG_PRIVATE void emg_unit_observe(emg_tracker *tracker, emg_matcher *matcher,
+EMG_PRIVATE void emg_unit_observe(emg_tracker *tracker, emg_trains *trains, emg_matcher *matcher,
                                   const emg_scene *scene, const emg_pending *discharge);
 
 /* Among a unit's forms, the one that fitted last, or longest ago. */

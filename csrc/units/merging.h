@@ -10,7 +10,7 @@ typedef struct {
 } emg_merging;
 
 /* Compares one pair at most. If a form must be aligned with its new unit, fills in `seat`. */
-EMG_PRIVATE void emg_merging_step(emg_merging *merging, emg_tracker *tracker,
+EMG_PRIVATE void emg_merging_step(emg_merging *merging, emg_tracker *tracker, emg_trains *trains,
                                   const emg_scene *scene, emg_events *events, emg_seat *seat);
 
 #endif

@@ -39,7 +39,7 @@ static void renew_shape(emg_tracker *tracker, emg_matcher *matcher, const emg_sc
     const emg_kernels *kernels = scene->kernels;
     const int length = scene->geometry->length;
     emg_unit *unit = &tracker->units[slot];
-    emg_shape *shape = &matcher->templates[slot].shape;
+    emg_shape *shape = &emg_match_edit(matcher, slot)->shapes[0];
     float padded[EMG_MAX_TEMPLATE_LENGTH + 2 * MARGIN] = {0}, peak = 0.0f;
     memcpy(shape->value, unit->learned, sizeof shape->value);
     memcpy(padded + MARGIN, unit->learned, sizeof unit->learned);
@@ -56,12 +56,13 @@ static void renew_shape(emg_tracker *tracker, emg_matcher *matcher, const emg_sc
     }
     kernels->correlate(padded + MARGIN - 2, SMOOTHING_TAPS, 5, shape->spread, length);
     trim(shape, length);
-    unit->peak = peak;
+    emg_template *template = emg_match_edit(matcher, slot);
+    template->peak = peak;
+    template->channels = 1;
+    template->samples = shape->count;
+    shape->share = 1.0f;
     unit->unapplied = 0.0f;
     emg_match_set_unit(matcher, slot, is_new);
-    for (int other = 0; other < matcher->count; other++)
-        peak = emg_maxf(peak, tracker->units[other].peak);
-    emg_expect_peaks(scene->window, peak);
 }
 
 void emg_template_install(emg_tracker *tracker, emg_matcher *matcher, const emg_scene *scene,
@@ -102,13 +103,14 @@ static float follow_drift(const emg_scene *scene, emg_unit *unit, const float *e
 static void learn_shape(const emg_scene *scene, emg_unit *unit, const emg_spike *spike) {
     const emg_kernels *kernels = scene->kernels;
     const int length = scene->geometry->length, start = spike->at - scene->geometry->anchor;
-    const float *variance = scene->window->variance + start;
-    const float noise = emg_background_variance(scene->window);
-    const emg_shape *shape = &scene->matcher->templates[spike->slot].shape;
+    const float *variance = scene->window->rows[0].variance + start;
+    const float noise = emg_background_variance(scene->window, 0);
+    const emg_shape *shape = &emg_template_of(scene, spike->slot)->shapes[0];
     const bool early = spike->shift < 0.0f;
     float weights[4], error[EMG_MAX_TEMPLATE_LENGTH];
     emg_cubic_weights(spike->shift + (float)early, weights);
-    kernels->correlate(scene->window->residual + start - 1 - early, weights, 4, error, length);
+    kernels->correlate(scene->window->rows[0].residual + start - 1 - early, weights, 4, error,
+                       length);
     const float leeway = LEEWAY_PER_DRIFT * emg_maxf(unit->drift - DRIFT_BY_CHANCE, 0.0f);
     /* A trimmed tail was never subtracted. */
     for (int k = 0; k < shape->first; k++)
@@ -145,7 +147,7 @@ void emg_template_learn(emg_tracker *tracker, emg_matcher *matcher, const emg_sc
     const emg_window *window = scene->window;
     emg_unit *unit = &tracker->units[spike->slot];
     if (discharge->confidence < TEACHING_CONFIDENCE ||
-        window->last_blanked >= window->origin + spike->at - scene->geometry->length ||
+        scene->health->last_blanked >= window->origin + spike->at - scene->geometry->length ||
         !emg_afford(scene->budget, EMG_PRICE_LESSON))
         return;
     learn_shape(scene, unit, spike);

@@ -12,7 +12,7 @@
 
 typedef struct {
     float activity; /* a sum over `steps` */
-    uint32_t fired; /* a bit for each slot */
+    emg_set fired;  /* a bit for each slot */
     uint8_t steps;
     uint8_t clean;   /* steps that effort can be measured by */
     uint8_t visible; /* steps in which a discharge could be decoded */
@@ -61,7 +61,7 @@ EMG_PRIVATE int emg_effort_price(const emg_effort_state *effort, const emg_scene
 /* Discharges count only while `fit_ok`. */
 EMG_PRIVATE void emg_effort_step(emg_effort_state *effort, const emg_scene *scene, bool fit_ok);
 
-EMG_PRIVATE bool emg_effort_is_valid(const emg_effort_state *effort, const emg_window *window);
+EMG_PRIVATE bool emg_effort_is_valid(const emg_effort_state *effort, const emg_health *health);
 EMG_PRIVATE float emg_effort_force(const emg_effort_state *effort);
 
 #endif

@@ -39,7 +39,7 @@ static int find_burst(emg_discovery *discovery, const emg_scene *scene) {
     const int step = scene->geometry->step, horizon = emg_horizon(scene->window);
     float *energies = discovery->step_energies, energy = 0.0f;
     for (int at = horizon - step; at < horizon; at++)
-        energy += scene->window->residual[at] * scene->window->residual[at];
+        energy += scene->window->rows[0].residual[at] * scene->window->rows[0].residual[at];
     const uint32_t newest = discovery->next_energy++;
     energies[newest % EMG_ENERGY_STEPS] =
         energy + discovery->last_steps[0] + discovery->last_steps[1];
@@ -55,9 +55,9 @@ static int find_burst(emg_discovery *discovery, const emg_scene *scene) {
             energies[(newest - 2 * PEAK_REACH + age) % EMG_ENERGY_STEPS] >= peak)
             return -1;
     const int first = horizon - (PEAK_REACH + 3) * step;
-    if (scene->window->last_blanked >
+    if (scene->health->last_blanked >
             scene->window->origin + first - QUIET_AFTER_BLANK_STEPS * step ||
-        emg_surprise(scene->window, first, 3 * step) < least)
+        emg_surprise(scene->window, 0, first, 3 * step) < least)
         return -1;
     return first + 3 * step / 2;
 }
@@ -72,7 +72,7 @@ static const float *capture(emg_discovery *discovery, const emg_scene *scene, in
         &discovery
              ->sightings[(discovery->first_sighting + discovery->sighting_count++) % EMG_SIGHTINGS];
     float *restored = sighting->views[0].samples, variance[EMG_MAX_TEMPLATE_LENGTH] = {0};
-    memcpy(restored, scene->window->residual + first, sizeof sighting->views[0].samples);
+    memcpy(restored, scene->window->rows[0].residual + first, sizeof sighting->views[0].samples);
     memcpy(sighting->views[1].samples, restored, sizeof sighting->views[1].samples);
     sighting->time = (uint32_t)(scene->window->origin + first);
 
@@ -85,7 +85,7 @@ static const float *capture(emg_discovery *discovery, const emg_scene *scene, in
         if (lag < -reach || lag > reach || fit->gain == 0.0f)
             continue;
         float *start = restored + EMG_STRETCH_CENTRE + (int)lag - scene->geometry->anchor;
-        scene->kernels->place(&scene->matcher->templates[fit->slot].shape, fit->shift, fit->gain,
+        scene->kernels->place(&emg_template_of(scene, fit->slot)->shapes[0], fit->shift, fit->gain,
                               -1.0f, start, variance);
         count++;
     }

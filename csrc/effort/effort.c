@@ -78,7 +78,7 @@ void emg_effort_forget(emg_effort_state *effort, int slot) {
 
 /* A unit that fills several slots is followed in the first. */
 static int first_form(const emg_scene *scene, int slot) {
-    return emg_lowest_bit(emg_forms(scene, slot) | 1u << slot);
+    return emg_first(emg_forms(scene, slot) | emg_only(slot));
 }
 
 void emg_effort_note(emg_effort_state *effort, const emg_scene *scene,
@@ -91,12 +91,11 @@ void emg_effort_note(emg_effort_state *effort, const emg_scene *scene,
     const int since_turn =
         (effort->phase - slot % PREDICTING_PHASE + EMG_TICK_STEPS - 1) % EMG_TICK_STEPS + 1;
     emg_tuning_fire(unit, (float)since_turn / EMG_TICK_STEPS, effort->evidence);
-    effort->ticks[0].fired |= 1u << slot;
+    effort->ticks[0].fired |= emg_only(slot);
     effort->activity.block_fired = true;
     if (discharge->confidence > 0.8f)
         emg_activity_weigh(&effort->activity,
-                           spike->gain * spike->gain *
-                               scene->matcher->templates[spike->slot].energy,
+                           spike->gain * spike->gain * emg_template_of(scene, spike->slot)->energy,
                            effort->units[spike->slot].first_log_energy);
 }
 
@@ -105,30 +104,29 @@ static void add_activity(emg_tick *tick, float activity) {
     tick->steps++;
 }
 
-static void measure(emg_effort_state *effort, const emg_window *window) {
+static void measure(emg_effort_state *effort, const emg_health *health, int samples) {
     emg_tick *tick = &effort->ticks[0];
     effort->doubt_steps -= effort->doubt_steps > 0;
-    if (window->step_faults & (1 << EMG_ARTEFACT | 1 << EMG_CLIPPING))
+    if (health->step_faults & (1 << EMG_ARTEFACT | 1 << EMG_CLIPPING))
         effort->doubt_steps = DOUBT_STEPS;
-    if (window->held_steps == EMG_KNOCK_STEPS)
+    if (health->held_steps == EMG_KNOCK_STEPS)
         emg_activity_suspect_noise(&effort->activity);
-    if (window->step_faults) {
+    if (health->step_faults) {
         tick->lost++;
         return;
     }
-    tick->visible += window->verdict != EMG_SPOILT;
+    tick->visible += health->verdict != EMG_SPOILT;
     /* The tail of a knock is too faint to blank, but it is no effort. */
     if (effort->doubt_steps >= DOUBT_STEPS / 2)
         return;
     /* A potential lasts a few steps, so those at the edges of a hole stand in for part of it. */
-    if (window->verdict != EMG_CLEAN) {
+    if (health->verdict != EMG_CLEAN) {
         if (!effort->hole_steps)
             add_activity(tick, effort->last_activity);
         effort->hole_steps = emg_min(effort->hole_steps + 1, 2);
         return;
     }
-    effort->last_activity =
-        emg_activity_step(&effort->activity, window->step_power, window->geometry.step);
+    effort->last_activity = emg_activity_step(&effort->activity, health->step_power, samples);
     tick->clean++;
     add_activity(tick, effort->last_activity);
     if (effort->hole_steps == 2)
@@ -141,12 +139,12 @@ static void hear_units(emg_effort_state *effort, const emg_scene *scene) {
     for (int slot = effort->phase; slot < matcher->count; slot += PREDICTING_PHASE) {
         emg_tuning *unit = &effort->units[slot];
         if (!unit->known)
-            emg_tuning_start(unit,
-                             emg_logf(matcher->templates[slot].energy) - effort->activity.log_gain);
+            emg_tuning_start(unit, emg_logf(emg_template_in(matcher, slot)->energy) -
+                                       effort->activity.log_gain);
         if (first_form(scene, slot) != slot)
             continue;
         if (effort->lesson.visible > 0.0f)
-            emg_tuning_learn(unit, &effort->lesson, effort->lesson.fired >> slot & 1);
+            emg_tuning_learn(unit, &effort->lesson, emg_has(effort->lesson.fired, slot));
         emg_tuning_wait(unit, effort->visible, effort->evidence);
     }
 }
@@ -227,9 +225,9 @@ int emg_effort_price(const emg_effort_state *effort, const emg_scene *scene) {
 }
 
 void emg_effort_step(emg_effort_state *effort, const emg_scene *scene, bool fit_ok) {
-    if (scene->window->flushing)
+    if (scene->health->flushing)
         return;
-    measure(effort, scene->window);
+    measure(effort, scene->health, scene->geometry->step);
     if (effort->phase < PREDICTING_PHASE)
         hear_units(effort, scene);
     else if (effort->phase == PREDICTING_PHASE)
@@ -239,8 +237,8 @@ void emg_effort_step(emg_effort_state *effort, const emg_scene *scene, bool fit_
     effort->phase = effort->phase == UPDATING_PHASE ? 0 : effort->phase + 1;
 }
 
-bool emg_effort_is_valid(const emg_effort_state *effort, const emg_window *window) {
-    return effort->enough_signal && !effort->doubt_steps && !window->fault &&
+bool emg_effort_is_valid(const emg_effort_state *effort, const emg_health *health) {
+    return effort->enough_signal && !effort->doubt_steps && !health->fault &&
            !emg_activity_is_noise(&effort->activity);
 }
 

@@ -1,9 +1,5 @@
 #include "monitor.h"
 
-#define MEDIAN_OF_NORMAL 0.6745f
-#define NOISE_LEARNING 0.03f
-#define LEAST_NOISE 0.25f
-#define MOST_NOISE 1000.0f
 /* The monitor looks at one template length at a time, and remembers about a second. */
 #define STEPS_PER_LOOK 8
 #define FORGETTING (1.0f / 110)
@@ -29,17 +25,18 @@
 /* The energy left under a discharge's core beyond the noise, over its own. */
 static float share_left(const emg_scene *scene, const emg_spike *spike) {
     const int count = (scene->geometry->step + 1) / 2 * 8;
-    const float *core = scene->window->residual + spike->at - count / 2;
-    return (scene->kernels->dot(core, core, count) -
-            (float)count * emg_noise_variance(scene->window)) /
-           scene->matcher->templates[spike->slot].energy;
+    const emg_template *unit = emg_template_of(scene, spike->slot);
+    return (emg_residual_energy(scene->window, unit->channels, spike->at - count / 2, count) -
+            (float)count * emg_noise_power(scene->window, unit->channels)) /
+           unit->energy;
 }
 
-void emg_monitor_judge(emg_monitor *monitor, const emg_scene *scene) {
+void emg_monitor_judge(emg_monitor *monitor, emg_trains *trains, const emg_scene *scene) {
     for (int i = 0, due = emg_due_count(scene); i < due; i++) {
-        emg_pending *discharge = &scene->trains->pending[i];
+        emg_pending *discharge = &trains->pending[i];
         const emg_spike *spike = &discharge->spike;
-        discharge->misfit = emg_misfit(scene->window, spike->at);
+        discharge->misfit =
+            emg_misfit(scene->window, emg_template_of(scene, spike->slot), spike->at);
         discharge->left = share_left(scene, spike);
         float excess = emg_minf(discharge->misfit / EVEN_MISFIT, 1e3f);
         /* Far above the noise a slight change is a great misfit. A timely one is forgiven. */
@@ -48,7 +45,7 @@ void emg_monitor_judge(emg_monitor *monitor, const emg_scene *scene) {
             excess = emg_clampf(discharge->left / EVEN_LEFT, 0.0f, excess);
         discharge->confidence /= 1.0f + excess * excess * excess;
         /* A faint template fits something in any signal. */
-        if (scene->matcher->templates[spike->slot].energy >
+        if (emg_template_of(scene, spike->slot)->energy >
             TELLING_SIZE * TELLING_SIZE * emg_noise_variance(scene->window)) {
             const bool is_poor = discharge->misfit > POOR_MISFIT && discharge->left > POOR_LEFT;
             monitor->recent_poor += (float)is_poor;
@@ -77,35 +74,25 @@ static void judge_fit(emg_monitor *monitor, emg_events *events) {
                0.0f);
 }
 
-/* Nudges the estimate towards the median magnitude, which no single potential can move far. */
-static void track_noise(emg_monitor *monitor, const float *residual, int count) {
-    const float median = MEDIAN_OF_NORMAL * monitor->noise_sd;
-    int above = 0;
-    for (int i = 0; i < count; i += 2)
-        above += emg_absf(residual[i]) > median;
-    monitor->noise_sd *= 1.0f + NOISE_LEARNING * (2.0f * (float)above / (float)count - 0.5f);
-    monitor->noise_sd = emg_clampf(monitor->noise_sd, LEAST_NOISE, MOST_NOISE);
-}
-
 static void forget(float *recent, float newest) {
     /* The small constant keeps a long rest from ending in denormals. */
     *recent += FORGETTING * (newest + 1e-9f - *recent);
 }
 
-void emg_monitor_step(emg_monitor *monitor, const emg_scene *scene, emg_events *events) {
-    const emg_window *window = scene->window;
+void emg_monitor_step(emg_monitor *monitor, emg_window *window, const emg_scene *scene,
+                      emg_events *events) {
     const int count = scene->geometry->length;
     /* No later decision reaches back to these samples. */
     const int first = emg_horizon(scene->window) - scene->geometry->anchor - count;
     if (++monitor->steps < STEPS_PER_LOOK)
         return;
     monitor->steps = 0;
-    if (window->last_blanked >= window->origin + first)
+    if (scene->health->last_blanked >= window->origin + first)
         return;
-    const float signal = scene->kernels->dot(window->signal + first, window->signal + first, count);
-    const float residual =
-        scene->kernels->dot(window->residual + first, window->residual + first, count);
-    track_noise(monitor, window->residual + first, count);
+    const float per_channel = 1.0f / (float)emg_count(window->live);
+    const float signal = per_channel * emg_signal_energy(window, window->live, first, count);
+    const float residual = per_channel * emg_residual_energy(window, window->live, first, count);
+    emg_window_follow_noise(window, first, count);
     monitor->total_signal += (double)signal;
     monitor->total_residual += (double)residual;
     const float loudest = LOUDEST_LOOK * emg_maxf(monitor->recent_signal, MOST_RESIDUAL_POWER);

@@ -3,18 +3,13 @@
 #ifndef EMG_EVOKED_H
 #define EMG_EVOKED_H
 
+#include "../front/screen.h"
 #include "pulses.h"
 
 /* The steps of a period that are watched. Of a longer period, the last few are among them, because
  * what was recognised may be the wave and not the pulse before it. */
 #define EMG_EVOKED_STEPS 54
 #define EMG_EVOKED_LEAD_STEPS 12
-
-typedef enum {
-    EMG_CLEAN,
-    EMG_TAINTED, /* good enough to decode, but not to measure effort by */
-    EMG_SPOILT
-} emg_verdict;
 
 typedef struct {
     float wave[EMG_EVOKED_STEPS * EMG_MAX_STEP + 2]; /* the running mean, by time since the pulse */

@@ -10,7 +10,8 @@
 #define ORPHAN_LAG INT16_MAX
 
 /* Brings the trains in line with the ids, after a slot has joined or left the unit `id`. */
-static void regroup(emg_tracker *tracker, const emg_scene *scene, uint32_t id, uint32_t absent) {
+static void regroup(emg_tracker *tracker, emg_trains *trains, const emg_scene *scene, uint32_t id,
+                    uint32_t absent) {
     uint32_t slots = 0, forms = 0;
     for (int slot = 0; slot < scene->matcher->count; slot++)
         if (tracker->units[slot].id == id && !(absent >> slot & 1)) {
@@ -20,7 +21,7 @@ static void regroup(emg_tracker *tracker, const emg_scene *scene, uint32_t id, u
     tracker->heads = (tracker->heads & ~slots & ~absent) | (forms & (0u - forms));
     for (; slots; slots &= slots - 1) {
         const int slot = emg_lowest_bit(slots);
-        emg_train *train = &scene->trains->units[slot];
+        emg_train *train = &trains->units[slot];
         train->forms = forms >> slot & 1 ? forms : 1u << slot;
         train->owner = (int16_t)(forms ? emg_lowest_bit(forms) : -1);
         if (!forms) {
@@ -36,42 +37,41 @@ static void adopt(emg_tracker *tracker, emg_trains *trains, int slot, int kin) {
     trains->units[slot] = trains->units[kin];
 }
 
-static void vacate(emg_tracker *tracker, const emg_scene *scene, int slot) {
+static void vacate(emg_tracker *tracker, emg_trains *trains, const emg_scene *scene, int slot) {
     const uint32_t others = emg_forms(scene, slot) & ~(1u << slot);
     if (others)
-        adopt(tracker, scene->trains, emg_lowest_bit(others), slot);
-    regroup(tracker, scene, tracker->units[slot].id, 1u << slot);
+        adopt(tracker, trains, emg_lowest_bit(others), slot);
+    regroup(tracker, trains, scene, tracker->units[slot].id, 1u << slot);
     for (int other = 0; other < scene->matcher->count; other++)
         tracker->units[other].history.distinct &= ~(1u << slot);
 }
 
-void emg_unit_seat(emg_tracker *tracker, emg_matcher *matcher, const emg_scene *scene,
-                   const emg_seat *seat) {
+void emg_unit_seat(emg_tracker *tracker, emg_trains *trains, emg_matcher *matcher,
+                   const emg_scene *scene, const emg_seat *seat) {
     emg_unit *unit = &tracker->units[seat->slot];
     if (seat->slot != seat->kin) {
         if (seat->slot < matcher->count)
-            vacate(tracker, scene, seat->slot);
-        emg_trains_set_unit(scene, seat->slot, &seat->unit);
+            vacate(tracker, trains, scene, seat->slot);
+        emg_trains_set_unit(trains, scene, seat->slot, &seat->unit);
         unit->history = (emg_history){.given_grade = EMG_UNGRADED};
         unit->id = seat->kin < 0 ? seat->unit.id : tracker->units[seat->kin].id;
         unit->is_part = seat->is_part;
         if (seat->is_part)
-            scene->trains->units[seat->slot].lag = (int16_t)seat->lag;
+            trains->units[seat->slot].lag = (int16_t)seat->lag;
         else if (seat->kin >= 0)
-            adopt(tracker, scene->trains, seat->slot, seat->kin);
+            adopt(tracker, trains, seat->slot, seat->kin);
     }
     if (unit->id >= tracker->next_unit_id)
         tracker->next_unit_id = unit->id + 1;
     unit->latest = emg_now(scene->window);
-    matcher->templates[seat->slot].amplitude_sd = seat->unit.amplitude_sd;
+    emg_match_edit(matcher, seat->slot)->amplitude_sd = seat->unit.amplitude_sd;
     emg_template_install(tracker, matcher, scene, seat->slot, seat->waveform);
-    regroup(tracker, scene, unit->id, 0);
+    regroup(tracker, trains, scene, unit->id, 0);
 }
 
-void emg_units_merge(emg_tracker *tracker, const emg_scene *scene, int kept, int joining,
-                     bool as_part, float lag) {
+void emg_units_merge(emg_tracker *tracker, emg_trains *trains, const emg_scene *scene, int kept,
+                     int joining, bool as_part, float lag) {
     const uint32_t given_up = tracker->units[joining].id;
-    emg_trains *trains = scene->trains;
     /* The two halves of a train were each irregular, so its record starts afresh. */
     if (!as_part) {
         emg_history *history = &tracker->units[kept].history;
@@ -90,7 +90,7 @@ void emg_units_merge(emg_tracker *tracker, const emg_scene *scene, int kept, int
             adopt(tracker, trains, slot, kept);
         unit->is_part |= as_part;
     }
-    regroup(tracker, scene, tracker->units[kept].id, 0);
+    regroup(tracker, trains, scene, tracker->units[kept].id, 0);
 }
 
 static void log_time(emg_history *history, uint32_t time) {
@@ -100,16 +100,17 @@ static void log_time(emg_history *history, uint32_t time) {
     history->unchecked += history->unchecked < EMG_LOGGED_DISCHARGES;
 }
 
-void emg_unit_observe(emg_tracker *tracker, emg_matcher *matcher, const emg_scene *scene,
-                      const emg_pending *discharge) {
+void emg_unit_observe(emg_tracker *tracker, emg_trains *trains, emg_matcher *matcher,
+                      const emg_scene *scene, const emg_pending *discharge) {
     const emg_spike *spike = &discharge->spike;
     const emg_window *window = scene->window;
     const int64_t time = window->origin + spike->at;
-    const emg_intervals *law = &scene->trains->units[spike->slot].intervals;
-    emg_history *history = &tracker->units[emg_head(scene->trains, spike->slot)].history;
+    const emg_intervals *law = &trains->units[spike->slot].intervals;
+    emg_history *history = &tracker->units[emg_head(trains, spike->slot)].history;
     const float interval_s = emg_sojourn(law->last_discharge, time) / scene->geometry->rate_hz;
-    const bool is_unbroken = history->record.count && window->last_loss < law->last_discharge;
-    const float size = emg_sqrtf(matcher->templates[spike->slot].energy) / window->noise_sd;
+    const bool is_unbroken =
+        history->record.count && scene->health->last_loss < law->last_discharge;
+    const float size = emg_sqrtf(emg_template_in(matcher, spike->slot)->energy) / window->noise_sd;
     emg_record_add(&history->record, is_unbroken ? interval_s : 0.0f, discharge->confidence,
                    spike->gain * size, discharge->left);
     if (interval_s > LOG_MEMORY_S)
@@ -123,7 +124,7 @@ void emg_unit_observe(emg_tracker *tracker, emg_matcher *matcher, const emg_scen
         history->suspicion = SUSPECT_DISCHARGES;
     else if (history->suspicion)
         history->suspicion--;
-    emg_trains_observe(scene, spike);
+    emg_trains_observe(trains, scene, spike);
     if (tracker->templates_change && !history->suspicion)
         emg_template_learn(tracker, matcher, scene, discharge);
 }

@@ -5,7 +5,6 @@
 #include "../hmm/trains.h"
 
 typedef struct {
-    float noise_sd;
     float recent_signal, recent_residual;        /* mean squares */
     float recent_good, recent_poor, latest_good; /* counts of discharges */
     double total_signal, total_residual;         /* a float would stop growing within a day */
@@ -14,7 +13,9 @@ typedef struct {
 } emg_monitor;
 
 /* Lowers the confidence of the discharges about to be reported by how badly they fit. */
-EMG_PRIVATE void emg_monitor_judge(emg_monitor *monitor, const emg_scene *scene);
-EMG_PRIVATE void emg_monitor_step(emg_monitor *monitor, const emg_scene *scene, emg_events *events);
+EMG_PRIVATE void emg_monitor_judge(emg_monitor *monitor, emg_trains *trains,
+                                   const emg_scene *scene);
+EMG_PRIVATE void emg_monitor_step(emg_monitor *monitor, emg_window *window, const emg_scene *scene,
+                                  emg_events *events);
 
 #endif

@@ -1,0 +1,68 @@
+#include "intake.h"
+
+#include <string.h>
+
+void emg_intake_init(emg_intake *intake, const emg_geometry *geometry, double rate_hz,
+                     const emg_model *model, float gain) {
+    intake->geometry = *geometry;
+    intake->health =
+        (emg_health){.live = emg_all(geometry->channels), .last_blanked = -1, .last_loss = -1};
+    intake->whitening_taps = (int32_t)model->whitening_taps;
+    for (int k = 0; k < intake->whitening_taps; k++)
+        intake->whitening[k] = model->whitening[intake->whitening_taps - 1 - k];
+    for (int c = 0; c < geometry->channels; c++) {
+        emg_conditioner_init(&intake->channels[c].conditioner, rate_hz, model, gain,
+                             geometry->vector);
+        intake->channels[c].screen.usual_power = 1.0f;
+        intake->channels[c].screen.artefact_level = EMG_LEAST_ARTEFACT;
+    }
+    emg_resampler_tabulate(&intake->channels[0].conditioner.resampler, intake->resampling);
+}
+
+size_t emg_intake_feed(emg_intake *intake, const float *frames, size_t count, int pitch) {
+    const int32_t filled = intake->filled;
+    size_t taken = 0;
+    /* Every channel's resampler is at the same phase, so each takes as many. */
+    for (int c = 0; c < intake->geometry.channels; c++) {
+        emg_channel *channel = &intake->channels[c];
+        intake->filled = filled;
+        taken = emg_conditioner_run(
+            &channel->conditioner, intake->resampling,
+            (emg_input){frames + c * pitch, count, (size_t)(pitch * intake->geometry.channels)},
+            channel->highpassed + EMG_MAX_WHITENING_TAPS, channel->faults, &intake->filled,
+            intake->geometry.step);
+    }
+    return taken;
+}
+
+void emg_intake_whiten(emg_intake *intake) {
+    const int taps = intake->whitening_taps;
+    for (emg_channel *channel = intake->channels;
+         channel < intake->channels + intake->geometry.channels; channel++)
+        emg_kernels_for(intake->geometry.vector)
+            ->correlate(channel->highpassed + EMG_MAX_WHITENING_TAPS + 1 - taps, intake->whitening,
+                        taps, emg_samples(channel), EMG_STEP_ROOM);
+}
+
+void emg_intake_clear(emg_intake *intake) {
+    const int step = intake->geometry.step;
+    for (emg_channel *channel = intake->channels;
+         channel < intake->channels + intake->geometry.channels; channel++) {
+        float history[EMG_MAX_WHITENING_TAPS];
+        memcpy(history, channel->highpassed + step, sizeof history);
+        memcpy(channel->highpassed, history, sizeof history);
+        memcpy(history, channel->whitened + step, EMG_LOUD_SAMPLES * sizeof(float));
+        memcpy(channel->whitened, history, EMG_LOUD_SAMPLES * sizeof(float));
+        memset(channel->faults, 0, sizeof channel->faults);
+        channel->blanked = 0;
+    }
+    intake->filled = 0;
+}
+
+void emg_intake_resume(emg_intake *intake) {
+    intake->health.flushing = false;
+    for (int c = 0; c < intake->geometry.channels; c++) {
+        intake->channels[c].conditioner.hold = 0;
+        memset(intake->channels[c].faults, 0, sizeof intake->channels[c].faults);
+    }
+}

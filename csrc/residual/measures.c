@@ -1,0 +1,57 @@
+/* How well the window is explained. */
+#include "window.h"
+
+emg_projection emg_window_project(const emg_window *window, const emg_template *template,
+                                  const emg_spike *spike) {
+    const int start = spike->at - window->geometry.anchor;
+    emg_projection sum = {0}, part;
+    EMG_FOR_EACH (c, template->channels) {
+        emg_kernels_for(window->geometry.vector)
+            ->project(&template->shapes[c], spike->shift, window->rows[c].residual + start,
+                      window->rows[c].variance + start, &part);
+        sum.hh += part.hh, sum.hd += part.hd, sum.dd += part.dd;
+        sum.hr += part.hr, sum.dr += part.dr;
+    }
+    return sum;
+}
+
+float emg_surprise(const emg_window *window, int channel, int first, int count) {
+    const emg_row *row = &window->rows[channel];
+    float sum = 0.0f;
+    for (int at = first; at < first + count; at++)
+        sum += row->residual[at] * row->residual[at] / row->variance[at];
+    return sum;
+}
+
+float emg_misfit(const emg_window *window, const emg_template *template, int at) {
+    const int reach = emg_steps(&window->geometry, EMG_MISFIT_STEPS);
+    float sum = 0.0f;
+    EMG_FOR_EACH (c, template->channels)
+        sum += template->shapes[c].share * emg_surprise(window, c, at - reach, 2 * reach);
+    return sum / (float)(2 * reach);
+}
+
+float emg_signal_energy(const emg_window *window, emg_set channels, int first, int count) {
+    float sum = 0.0f;
+    EMG_FOR_EACH (c, channels) {
+        const float *samples = window->rows[c].signal + first;
+        sum += emg_kernels_for(window->geometry.vector)->dot(samples, samples, count);
+    }
+    return sum;
+}
+
+float emg_residual_energy(const emg_window *window, emg_set channels, int first, int count) {
+    float sum = 0.0f;
+    EMG_FOR_EACH (c, channels) {
+        const float *samples = window->rows[c].residual + first;
+        sum += emg_kernels_for(window->geometry.vector)->dot(samples, samples, count);
+    }
+    return sum;
+}
+
+float emg_noise_power(const emg_window *window, emg_set channels) {
+    float sum = 0.0f;
+    EMG_FOR_EACH (c, channels)
+        sum += window->rows[c].noise_sd * window->rows[c].noise_sd;
+    return sum;
+}
