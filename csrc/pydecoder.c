@@ -47,6 +47,7 @@
 #include "effort/activity.c"
 #include "effort/belief.c"
 #include "effort/effort.c"
+#include "effort/recent.c"
 #include "effort/tuning.c"
 
 #include "decoder/control.c"

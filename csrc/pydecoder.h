@@ -26,7 +26,14 @@ extern "C" {
 #define EMG_MAX_TEMPLATE_LENGTH 80
 #define EMG_MAX_WHITENING_TAPS 16
 
-enum { EMG_OK = 0, EMG_BAD_CONFIG = -1, EMG_BAD_MODEL = -2, EMG_BAD_MEMORY = -3 };
+enum {
+    EMG_OK = 0,
+    EMG_BAD_CONFIG = -1,
+    EMG_BAD_MODEL = -2,
+    EMG_BAD_MEMORY = -3,
+    EMG_NO_CONTRACTION = -4,
+    EMG_TOO_LITTLE_SIGNAL = -5
+};
 
 typedef struct emg_decoder emg_decoder;
 
@@ -199,7 +206,12 @@ float emg_force(const emg_decoder *decoder);
 int emg_set_effort_scale(emg_decoder *decoder, const emg_effort_scale *scale);
 int emg_set_force_map(emg_decoder *decoder, const emg_force_map *map);
 
-/* The scale that goes with the units as tracked so far. */
+/* Makes the last 2 s an effort of 1. A decoder that started cold has no valid effort before this.
+ * Returns EMG_OK, or with nothing changed EMG_NO_CONTRACTION, or EMG_TOO_LITTLE_SIGNAL if under
+ * 1.5 s of them could be trusted. */
+int emg_mark_effort(emg_decoder *decoder);
+
+/* The scale that goes with the units as tracked so far. Its level is 0 while there is none. */
 void emg_get_effort_scale(const emg_decoder *decoder, emg_effort_scale *scale);
 
 void emg_get_stimulation(const emg_decoder *decoder, emg_stimulation *stimulation);

@@ -38,6 +38,11 @@ _NOTICE_TEXTS = {
     "stimulation_started": "a train of stimulation pulses was recognised; decoding between them",
     "stimulation_stopped": "the train of stimulation pulses has stopped",
 }
+_MARK_FAILURES = {
+    "no_contraction": "the muscle was at rest; hold a steady contraction for 2 s, then mark it",
+    "too_little_signal": "under 1.5 s of the last 2 s were clean signal of the muscle; wait for "
+    "any disturbance to pass, hold a steady contraction for 2 s, then mark it",
+}
 
 
 @dataclass(frozen=True)
@@ -172,6 +177,14 @@ class Decoder:
         """Return the discharges still undecided. Later samples carry on from the same time."""
         return self._discharges(self._native.flush(self._channel))
 
+    def mark_effort(self) -> None:
+        """Make the last 2 s an effort of 1.
+
+        Raises `InputError`, and changes nothing, if they held no contraction or were disturbed.
+        """
+        if failure := self._native.mark_effort():
+            raise InputError(f"effort was not marked: {_MARK_FAILURES[failure]}")
+
     def take_notices(self) -> list[Notice]:
         """The notices since the last call, oldest first. The newest 4096 are kept."""
         return [Notice(*fields) for fields in self._native.take_notices()]
@@ -180,13 +193,13 @@ class Decoder:
         """The model as tracked so far, with the units admitted since the start."""
         known = {unit.id: unit for unit in self.model.units}
         units = tuple(_adapted(fields, known) for fields in core.describe_units(self._native))
-        status = self._native.status()
+        status, scale = self._native.status(), self._native.effort_scale()
         return replace(
             self.model,
             units=units,
             noise_sd=status["noise_sd"],
             next_unit_id=status["next_unit_id"],
-            effort=EffortScale(**self._native.effort_scale()),
+            effort=EffortScale(**scale) if scale["level"] else None,
         )
 
     @property

@@ -23,6 +23,10 @@ int emg_set_effort_scale(emg_decoder *decoder, const emg_effort_scale *scale) {
     return EMG_OK;
 }
 
+int emg_mark_effort(emg_decoder *decoder) {
+    return emg_effort_mark(emg_effort_of(decoder), emg_matcher_of(decoder));
+}
+
 void emg_get_effort_scale(const emg_decoder *decoder, emg_effort_scale *scale) {
     *scale = emg_effort_get_scale(emg_effort_of(decoder));
     scale->reference_sd *= decoder->noise_sd;

@@ -44,7 +44,9 @@ static float guess_level(const emg_model *model) {
 
 void emg_effort_init(emg_effort_state *effort, const emg_model *model) {
     emg_belief_init(&effort->belief);
-    emg_effort_set_scale(effort, (emg_effort_scale){guess_level(model), 1.0f, 1.0f});
+    emg_activity_init(&effort->activity, 1.0f, 1.0f);
+    if (model)
+        emg_effort_set_scale(effort, (emg_effort_scale){guess_level(model), 1.0f, 1.0f});
     effort->visible = 1.0f;
     /* Ticks then end within each 10 ms of input, even behind the resampler. */
     effort->phase = 1;
@@ -67,9 +69,22 @@ static float full_level(const emg_effort_state *effort) {
 }
 
 emg_effort_scale emg_effort_get_scale(const emg_effort_state *effort) {
-    return (emg_effort_scale){full_level(effort),
+    return (emg_effort_scale){emg_effort_has_scale(effort) ? full_level(effort) : 0.0f,
                               emg_sqrtf(effort->activity.knee / EMG_ACTIVITY_KNEE),
                               emg_sqrtf(effort->activity.rest)};
+}
+
+int emg_effort_mark(emg_effort_state *effort, const emg_matcher *matcher) {
+    emg_effort_scale scale = emg_effort_get_scale(effort);
+    const int status = emg_recent_level(&effort->recent, &scale.level);
+    if (status != EMG_OK)
+        return status;
+    emg_effort_set_scale(effort, scale);
+    for (int slot = 0; slot < matcher->count; slot++)
+        if (effort->units[slot].known)
+            effort->units[slot].first_log_energy = emg_logf(emg_template_in(matcher, slot)->energy);
+    effort->value = effort->level / effort->calibration_level;
+    return EMG_OK;
 }
 
 void emg_effort_forget(emg_effort_state *effort, int slot) {
@@ -93,7 +108,7 @@ void emg_effort_note(emg_effort_state *effort, const emg_scene *scene,
     emg_tuning_fire(unit, (float)since_turn / EMG_TICK_STEPS, effort->evidence);
     effort->ticks[0].fired |= emg_only(slot);
     effort->activity.block_fired = true;
-    if (discharge->confidence > 0.8f)
+    if (discharge->confidence > 0.8f && emg_effort_has_scale(effort))
         emg_activity_weigh(&effort->activity,
                            spike->gain * spike->gain * emg_template_of(scene, spike->slot)->energy,
                            effort->units[spike->slot].first_log_energy);
@@ -200,18 +215,26 @@ static float weigh_tick(emg_effort_state *effort) {
                              steps < 1.0f ? 0.0f : share, effort->evidence);
 }
 
-static void close_tick(emg_effort_state *effort, const emg_geometry *geometry, bool fit_ok) {
+static bool is_trusted(const emg_effort_state *effort, const emg_health *health) {
+    return effort->enough_signal && !effort->doubt_steps && !health->fault &&
+           !emg_activity_is_noise(&effort->activity);
+}
+
+static void close_tick(emg_effort_state *effort, const emg_scene *scene, bool fit_ok) {
+    const emg_geometry *geometry = scene->geometry;
     const float weight = fit_ok ? DISCHARGE_WEIGHT * effort->visible : 0.0f;
     for (int knot = 0; knot < EMG_KNOTS; knot++)
         effort->evidence[knot] *= weight;
-    const float level = weigh_tick(effort);
-    effort->value = emg_minf(emg_maxf(level - DEAD_LEVEL, 0.0f) / full_level(effort),
-                             effort->value * MOST_GROWTH + MOST_RISE);
+    effort->level = emg_maxf(weigh_tick(effort) - DEAD_LEVEL, 0.0f);
+    if (emg_effort_has_scale(effort))
+        effort->value =
+            emg_minf(effort->level / full_level(effort), effort->value * MOST_GROWTH + MOST_RISE);
     const float tick_s = (float)(EMG_TICK_STEPS * geometry->step) / geometry->rate_hz;
     const float pull = tick_s / (tick_s + effort->force_map.lag_s);
     effort->lagged[0] += pull * (effort->value + 1e-9f - effort->lagged[0]);
     effort->lagged[1] += pull * (effort->lagged[0] - effort->lagged[1]);
     judge_signal(effort);
+    emg_recent_add(&effort->recent, effort->level, is_trusted(effort, scene->health));
     draw_lesson(effort);
     memset(effort->evidence, 0, sizeof effort->evidence);
     memmove(effort->ticks + 1, effort->ticks, sizeof effort->ticks - sizeof(emg_tick));
@@ -233,13 +256,12 @@ void emg_effort_step(emg_effort_state *effort, const emg_scene *scene, bool fit_
     else if (effort->phase == PREDICTING_PHASE)
         emg_belief_predict(&effort->belief);
     else
-        close_tick(effort, scene->geometry, fit_ok);
+        close_tick(effort, scene, fit_ok);
     effort->phase = effort->phase == UPDATING_PHASE ? 0 : effort->phase + 1;
 }
 
 bool emg_effort_is_valid(const emg_effort_state *effort, const emg_health *health) {
-    return effort->enough_signal && !effort->doubt_steps && !health->fault &&
-           !emg_activity_is_noise(&effort->activity);
+    return emg_effort_has_scale(effort) && is_trusted(effort, health);
 }
 
 float emg_effort_force(const emg_effort_state *effort) {

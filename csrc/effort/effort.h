@@ -5,6 +5,7 @@
 
 #include "activity.h"
 #include "belief.h"
+#include "recent.h"
 #include "tuning.h"
 
 /* Ticks that are kept. Those on both sides of the middle one tell what its level was. */
@@ -23,6 +24,7 @@ typedef struct {
     emg_activity activity;
     emg_belief belief;
     emg_tick ticks[EMG_EFFORT_HISTORY]; /* newest first */
+    emg_recent recent;
     emg_lesson lesson;
     float evidence[EMG_KNOTS]; /* of this tick's discharges and silences, in nats */
     float visible;             /* the recent share of steps */
@@ -32,7 +34,7 @@ typedef struct {
     float last_activity;
     bool enough_signal;
     float calibration_level, calibration_rest; /* the latter as a share of the knee */
-    float value;
+    float level, value;                        /* of activity, and that as an effort */
     emg_force_map force_map;
     float lagged[2];
     emg_tuning units[];
@@ -42,8 +44,15 @@ static inline size_t emg_effort_size(const emg_geometry *geometry) {
     return sizeof(emg_effort_state) + (size_t)geometry->slots * sizeof(emg_tuning);
 }
 
-/* The scale starts as a guess from the model's units. */
+/* The scale starts as a guess from the model's units. With no model there is none until a mark. */
 EMG_PRIVATE void emg_effort_init(emg_effort_state *effort, const emg_model *model);
+
+static inline bool emg_effort_has_scale(const emg_effort_state *effort) {
+    return effort->calibration_level > 0.0f;
+}
+
+/* As emg_mark_effort. */
+EMG_PRIVATE int emg_effort_mark(emg_effort_state *effort, const emg_matcher *matcher);
 
 /* Both take amplitudes in the model's noise deviations. */
 EMG_PRIVATE void emg_effort_set_scale(emg_effort_state *effort, emg_effort_scale scale);

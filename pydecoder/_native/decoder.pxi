@@ -60,6 +60,7 @@ cdef extern from "pydecoder.h" nogil:
     float emg_force(const emg_decoder *)
     int emg_set_effort_scale(emg_decoder *, const emg_effort_scale *)
     int emg_set_force_map(emg_decoder *, const emg_force_map *)
+    int emg_mark_effort(emg_decoder *)
     void emg_get_effort_scale(const emg_decoder *, emg_effort_scale *)
     void emg_get_stimulation(const emg_decoder *, emg_stimulation *)
     const char *emg_kernel_name(const emg_decoder *)
@@ -85,6 +86,7 @@ _EVENT_KINDS = (
     "stimulation_started", "stimulation_stopped", "unit_merged", "unexplained",
 )
 _INIT_ERRORS = {-1: "invalid configuration", -2: "invalid model", -3: "unusable memory"}
+_MARK_ERRORS = {-4: "no_contraction", -5: "too_little_signal"}
 
 
 cdef const float *_model_floats(const float[::1] values, Py_ssize_t count) except NULL:
@@ -267,6 +269,11 @@ cdef class Decoder:
     def effort(self):
         with self.lock:
             return emg_effort(self.state), emg_effort_valid(self.state), emg_force(self.state)
+
+    def mark_effort(self):
+        """None, or why it failed."""
+        with self.lock:
+            return _MARK_ERRORS.get(emg_mark_effort(self.state))
 
     def effort_scale(self):
         cdef emg_effort_scale scale

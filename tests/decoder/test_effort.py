@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pydecoder import Decoder, Model, calibrate
+from pydecoder import Decoder, InputError, Model, calibrate
 from pydecoder.control.effort import EffortTrace
 from pydecoder.synthetic import Artefact, contraction
 from tests.benchmarks import effort as benchmark
@@ -42,6 +42,34 @@ def test_it_beats_the_best_envelope_and_holds_while_the_gain_falls(crowd):
     assert benchmark.lag_ms(values, truth) <= 60
     fading = benchmark.play(muscle, drives, np.linspace(1, 0.6, len(drives)))[0]
     assert efforts(model, fading)["effort"][-1000:].mean() > 0.85 * values[-1000:].mean()
+
+
+def test_a_mark_makes_the_last_two_seconds_an_effort_of_1(crowd):
+    muscle, model = crowd
+    signal = benchmark.play(muscle, np.full(600, 0.6))[0]
+    decoder = Decoder(model)
+    decoder.process(signal[:30_000])
+    assert decoder.effort > 1.4
+    decoder.mark_effort()
+    trace = EffortTrace(decoder)
+    trace.process(signal[30_000:])
+    assert trace.efforts()["effort"].mean() == pytest.approx(1, abs=0.1)
+    assert mean_effort(decoder.adapted_model(), signal) == pytest.approx(1, abs=0.1)
+
+
+@pytest.mark.parametrize("case", ["rest", "too soon", "gap"])
+def test_a_mark_without_a_clean_contraction_fails_and_changes_nothing(model, steady, case):
+    decoder = Decoder(model)
+    signal = {
+        "rest": contraction(3.0, seed=1, drive=0).signal,
+        "too soon": steady.signal[:10_000],
+        "gap": np.r_[steady.signal[:20_000], np.full(7000, np.nan), steady.signal[:5000]],
+    }[case]
+    decoder.process(signal)
+    scale = decoder.adapted_model().effort
+    with pytest.raises(InputError, match="at rest" if case == "rest" else "clean signal"):
+        decoder.mark_effort()
+    assert decoder.adapted_model().effort == scale
 
 
 def test_it_lets_go_quickly(crowd):
