@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from pydecoder.batch import Result, decode
     from pydecoder.calibration import NoUnitsError, calibrate
     from pydecoder.control.force import fit_force
     from pydecoder.decoder import Decoder
@@ -28,8 +29,10 @@ _HOMES = {
     "InputError": "errors",
     "Model": "model",
     "NoUnitsError": "calibration",
+    "Result": "batch",
     "RunError": "errors",
     "calibrate": "calibration",
+    "decode": "batch",
     "decode_mcmc": "methods",
     "decode_tabu": "methods",
     "find_trains": "methods.trains",
@@ -47,8 +50,10 @@ __all__ = [
     "InputError",
     "Model",
     "NoUnitsError",
+    "Result",
     "RunError",
     "calibrate",
+    "decode",
     "decode_mcmc",
     "decode_tabu",
     "find_trains",

@@ -3,10 +3,11 @@
 import argparse
 import json
 import platform
+from functools import partial
 from typing import Any
 
 from pydecoder.calibration import calibrate
-from pydecoder.cli.progress import progress
+from pydecoder.cli.progress import Bar
 from pydecoder.cli.tables import format_table
 from pydecoder.decoder import Decoder
 from pydecoder.diagnostics import speed
@@ -39,7 +40,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    with progress("Measuring") as advance:
+    with Bar() as bar:
+        advance = partial(bar, "Measuring")
+        advance(0)
         workload = _workload(args)
         decoder = Decoder(workload.model)
         results: dict[str, Any] = {

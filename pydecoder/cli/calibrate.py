@@ -2,12 +2,13 @@
 
 import argparse
 
-from pydecoder.cli.efforts import open_force, with_force_map
-from pydecoder.cli.modelling import add_calibration_options, calibrate_recording, span_asked_for
-from pydecoder.cli.progress import say
-from pydecoder.cli.signal_options import add_signal_options, open_recording
+from pydecoder.batch import learn, open_trial, span_asked_for, with_force_map
+from pydecoder.cli.decoding_options import add_calibration_options, options_from, tell_of
+from pydecoder.cli.progress import Bar, say, warn
+from pydecoder.cli.signal_options import add_signal_options
 from pydecoder.cli.tables import format_table, show_result
-from pydecoder.files.outputs import check_outputs
+from pydecoder.errors import InputError
+from pydecoder.files import check_outputs
 
 EXAMPLES = """examples:
   pydecoder calibrate recording.hea -o model.json
@@ -29,13 +30,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    recording = open_recording(args)
-    check_outputs([args.out], [*recording.paths, args.templates_from])
-    force = None if args.force_channel is None else open_force(args, recording)
-    model, notes = calibrate_recording(args, recording), []
-    if force is not None:
-        model, note = with_force_map(model, recording, force, span_asked_for(args, recording))
-        notes.append(note)
+    options = options_from(args)
+    trial = open_trial(args.recording, options)
+    tell_of(trial)
+    if len(trial.groups) > 1:
+        raise InputError("a model is for one channel; `decode --save-model` makes one for each")
+    check_outputs([args.out], [*trial.paths, *options.paths])
+    [group], notes, warnings = trial.groups, [], list[str]()
+    with Bar() as bar:
+        model = learn(group, options, bar, warnings.append)
+        if trial.force is not None:
+            span = span_asked_for(options, group[0])
+            model, note = with_force_map(model, group[0], trial.force, span, bar, warnings.append)
+            notes.append(note)
+    for warning in warnings:
+        warn(warning)
     model.save(args.out)
     say(f"Wrote {args.out}")
     rows = [

@@ -18,7 +18,7 @@ from pydecoder.live.latency import DEADLINE_MS, Stopwatch, Wire
 from pydecoder.live.settings import LinkSettings, RunSettings
 from pydecoder.live.simulator import Simulator
 from pydecoder.live.sinks.view import for_people
-from pydecoder.report.summary import score_lines
+from pydecoder.report import score_lines
 from pydecoder.scoring import score
 
 CALIBRATION_S = 4.0

@@ -7,7 +7,7 @@ import numpy as np
 from pydecoder.cli.tables import format_table
 from pydecoder.live.latency import Measurement, spread
 from pydecoder.live.sinks.view import describe_losses
-from pydecoder.report import style
+from pydecoder.report import plot_latency
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -61,21 +61,8 @@ def _table(heading: str, series: dict[str, np.ndarray]) -> str:
 
 
 def plot(measurement: Measurement, deadline_ms: float) -> "Figure":
-    figure, (totals, stages) = style.stacked(5.5, (1, 1))
-    times_s, late = measurement.times_s, measurement.total_ms > deadline_ms
-    colours = [style.ACCENT if is_late else style.INK for is_late in late]
-    totals.scatter(times_s, measurement.total_ms, s=7, c=colours or None, linewidths=0)
-    totals.axhline(deadline_ms, color=style.ACCENT, linestyle="--", linewidth=1)
-    figures = ", ".join(f"{k} {ms:.1f}" for k, ms in spread(measurement.total_ms).items() if ms)
-    title = f"{figures or 'no discharges'}; {late.sum()} of {len(late)} over {deadline_ms:g} ms"
-    totals.set_title(title, loc="left", fontsize=10)
-    totals.set_ylabel(f"{total_label(measurement)} (ms)")
-    totals.set_ylim(0, 1.1 * measurement.total_ms.max(initial=deadline_ms))
-    for index, (name, label) in enumerate(_STAGE_LABELS.items(), 1):
-        if name in measurement.stages:
-            values = measurement.stages[name]
-            stages.scatter(times_s, values, s=7, c=style.colour(index), label=label, linewidths=0)
-    stages.set_ylabel("each stage (ms)")
-    stages.set_ylim(bottom=0)
-    stages.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, frameon=False, markerscale=2.5)
-    return figure
+    known, total_ms = measurement.stages, measurement.total_ms
+    stages = {label: known[name] for name, label in _STAGE_LABELS.items() if name in known}
+    figures = ", ".join(f"{k} {ms:.1f}" for k, ms in spread(total_ms).items() if ms)
+    label = total_label(measurement)
+    return plot_latency(measurement.times_s, total_ms, stages, deadline_ms, label, figures)

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 from pydecoder.atomic import atomic_write
 from pydecoder.errors import InputError
-from pydecoder.files.outputs import check_outputs
-from pydecoder.report.style import require_matplotlib
+from pydecoder.files import check_outputs
+from pydecoder.report import require_matplotlib
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -1,12 +1,9 @@
 """Progress and warnings, on standard error."""
 
 import sys
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from typing import Any
 
-_TERMINAL_PERIOD_S = 0.1
-_LOG_PERIOD_S = 10.0
+_BAR = "{desc}: {percentage:3.0f}% |{bar:24}| {elapsed}<{remaining}"
 
 
 def say(message: str) -> None:
@@ -22,27 +19,33 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
 
 
-@contextmanager
-def progress(task: str) -> Iterator[Callable[[float], None]]:
-    """Yield a function that takes the share done. A terminal gets one line, a log a few."""
-    on_terminal = sys.stderr.isatty()
-    period_s = _TERMINAL_PERIOD_S if on_terminal else _LOG_PERIOD_S
-    shown_at = time.monotonic()
+class Bar:
+    """Takes a task's name and the share done. A terminal gets a bar, and a log the name alone."""
 
-    def show(suffix: str) -> None:
-        line = f"\r{task}{suffix:<6}" if on_terminal else f"{task}{suffix}\n"
-        print(line, end="", file=sys.stderr, flush=True)
+    def __init__(self) -> None:
+        self._task = ""
+        self._bar: Any = None
 
-    def advance(share: float) -> None:
-        nonlocal shown_at
-        if time.monotonic() - shown_at >= period_s:
-            shown_at = time.monotonic()
-            show(f": {share:.0%}")
+    def __call__(self, task: str, share: float) -> None:
+        # The live commands use this module too, and must start without tqdm.
+        from tqdm import tqdm
 
-    show("")
-    try:
-        yield advance
-    finally:
-        if on_terminal:
-            show("")
-            print(file=sys.stderr)
+        if task != self._task:
+            self.__exit__()
+            self._task = task
+            self._bar = tqdm(desc=task, total=1, bar_format=_BAR, leave=False, disable=None)
+            if self._bar.disable:
+                say(task)
+        self._bar.update(min(share, 1) - self._bar.n)
+
+    def clear(self) -> None:
+        """Make way for a message. The next step draws the bar again."""
+        if self._bar is not None:
+            self._bar.clear()
+
+    def __enter__(self) -> "Bar":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar is not None:
+            self._bar.close()

@@ -3,23 +3,18 @@
 import argparse
 from dataclasses import replace
 
-from pydecoder.cli.channels import Channels, ending_cleanly
-from pydecoder.cli.decoding import add_decoding_options, check_decoding_options
-from pydecoder.cli.progress import progress, say, warn
-from pydecoder.cli.signal_options import (
-    add_offset_option,
-    add_signal_options,
-    one_channel,
-    open_all_discharges,
-    open_recordings,
+from pydecoder import NoUnitsError
+from pydecoder.batch import Result, available_cores, decode_each
+from pydecoder.cli.decoding_options import (
+    add_decoding_options,
+    ending_cleanly,
+    options_from,
+    tell_of,
 )
-from pydecoder.discharges import Discharges, by_channel, make_discharges
-from pydecoder.errors import InputError
-from pydecoder.files import Recording, check_outputs
-from pydecoder.files.recording import MAX_FILLED_SAMPLES, paused_samples
-from pydecoder.report.page import Findings, write_page
-from pydecoder.report.style import require_matplotlib
-from pydecoder.scoring import offset_warning, score
+from pydecoder.cli.progress import Bar, say, warn
+from pydecoder.cli.signal_options import add_offset_option, add_signal_options
+from pydecoder.files import MAX_FILLED_SAMPLES, check_outputs, paused_samples
+from pydecoder.report import require_matplotlib
 
 EXAMPLES = """examples:
   pydecoder report recording.hea -o report.html
@@ -39,62 +34,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 @ending_cleanly()
 def run(args: argparse.Namespace) -> None:
-    check_decoding_options(args)
     require_matplotlib()
-    recordings = open_recordings(args)
-    inputs = [*recordings[0].paths, *(args.model or ()), args.templates_from, args.reference]
-    check_outputs([args.out], inputs)
-    references = {} if args.reference is None else _references(args, recordings)
-    # Effort is traced through every pause, so the page goes without it if they are very long.
-    args.effort = all(paused_samples(one) <= MAX_FILLED_SAMPLES for one in recordings)
-    channels = Channels(args, recordings)
-    channels.decode()
-    for warning in [*channels.warnings(), *(pair.message for pair in channels.shared)]:
+
+    def opened(result: Result) -> None:
+        tell_of(result.trial)
+        check_outputs([args.out], [*result.inputs, args.reference])
+        result.references(args.reference)
+        # Effort is traced through every pause, so the page goes without it if they are very long.
+        brief = all(paused_samples(one) <= MAX_FILLED_SAMPLES for one in result.trial.channels)
+        result.options = replace(result.options, effort=brief)
+
+    with Bar() as bar:
+        options = options_from(args, measure=True)
+        [result] = decode_each([args.recording], options, bar, available_cores(), opened)
+        if result.error is not None and not isinstance(result.error, NoUnitsError):
+            raise result.error
+        bar("Drawing", 0)
+        limit_s = args.max_offset_ms / 1000
+        hints = result.report(args.out, reference=args.reference, max_offset_s=limit_s)
+    for warning in [*result.decoding_warnings(), *(pair.message for pair in result.shared), *hints]:
         warn(warning)
-    sections = [_findings(channels, one, references.get(one.channel)) for one in recordings]
-    with progress("Drawing"):
-        write_page(args.out, sections, channels.shared, _settings(args))
     say(f"Wrote {args.out}")
-
-
-def _references(args: argparse.Namespace, recordings: list[Recording]) -> dict[int, Discharges]:
-    path, first = args.reference, recordings[0]
-    reference = open_all_discharges(path, args, first.rate_hz)
-    if not len(reference):
-        raise InputError(f"the reference {path} has no discharges")
-    if len(recordings) == 1:
-        return {first.channel: one_channel(path, reference, first.channel)}
-    references = by_channel(reference)
-    if not any(one.channel in references for one in recordings):
-        raise InputError(
-            f"the reference {path} has discharges of channel {', '.join(map(str, references))} "
-            "(counted from 0), and no such channel is among those chosen"
-        )
-    return references
-
-
-def _findings(channels: Channels, recording: Recording, reference: Discharges | None) -> Findings:
-    if one := channels.decodings.get(recording.channel):
-        findings = Findings(recording, one.found.whole(), one.model, one.scale, one.summary)
-        findings = replace(findings, efforts=one.efforts)
-    else:
-        reason = channels.empty[recording.channel]
-        findings = Findings(recording, make_discharges([], []), no_units_reason=reason)
-    if reference is None:
-        return findings
-    limit_s = channels.args.max_offset_ms / 1000
-    result = score(findings.discharges, reference, max_offset_s=limit_s)
-    if hint := offset_warning(findings.discharges, reference, result, limit_s):
-        warn(channels.label(recording.channel) + hint)
-    return replace(findings, score=result, score_warning=hint)
-
-
-def _settings(args: argparse.Namespace) -> str:
-    if args.model is not None:
-        source = f"model {', '.join(args.model)}"
-    elif args.templates_from is not None:
-        source = f"templates from {args.templates_from}"
-    else:
-        source = "automatic calibration"
-    method = "hmm, frozen" if args.frozen else args.method
-    return f"{source}, method {method}" + (f", seed {args.seed}" if args.method != "hmm" else "")

@@ -5,19 +5,17 @@ import json
 import math
 from dataclasses import asdict
 
+from pydecoder.batch import Options, one_channel, open_list
 from pydecoder.cli.progress import warn
 from pydecoder.cli.signal_options import (
     add_offset_option,
     add_text_options,
-    one_channel,
-    open_all_discharges,
     seconds,
 )
 from pydecoder.cli.tables import format_table
 from pydecoder.discharges import between, by_channel
 from pydecoder.errors import InputError
-from pydecoder.report.summary import score_lines
-from pydecoder.report.tables import score_table
+from pydecoder.report import score_lines, score_table
 from pydecoder.scoring import offset_warning, score
 
 EXAMPLES = """examples:
@@ -48,7 +46,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     paths = args.spikes, args.reference
-    lists = [open_all_discharges(path, args, args.rate) for path in paths]
+    options = Options(time_unit=args.time_unit, decimal=args.decimal)
+    lists = [open_list(path, options, args.rate) for path in paths]
     several = args.channel is None and all(len(by_channel(one)) > 1 for one in lists)
     found, reference = (
         between(one if several else one_channel(path, one, args.channel), args.start, args.stop)

@@ -11,7 +11,7 @@ from pydecoder.cli.link_options import add_link_options, link_settings, stopping
 from pydecoder.cli.monitor_option import add_monitor_option, open_monitor
 from pydecoder.cli.tables import is_standard_output
 from pydecoder.errors import InputError
-from pydecoder.files.outputs import check_outputs
+from pydecoder.files import check_outputs
 from pydecoder.live.session import Session
 from pydecoder.live.settings import RunSettings
 from pydecoder.live.sinks.base import Sink

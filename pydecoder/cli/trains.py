@@ -11,10 +11,9 @@ from pydecoder.cli.signal_options import add_text_options
 from pydecoder.cli.tables import format_table, show_result
 from pydecoder.discharges import make_discharges
 from pydecoder.errors import InputError
-from pydecoder.files import read_times, write_discharges
-from pydecoder.files.outputs import check_outputs
+from pydecoder.files import check_outputs, read_times, write_discharges
 from pydecoder.methods.trains import LONGEST_S, SHORTEST_S, Train, find_trains
-from pydecoder.report.accumulator import plot_accumulator
+from pydecoder.report import plot_accumulator
 
 EXAMPLES = """examples:
   pydecoder trains times.txt --plot accumulator.png

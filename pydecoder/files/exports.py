@@ -16,11 +16,12 @@ from pydecoder.atomic import atomic_write
 from pydecoder.discharges import DISCHARGE, Discharges, by_channel
 from pydecoder.errors import InputError
 from pydecoder.files import eaf, spikes_csv
-from pydecoder.files.outputs import check_outputs
+from pydecoder.files.outputs import check_outputs, spreadsheet_text
 from pydecoder.files.potentials import raw_templates
 from pydecoder.files.recording import BLOCK_SAMPLES, Recording, require_short_pauses
 
-FORMATS = ("csv", "eaf", "npz", "openhdemg", "bids")
+EXTENSIONS = {"csv": ".csv", "eaf": ".eaf", "npz": ".npz", "openhdemg": ".csv", "bids": ".tsv"}
+FORMATS = tuple(EXTENSIONS)
 _BY_EXTENSION = {
     "": "csv",
     ".csv": "csv",
@@ -92,6 +93,7 @@ def write_to(
     recordings: Sequence[Recording],
     grades: Grades | None = None,
     rate: float | None = None,
+    force: Recording | None = None,
 ) -> None:
     """`batches` are in order of time. Only our CSV is written without holding them all."""
     if format == "csv":
@@ -103,7 +105,7 @@ def write_to(
     if format == "eaf":
         _write_text(file, _eaf(export))
     elif format == "openhdemg":
-        _write_text(file, _openhdemg(export))
+        _write_text(file, _openhdemg(export, force))
     elif rate_hz is None or not 0 < rate_hz < math.inf:
         raise InputError(f"the {format} format counts samples, so it needs the rate or recording")
     elif format == "bids":
@@ -206,13 +208,10 @@ def _bids(export: _Export, rate_hz: float) -> Iterator[str]:
 
 
 def _cell(recording: Recording | None) -> str:
-    """A channel's name, made harmless to a table and to a spreadsheet that opens it."""
-    name = recording.channel_name if recording else ""
-    name = "".join(c if c.isprintable() and c != '"' else " " for c in name).strip()
-    return "'" * name.startswith(("=", "+", "-", "@")) + name or "n/a"
+    return spreadsheet_text(recording.channel_name if recording else "") or "n/a"
 
 
-def _openhdemg(export: _Export) -> Iterator[str]:
+def _openhdemg(export: _Export, force: Recording | None) -> Iterator[str]:
     discharges, recordings = export.discharges, export.recordings
     if not recordings:
         raise InputError("openhdemg's format holds the signal too, so it needs the recording")
@@ -221,6 +220,7 @@ def _openhdemg(export: _Export) -> Iterator[str]:
     samples, labels = export.samples(recordings[0].rate_hz), export.labels()
     members = {label: np.flatnonzero(labels == label) for label in np.unique(labels).tolist()}
     titles = [f"RAW_SIGNAL ({number})" for number in range(1, len(recordings) + 1)]
+    titles += ["REF_SIGNAL"] * (force is not None)
     titles += [
         f"MUPULSES ({label})" + f" channel {discharges['channel'][own[0]]}" * export.is_mixed
         for label, own in members.items()
@@ -229,9 +229,23 @@ def _openhdemg(export: _Export) -> Iterator[str]:
     columns = [np.unique(samples[own]).tolist() for own in members.values()]
     columns += [[f"{discharges['confidence'][own].mean():.3f}"] for own in members.values()]
     pulses = (",".join(map(str, row)) for row in zip_longest(*columns, fillvalue=""))
-    no_pulses, pattern = "," * (len(columns) - 1), "%.7g," * len(recordings)
+    no_pulses, pattern = "," * (len(columns) - 1), "%.7g," * (len(recordings) + (force is not None))
     for start in range(0, max(one.length for one in recordings), BLOCK_SAMPLES):
         blocks = [one.read(start, start + BLOCK_SAMPLES) for one in recordings]
+        if force is not None:
+            numbers = start + np.arange(max(map(len, blocks)))
+            blocks.append(_resampled(force, numbers / recordings[0].rate_hz))
         # openhdemg drops rows with NaN, which would shift the signal against the discharges.
         rows = zip_longest(*(np.nan_to_num(block).tolist() for block in blocks), fillvalue=0.0)
         yield "".join(f"{pattern % row}{next(pulses, no_pulses)}\n" for row in rows)
+
+
+def _resampled(force: Recording, times_s: NDArray[np.float64]) -> NDArray[np.float32]:
+    """Force is held past its end, and bridged over missing samples, so that it never drops to 0."""
+    positions = times_s * force.rate_hz
+    first = min(math.floor(positions[0]), force.length - 1)
+    values = force.read(first, math.ceil(positions[-1]) + 1)
+    present = np.flatnonzero(np.isfinite(values))
+    if not len(present):
+        return np.zeros(len(times_s), np.float32)
+    return np.interp(positions, first + present, values[present]).astype(np.float32)

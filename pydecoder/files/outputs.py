@@ -40,3 +40,9 @@ def model_path(path: Location, channel: int, channel_count: int) -> Path:
     """With several channels, model.json becomes model.ch0.json, model.ch1.json and so on."""
     given = Path(path)
     return given if channel_count == 1 else given.parent / f"{given.stem}.ch{channel}{given.suffix}"
+
+
+def spreadsheet_text(text: str) -> str:
+    """A user's words, made harmless to a table and to a spreadsheet that opens it."""
+    text = "".join(c if c.isprintable() and c != '"' else " " for c in text).strip()
+    return "'" * text.startswith(("=", "+", "-", "@")) + text

@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from pydecoder.discharges import Discharges, times_by_unit
-from pydecoder.files.recording import Recording
+from pydecoder.discharges import Discharges, between, times_by_unit
+from pydecoder.files.recording import Recording, Samples
 from pydecoder.templates import fit_templates
 
 _HALF_WIDTH_S = 0.02
@@ -15,20 +15,27 @@ _MAX_PIECES = 32
 
 def raw_templates(recording: Recording, discharges: Discharges) -> dict[int, NDArray[np.float64]]:
     """Templates centred on the discharge time, fitted to a bounded sample of the recording."""
+    half = round(_HALF_WIDTH_S * recording.rate_hz)
+    samples, marks = excerpt(recording, discharges)
+    return fit_templates(samples, recording.rate_hz, marks, half, half)
+
+
+def excerpt(
+    recording: Recording, discharges: Discharges, wanted: Discharges | None = None
+) -> tuple[Samples, Discharges]:
+    """Pieces with enough of each `wanted` unit, end to end, and their discharges timed to suit."""
     rate_hz = recording.rate_hz
-    half, size = round(_HALF_WIDTH_S * rate_hz), max(1, round(_PIECE_S * rate_hz))
-    times = discharges["time_s"]
-    inside = discharges[(times >= 0) & (times < recording.duration_s)]
+    size = max(1, round(_PIECE_S * rate_hz))
+    inside = between(discharges, 0, recording.duration_s)
+    chosen = inside if wanted is None else between(wanted, 0, recording.duration_s)
     piece_of = (inside["time_s"] * rate_hz // size).astype(np.int64)
-    signals, marks = [], []
-    for position, piece in enumerate(_choose_pieces(inside, rate_hz, size)):
+    signals, marks = [np.empty(0, np.float32)], [inside[:0]]
+    for position, piece in enumerate(_choose_pieces(chosen, rate_hz, size)):
         signals.append(recording.read(piece * size, (piece + 1) * size))
         own = inside[piece_of == piece]
         own["time_s"] += (position - piece) * size / rate_hz
         marks.append(own)
-    if not signals:
-        return {}
-    return fit_templates(np.concatenate(signals), rate_hz, np.concatenate(marks), half, half)
+    return np.concatenate(signals), np.concatenate(marks)
 
 
 def _choose_pieces(discharges: Discharges, rate_hz: float, size: int) -> list[int]:

@@ -87,6 +87,23 @@ def condensed(recording: Recording, spans: Sequence[tuple[int, int]]) -> Recordi
     return replace(recording, length=sum(sizes), _fetch=joined(fetches, sizes), pauses=())
 
 
+def end_to_end(recordings: Sequence[Recording], gains: Sequence[float], pause: int) -> Recording:
+    """One recording, like the first, with `pause` missing samples before each of the others."""
+    fetches: list[Fetch] = []
+    sizes: list[int] = []
+    pauses: list[tuple[int, int]] = []
+    for one, gain in zip(recordings, gains, strict=True):
+        if sizes:
+            pauses.append((sum(sizes), sum(sizes) + pause))
+            fetches.append(lambda start, stop: np.full(stop - start, np.nan))
+            sizes.append(pause)
+        pauses += [(sum(sizes) + start, sum(sizes) + stop) for start, stop in one.pauses]
+        fetches.append(scaled(one.read, gain))
+        sizes.append(one.length)
+    whole = joined(fetches, sizes)
+    return replace(recordings[0], length=sum(sizes), _fetch=whole, pauses=tuple(pauses))
+
+
 def shifted(fetch: Fetch, origin: int) -> Fetch:
     return lambda start, stop: fetch(origin + start, origin + stop)
 

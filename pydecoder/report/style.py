@@ -1,6 +1,6 @@
 """What the plots share: figures, each unit's colour and the shading of gaps."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING
 
 from pydecoder.extras import import_extra
@@ -24,8 +24,8 @@ def require_matplotlib() -> None:
     import_extra("matplotlib", "plot", "drawing")
 
 
-def colour(unit: int) -> str:
-    return _COLOURS[(unit - 1) % len(_COLOURS)]
+def colour(unit: int, faint: Collection[int] = ()) -> str:
+    return FAINT if unit in faint else _COLOURS[(unit - 1) % len(_COLOURS)]
 
 
 def stacked(height_inches: float, shares: Sequence[float] = (1,)) -> tuple["Figure", list["Axes"]]:
@@ -38,13 +38,17 @@ def stacked(height_inches: float, shares: Sequence[float] = (1,)) -> tuple["Figu
     return figure, panels
 
 
-def panel_per_unit(units: Sequence[int], x_label: str) -> tuple["Figure", list["Axes"]]:
+def panel_per_unit(
+    units: Sequence[int], x_label: str, faint: Collection[int] = ()
+) -> tuple["Figure", list["Axes"]]:
     rows = max(1, -(-len(units) // _GRID_COLUMNS))
     figure = new_figure(1.7 * rows + 0.4)
     panels = []
     for index, unit in enumerate(units, 1):
         axes = plain(figure.add_subplot(rows, _GRID_COLUMNS, index))
-        axes.set_title(f"unit {unit}", loc="left", fontsize=10, color=colour(unit), weight="bold")
+        axes.set_title(
+            f"unit {unit}", loc="left", fontsize=10, color=colour(unit, faint), weight="bold"
+        )
         if index > len(units) - _GRID_COLUMNS:
             axes.set_xlabel(x_label)
         panels.append(axes)

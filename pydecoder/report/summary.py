@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pydecoder.decoder import BLANKING, Notice
 from pydecoder.discharges import Discharges, times_by_unit
-from pydecoder.model import Model
+from pydecoder.model import Model, Unit
 from pydecoder.scoring import Score
 
 if TYPE_CHECKING:
@@ -22,8 +22,8 @@ PAUSE_FACTOR = 2.5
 _BIN_EDGES_S = np.geomspace(0.001, 100, 500)
 _MAX_SPANS = 2000
 _SPANS_NAMED = 3
-# A unit with less than this share of the discharges that its model expects is reported.
-_FEW = 0.2
+# A unit that matches gives at least this many intervals as short as its model expects.
+_FEWEST_INTERVALS = 3
 
 Row = tuple[str, ...]
 Span = tuple[float, float]
@@ -44,6 +44,9 @@ class _Train:
             moment += np.bincount(bins, intervals**power, len(moment))
         self.count += len(times)
         self.last_s = float(times[-1])
+
+    def intervals_under(self, longest_s: float) -> int:
+        return int(self._moments[0, : np.searchsorted(_BIN_EDGES_S, longest_s) + 1].sum())
 
     def rate_and_variation(self) -> tuple[str, str]:
         if self.count < 3:
@@ -68,14 +71,18 @@ class _Occurrences:
 
 
 class Summary:
-    """`model` is the one that decoding started with. `remarks` are lines that are not warnings."""
+    """`model` is the one that decoding started with; it is `borrowed` if it was not learnt here.
 
-    def __init__(self, model: Model, duration_s: float) -> None:
+    `remarks` are lines that are not warnings.
+    """
+
+    def __init__(self, model: Model, duration_s: float, borrowed: bool = False) -> None:
         self.duration_s = duration_s
         self.unexplained = 1.0
         self.remarks: list[str] = []
         self.units = {unit.id: unit for unit in model.units}
-        self._model = model
+        self.first_model = model
+        self._borrowed = borrowed
         self._trains: dict[int, _Train] = {}
         self._estimates: dict[int, tuple[str, str]] = {}
         self._notices: dict[str, _Occurrences] = {}
@@ -138,13 +145,14 @@ class Summary:
     def blanked_spans(self) -> list[Span]:
         return sorted(span for seen in self._notices.values() for span in seen.spans)
 
+    def grade(self, number: int) -> tuple[str, str]:
+        unit = self.units.get(number)
+        return (unit.grade, unit.grade_reason) if unit else ("ungraded", "admitted and retired")
+
     def unit_rows(self) -> list[Row]:
         rows: list[Row] = []
         for number in sorted(self.units.keys() | self._trains.keys()):
-            unit, train = self.units.get(number), self._trains.get(number)
-            grade = (
-                (unit.grade, unit.grade_reason) if unit else ("ungraded", "admitted and retired")
-            )
+            train, grade = self._trains.get(number), self.grade(number)
             if train is None:
                 rows.append((str(number), "0", "-", "-", "-", *grade))
             else:
@@ -187,20 +195,29 @@ class Summary:
         if not self.discharges:
             if usable_s < self.duration_s / 2:
                 return ["no discharges were found, because most of the signal is unusable"]
-            return [f"no discharges were found, so no unit of the model matches; {advice}"]
-        counts = {number: train.count for number, train in self._trains.items()}
+            cause = f", so no unit of the model matches; {advice}"
+            return ["no discharges were found" + cause * self._borrowed]
+        # Few discharges prove nothing: in a ramp, a late recruit fires only at the top.
         expected = [
-            unit for unit in self._model.units if unit.id in self.units and unit.grade != "doubtful"
+            unit
+            for unit in self.first_model.units
+            if self._borrowed and unit.id in self.units and unit.grade != "doubtful"
         ]
-        scarce = [
-            f"unit {unit.id} has {counts.get(unit.id, 0)} discharges where steady firing would "
-            f"give {usable_s / unit.t0_s:.0f}: it is mostly silent, or no longer matches"
-            for unit in expected
-            if counts.get(unit.id, 0) < _FEW * usable_s / unit.t0_s
+        absent = [str(unit.id) for unit in expected if not self._has_train(unit)]
+        if not absent:
+            return []
+        text = f"these units of the model are silent here, or no longer match: {', '.join(absent)}"
+        return [
+            text
+            + f"; unless the contraction was weak, {advice}" * (2 * len(absent) > len(expected))
         ]
-        if len(scarce) > len(expected) / 2:
-            scarce.append(f"unless the muscle was mostly at rest, {advice}")
-        return scarce
+
+    def _has_train(self, unit: Unit) -> bool:
+        train = self._trains.get(unit.id)
+        return (
+            train is not None
+            and train.intervals_under(PAUSE_FACTOR * unit.t0_s) >= _FEWEST_INTERVALS
+        )
 
 
 def _estimate(value: float, interval: tuple[float, float] | None, decimals: int) -> str:

@@ -149,10 +149,13 @@ def plot_templates(
     recording: Recording, model: Model, discharges: Discharges, *, scale: float | None = None
 ) -> "Figure":
     """Each template over a sample of its own potentials, with the other units' subtracted."""
-    figure, panels = style.panel_per_unit([unit.id for unit in model.units], "time (ms)")
+    faint = [unit.id for unit in model.units if unit.grade == "doubtful"]
+    units = sorted(model.units, key=lambda unit: unit.id in faint)
+    figure, panels = style.panel_per_unit([unit.id for unit in units], "time (ms)", faint)
     period_s = 1 / conditioned_rate(model, recording.rate_hz)
     offsets_s = (np.arange(model.template_length) - model.anchor) * period_s
-    for axes, unit in zip(panels, model.units, strict=True):
+    for axes, unit in zip(panels, units, strict=True):
+        colour = "#6b747e" if unit.id in faint else style.colour(unit.id)
         own = np.flatnonzero(discharges["unit"] == unit.id)
         lags_s = [0.0, *(part.lag_s for part in unit.parts)]
         span_s = offsets_s[[0, -1]] + (min(lags_s), max(lags_s))
@@ -162,13 +165,11 @@ def plot_templates(
             others = nearby[(nearby["unit"] != unit.id) | (nearby["time_s"] != time_s)]
             stretch = _Decoded(recording, model, others, scale).stretch(*time_s + span_s)
             _draw_smooth(axes, stretch.times_s - time_s, stretch.residual, style.FAINT, 0.5, 0.45)
-        _draw_smooth(axes, offsets_s, unit.template, style.colour(unit.id), 1.6, 1.0)
+        _draw_smooth(axes, offsets_s, unit.template, colour, 1.6, 1.0)
         for form in unit.forms:
-            _draw_smooth(axes, offsets_s, form, style.colour(unit.id), 1.0, 1.0, "--")
+            _draw_smooth(axes, offsets_s, form, colour, 1.0, 1.0, "--")
         for part in unit.parts:
-            _draw_smooth(
-                axes, offsets_s + part.lag_s, part.template, style.colour(unit.id), 1.6, 1.0
-            )
+            _draw_smooth(axes, offsets_s + part.lag_s, part.template, colour, 1.6, 1.0)
         reach = 1.35 * float(np.abs(unit.templates).max()) + 3 * model.noise_sd
         axes.set(xlim=1000 * span_s, ylim=(-reach, reach))
         axes.set_title(unit.grade, loc="right", fontsize=9)

@@ -15,6 +15,7 @@ def test_the_page_has_every_part_and_needs_no_other_file(run):
         "Units",
         "Score",
         "Signal",
+        "Potentials",
         "Templates",
         "Raster",
         "Rates",
@@ -23,7 +24,7 @@ def test_the_page_has_every_part_and_needs_no_other_file(run):
     ):
         assert f"<h2>{heading}" in page
     sources = re.findall(r'(?:src|href)="(.{5})', page)
-    assert sources == ["data:"] * 7 and "<script" not in page
+    assert sources == ["data:"] * 8 and "<script" not in page
 
 
 def test_without_units_it_says_why_and_names_stay_text(run):

@@ -1,19 +1,16 @@
-"""Effort and force from a file, for `calibrate`, `decode` and `report`."""
+"""Effort and force from a file."""
 
-import argparse
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from pydecoder.atomic import atomic_write
-from pydecoder.cli.progress import progress, warn
-from pydecoder.cli.signal_options import recording_file
+from pydecoder.batch.options import Location, Progress, begin
 from pydecoder.control.effort import Efforts, EffortTrace
 from pydecoder.control.force import fit_map
 from pydecoder.decoder import Decoder
-from pydecoder.errors import InputError
 from pydecoder.files import Recording
 from pydecoder.model import Model
 
@@ -23,44 +20,33 @@ _ROWS_AT_ONCE = 4096
 
 
 def trace_recording(
-    model: Model, recording: Recording, scale: float = 1.0, span: tuple[int, int] | None = None
+    model: Model,
+    recording: Recording,
+    progress: Progress,
+    scale: float = 1.0,
+    span: tuple[int, int] | None = None,
 ) -> Efforts:
     start, stop = span or (0, recording.length)
     trace = EffortTrace(Decoder(model, rate=recording.rate_hz, scale=scale))
-    with progress("Following effort") as advance:
-        done = 0
-        for block in recording.blocks(start=start, stop=stop):
-            trace.process(block)
-            done += len(block)
-            advance(done / (stop - start))
+    advance, done = begin(progress, "Following effort"), 0
+    for block in recording.blocks(start=start, stop=stop):
+        trace.process(block)
+        done += len(block)
+        advance(done / (stop - start))
     return trace.efforts()
 
 
-def open_force(args: argparse.Namespace, recording: Recording) -> Recording:
-    # --rate corrects the EMG's rate, so a force with a rate of its own is corrected in proportion.
-    try:
-        file = recording_file(argparse.Namespace(**vars(args) | {"rate": None}))
-        factor = recording.rate_hz / file.recording(recording.channel).rate_hz
-    except InputError:
-        file, factor = recording_file(args), 1.0
-    try:
-        force = file.recording(args.force_channel)
-    except InputError as error:
-        raise InputError(str(error).replace("--channel", "--force-channel")) from None
-    if force.channel == recording.channel:
-        raise InputError(
-            f"channel {force.channel} cannot be both the EMG and the force; give --channel and "
-            "--force-channel different ones"
-        )
-    return replace(force, rate_hz=factor * force.rate_hz)
-
-
 def with_force_map(
-    model: Model, recording: Recording, force: Recording, span: tuple[int, int]
+    model: Model,
+    recording: Recording,
+    force: Recording,
+    span: tuple[int, int],
+    progress: Progress,
+    warn: Callable[[str], None],
 ) -> tuple[Model, str]:
     """The model with a map fitted over `span` of the EMG's samples, and a line on its error."""
     values = force.read(*(round(end * force.rate_hz / recording.rate_hz) for end in span))
-    efforts = trace_recording(model, recording, span=span)
+    efforts = trace_recording(model, recording, progress, span=span)
     fitted = fit_map(efforts, values, force.rate_hz, force.signal_units)
     if fitted.error > 0.7 * np.nanstd(values):
         warn(
@@ -74,7 +60,7 @@ def with_force_map(
     )
 
 
-def write_efforts(path: str, by_channel: Mapping[int, Efforts]) -> None:
+def write_efforts(path: Location, by_channel: Mapping[int, Efforts]) -> None:
     with atomic_write(path) as file:
         file.write(HEADER.encode())
         for channel, efforts in sorted(by_channel.items()):

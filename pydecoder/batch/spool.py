@@ -3,7 +3,6 @@
 import tempfile
 import weakref
 from collections.abc import Iterable, Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from pydecoder.discharges import (
     DISCHARGE,
     SAME_POTENTIAL_S,
     Discharges,
+    between,
     note_merge,
     relabelled,
     without_doubles,
@@ -21,20 +21,17 @@ _BATCH = 1 << 13
 
 
 class Spool:
-    """One channel's discharges, added in order of time. They come back under surviving ids.
+    """One group's discharges, added in order of time. They come back under surviving ids."""
 
-    With a `path`, which the caller removes, a spool can be handed to another process.
-    """
-
-    def __init__(self, path: Path | None = None, survivors: dict[int, int] | None = None) -> None:
-        self._path = path
-        self._file = tempfile.TemporaryFile() if path is None else path.open("a+b")  # noqa: SIM115
+    def __init__(self, first: Discharges | None = None) -> None:
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115
         weakref.finalize(self, self._file.close)
-        self._survivors = survivors or {}
+        self._survivors: dict[int, int] = {}
+        if first is not None:
+            self.add(first)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        self._file.flush()
-        return Spool, (self._path, self._survivors)
+        return Spool, (self.whole(),)
 
     def add(self, discharges: Discharges) -> None:
         self._file.write(discharges.tobytes())
@@ -60,6 +57,9 @@ class Spool:
 
     def whole(self) -> Discharges:
         return np.concatenate(list(self.batches()))
+
+    def between(self, start_s: float, stop_s: float) -> Discharges:
+        return np.concatenate([between(batch, start_s, stop_s) for batch in self.batches()])
 
 
 def in_time_order(spools: Iterable[Spool]) -> Iterator[Discharges]:

@@ -3,9 +3,9 @@ import pickle
 import numpy as np
 import pytest
 
+from pydecoder.batch import spool
+from pydecoder.batch.spool import Spool, in_time_order
 from pydecoder.discharges import make_discharges
-from pydecoder.files import spool
-from pydecoder.files.spool import Spool, in_time_order
 
 
 @pytest.fixture(autouse=True, params=[1, 3, 1000])
@@ -13,8 +13,8 @@ def batch(request, monkeypatch):
     monkeypatch.setattr(spool, "_BATCH", request.param)
 
 
-def spooled(times, units, channel=0, path=None):
-    found = Spool(path)
+def spooled(times, units, channel=0):
+    found = Spool()
     for part in np.array_split(make_discharges(times, units, channel), 3):
         found.add(part)
     return found
@@ -33,7 +33,7 @@ def test_merged_ids_become_one_train_with_no_instant_twice(tmp_path):
         0.5: 1,
         0.505: 1,
     }
-    found = spooled(list(marks), list(marks.values()), path=tmp_path / "spool")
+    found = spooled(list(marks), list(marks.values()))
     found.merge(3, 2)
     found.merge(2, 1)
     # Unit 4 is another unit, and the last pair is a doublet of one id.

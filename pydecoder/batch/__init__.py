@@ -1,0 +1,34 @@
+"""Decoding whole recordings: `decode` gives a `Result`. The other names serve its neighbours."""
+
+from pydecoder.batch.call import decode
+from pydecoder.batch.efforts import with_force_map
+from pydecoder.batch.learning import learn, span_asked_for
+from pydecoder.batch.lists import one_channel, open_list
+from pydecoder.batch.measures import write_units
+from pydecoder.batch.methods import DEFAULT_METHOD, METHODS
+from pydecoder.batch.options import Options, Progress
+from pydecoder.batch.result import Result, grades_from
+from pydecoder.batch.study import decode_each, short_names
+from pydecoder.batch.trial import Trial, open_trial
+from pydecoder.batch.workers import available_cores
+
+__all__ = [
+    "DEFAULT_METHOD",
+    "METHODS",
+    "Options",
+    "Progress",
+    "Result",
+    "Trial",
+    "available_cores",
+    "decode",
+    "decode_each",
+    "grades_from",
+    "learn",
+    "one_channel",
+    "open_list",
+    "open_trial",
+    "short_names",
+    "span_asked_for",
+    "with_force_map",
+    "write_units",
+]

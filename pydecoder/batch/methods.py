@@ -1,0 +1,83 @@
+"""The methods of decoding, by name. Each fills in a `Decoding` that starts with its model."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
+
+from pydecoder.batch.decoding import Decoding
+from pydecoder.control.effort import EffortTrace
+from pydecoder.decoder import Decoder
+from pydecoder.discharges import Discharges
+from pydecoder.files import require_short_pauses
+from pydecoder.methods import OfflineResult, decode_mcmc, decode_tabu
+
+if TYPE_CHECKING:
+    from pydecoder.batch.options import Options
+    from pydecoder.batch.trial import Group
+
+Advance = Callable[[float], None]
+Method = Callable[["Group", Decoding, "Options", Advance], None]
+
+
+def _live(group: "Group", decoding: Decoding, options: "Options", advance: Advance) -> None:
+    [recording] = group
+    decoder = Decoder(
+        decoding.model,
+        rate=recording.rate_hz,
+        scale=decoding.scale,
+        channel=recording.channel,
+        frozen=options.frozen,
+        delay_ms=options.delay_ms,
+    )
+
+    def keep(discharges: Discharges) -> None:
+        decoding.found.add(discharges)
+        decoding.take_notices(decoder.take_notices())
+        # A unit that is later retired keeps the grade noted here.
+        decoding.model = decoder.adapted_model()
+        decoding.summary.note_units(decoding.model)
+
+    trace, done = EffortTrace(decoder) if options.effort else None, 0
+    for start, stop in [(0, recording.length)] if trace else recording.spans():
+        if start > done:
+            keep(decoder.skip(start - done))
+        done = start
+        for block in recording.blocks(start=start, stop=stop):
+            keep((trace or decoder).process(block))
+            done += len(block)
+            advance(done / recording.length)
+    keep(decoder.flush())
+    decoding.efforts = trace.efforts() if trace else None
+    decoding.summary.finish(decoder.status.unexplained)
+
+
+def _offline(
+    search: Callable[..., OfflineResult],
+    group: "Group",
+    decoding: Decoding,
+    options: "Options",
+    advance: Advance,
+) -> None:
+    [recording] = group
+    require_short_pauses(recording, "the offline methods")
+    result = search(
+        recording,
+        recording.rate_hz,
+        decoding.model,
+        scale=decoding.scale,
+        channel=recording.channel,
+        seed=options.seed,
+        progress=advance,
+    )
+    decoding.found.add(result.discharges)
+    decoding.model = result.model
+    decoding.take_notices(result.notices)
+    decoding.summary.add_offline(result)
+
+
+METHODS: dict[str, Method] = {
+    "hmm": _live,
+    "tabu": partial(_offline, decode_tabu),
+    "mcmc": partial(_offline, decode_mcmc),
+}
+DEFAULT_METHOD = "hmm"
