@@ -17,7 +17,8 @@ typedef enum {
     WIRE_GUESSED_GAP, /* of perhaps that many */
     WIRE_POSITION,    /* `count` is the counter of the first frame heard */
     WIRE_DESCRIPTION, /* new or changed: `channels`, `count` millihertz and `counts_per_mv` */
-    WIRE_MESSAGE      /* `count` bytes, next in `text` */
+    WIRE_MESSAGE,     /* `count` bytes, next in `text` */
+    WIRE_UNFIT        /* once: lines hold numbers that their counts cannot */
 } wire_kind;
 
 typedef struct {

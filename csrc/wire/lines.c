@@ -6,6 +6,15 @@
 
 enum { MOST_PADDING = 8, MOST_WHOLE_DIGITS = 12, MOST_FRACTION_DIGITS = 24 };
 
+/* A signal that has reached this many counts loses nothing by rounding. It is given some lines to.
+ */
+enum { LARGE_COUNT = 1000, TRIAL_LINES = 256 };
+
+typedef struct {
+    int32_t counts[WIRE_MAX_CHANNELS];
+    bool is_large, is_rounded, is_clipped;
+} line_frame;
+
 static bool skip(const uint8_t **at, uint8_t wanted) {
     return **at == wanted && ++*at;
 }
@@ -40,7 +49,7 @@ static int read_sign(const uint8_t **at) {
     return 1;
 }
 
-static bool read_count(const uint8_t **at, unsigned decimals, int32_t *count) {
+static bool read_count(const uint8_t **at, unsigned decimals, line_frame *frame, unsigned channel) {
     const int sign = read_sign(at);
     double size = 0.0, exponent = 0.0, scale = 1.0;
     const int whole = read_digits(at, MOST_WHOLE_DIGITS, &size);
@@ -55,15 +64,19 @@ static bool read_count(const uint8_t **at, unsigned decimals, int32_t *count) {
     for (int i = power < 0 ? -power : power; i; i--)
         scale *= 10.0;
     size = power < 0 ? size / scale : size * scale;
-    *count = sign * (size < INT32_MAX ? (int32_t)(size + 0.5) : INT32_MAX);
+    const int32_t count = size < INT32_MAX ? (int32_t)(size + 0.5) : INT32_MAX;
+    frame->counts[channel] = sign * count;
+    frame->is_large |= size >= LARGE_COUNT;
+    frame->is_rounded |= size != count;
+    frame->is_clipped |= size > INT32_MAX;
     return whole || fraction;
 }
 
-static bool read_frame(const wire_lines *parser, int32_t *counts) {
+static bool read_frame(const wire_lines *parser, line_frame *frame) {
     const uint8_t *at = parser->line;
     skip_spaces(&at);
     for (unsigned i = 0; i < parser->channels; i++)
-        if ((i && !skip_separator(&at)) || !read_count(&at, parser->decimals, &counts[i]))
+        if ((i && !skip_separator(&at)) || !read_count(&at, parser->decimals, frame, i))
             return false;
     for (int i = 0; i < MOST_PADDING && (*at == ' ' || *at == ',' || *at == '\t'); i++)
         at++;
@@ -71,16 +84,28 @@ static bool read_frame(const wire_lines *parser, int32_t *counts) {
     return *at == '\n';
 }
 
+static void judge_fit(wire_lines *parser, const line_frame *frame, wire_batch *batch) {
+    parser->has_been_large |= frame->is_large;
+    parser->good_lines += parser->good_lines < TRIAL_LINES;
+    const bool is_spoilt = frame->is_clipped || (frame->is_rounded && !parser->has_been_large);
+    if (is_spoilt && parser->good_lines == TRIAL_LINES && !parser->has_been_unfit) {
+        parser->has_been_unfit = true;
+        wire_add_piece(batch, WIRE_UNFIT, 0);
+    }
+}
+
 static void end_line(wire_lines *parser, wire_batch *batch) {
-    int32_t counts[WIRE_MAX_CHANNELS];
+    line_frame frame;
+    frame.is_large = frame.is_rounded = frame.is_clipped = false;
     parser->line[parser->used] = '\n';
     /* The port may have been opened in the middle of the first line. */
-    if (parser->has_started && !parser->is_too_long && read_frame(parser, counts)) {
+    if (parser->has_started && !parser->is_too_long && read_frame(parser, &frame)) {
         if (parser->bad_lines)
             wire_add_piece(batch, WIRE_LEAST_GAP, parser->bad_lines);
         parser->bad_lines = 0;
-        memcpy(wire_add_frames(batch, 1, parser->channels), counts,
-               parser->channels * sizeof *counts);
+        memcpy(wire_add_frames(batch, 1, parser->channels), frame.counts,
+               parser->channels * sizeof *frame.counts);
+        judge_fit(parser, &frame, batch);
     } else {
         parser->bad_lines += parser->is_filled && parser->bad_lines < INT32_MAX;
     }

@@ -42,8 +42,8 @@ typedef struct {
 
 typedef struct {
     unsigned channels, decimals;
-    bool has_started, is_filled, is_too_long;
-    uint32_t bad_lines;
+    bool has_started, is_filled, is_too_long, has_been_large, has_been_unfit;
+    uint32_t bad_lines, good_lines;
     size_t used;
     uint8_t line[WIRE_MAX_LINE_BYTES + 1];
 } wire_lines;

@@ -11,16 +11,18 @@ from pydecoder.live.liblsl import import_pylsl
 
 _MICROVOLTS = 0.5
 _JITTER_S = 0.0005
+_LAST_LABELS = {"counter": ["SampleCounter", "Trigger"], "actichamp": ["SampleCounter"]}
 
 
 class Outlet(Device):
     """A chunk's stamp is a little late, as if it were taken on sending.
 
-    The board `counter` adds the two last channels of the Quattrocento's bridge.
+    The board `counter` adds the two last channels of the Quattrocento's bridge. `actichamp` adds a
+    counter that never wraps, and that is half a second from where float32 stops counting by ones.
     """
 
     COUNTS_PER_MV = 1000 / _MICROVOLTS
-    BOARDS = ("plain", "counter")
+    BOARDS = ("plain", "counter", "actichamp")
     OPTIONS = ("link", "packet_ms")
 
     def __init__(self, setup: Setup) -> None:
@@ -28,7 +30,7 @@ class Outlet(Device):
         self._pylsl = import_pylsl("--protocol lsl")
         self.name = setup.link or f"virtual-emg-{os.getpid()}"
         self._labels = [f"EMG{number + 1}" for number in range(setup.inputs.stop)]
-        self._labels += ["SampleCounter", "Trigger"] * (setup.board == "counter")
+        self._labels += _LAST_LABELS.get(setup.board or "", [])
         self._origin: float | None = None
         self._random = random.Random(0)
         self._outlet: Any = None
@@ -59,4 +61,6 @@ class Outlet(Device):
         chunk = (self._on_inputs(counts, len(self._labels)) * _MICROVOLTS).astype(np.float32)
         if self.setup.board == "counter":
             chunk[:, -2] = (first + np.arange(len(counts))).astype(np.int16)
+        elif self.setup.board == "actichamp":
+            chunk[:, -1] = 2**24 - self.setup.rate_hz // 2 + first + np.arange(len(counts))
         self._outlet.push_chunk(chunk, self._origin + last_s + _JITTER_S * self._random.random())

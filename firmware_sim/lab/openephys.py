@@ -17,11 +17,14 @@ _SPARE_SAMPLES = 5
 
 
 class OpenEphys(Device):
-    """A board is a version of the plugin. As in ZeroMQ, a slow reader loses whole messages."""
+    """A board is a version of the plugin, or `nidaq` for the latest behind a card that gives volts.
+
+    As in ZeroMQ, a slow reader loses whole messages. The user may choose another `stream`.
+    """
 
     USUAL_RATE_HZ = 30_000.0
     COUNTS_PER_MV = 1000 / _MICROVOLTS
-    BOARDS = ("1.0.0", "0.3.0", "0.2.0")
+    BOARDS = ("1.0.0", "0.3.0", "0.2.0", "nidaq")
     OPTIONS = ("listen", "packet_ms")
 
     def __init__(self, setup: Setup) -> None:
@@ -31,6 +34,7 @@ class OpenEphys(Device):
         self.name = f"{HOST}:{self._port}"
         self._context: Any = None
         self._messages = 0
+        self.stream = "demo"
         self.plug()
 
     @staticmethod
@@ -67,7 +71,9 @@ class OpenEphys(Device):
             self._replies.send(self._answer(self._replies.recv()))
 
     def emit(self, first: int, counts: Counts) -> None:
-        rows = (self._on_inputs(counts, self.setup.inputs.stop).T * _MICROVOLTS).astype("<f4")
+        is_card = self.setup.board == "nidaq"
+        step = _MICROVOLTS * (1e-6 if is_card else 1)
+        rows = (self._on_inputs(counts, self.setup.inputs.stop).T * step).astype("<f4")
         if self.setup.board == "0.2.0":
             wide = np.full((len(rows), len(counts) + _SPARE_SAMPLES), 999, "<f4")
             wide[:, : len(counts)] = rows
@@ -76,12 +82,12 @@ class OpenEphys(Device):
             self._publish("message_no", content, wide.tobytes())
             return
         for channel, row in enumerate(rows):
-            fields = {"stream": "demo", "channel_num": channel, "num_samples": len(row)}
+            fields = {"stream": self.stream, "channel_num": channel, "num_samples": len(row)}
             fields |= {"sample_num": first, "sample_rate": float(self.setup.rate_hz)}
             if self.setup.board == "0.3.0":
                 self._publish("message_num", fields, row.tobytes())
             else:
-                fields["channel_name"] = f"CH{channel + 1}"
+                fields["channel_name"] = f"AI{channel}" if is_card else f"CH{channel + 1}"
                 self._publish(
                     "message_num", fields, row.tobytes(), timestamp=time.time_ns() // 10**6
                 )

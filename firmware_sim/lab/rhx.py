@@ -1,5 +1,6 @@
 """Intan's RHX program, with its TCP command and waveform ports."""
 
+import math
 import re
 import time
 
@@ -12,6 +13,20 @@ _BLOCK_FRAMES = 128
 _MAGIC = bytes.fromhex("087af02e")
 _PORT_CHANNELS = 32
 _USER_PRESSES_RUN_S = 0.5
+# RHX reads its hardware about 30 times a second. These are the blocks of a read, by rate.
+_BLOCKS_A_READ = {
+    6250: 2,
+    8000: 2,
+    10_000: 3,
+    12_500: 3,
+    15_000: 4,
+    20_000: 5,
+    25_000: 6,
+    30_000: 8,
+}
+_PORT_OPENS_S = 0.02
+_NEW_NAMES = "3.5"
+_UNKNOWN = "Unrecognized parameter"
 _DANGEROUS = re.compile(
     r"execute (manualstim|upload|load|measureimpedance)|set .*(stim|phase|pulse|analogout|digout)"
 )
@@ -20,13 +35,14 @@ _DANGEROUS = re.compile(
 class Rhx(Device):
     """Its user presses Connect for the command port whenever that closes, and Run on a stimulator.
 
-    Each port has a headstage of 32 channels, on as many ports as the wired inputs need.
+    Each port has a headstage of 32 channels, on as many ports as the wired inputs need. The
+    board `3.5` is a recording controller that knows the waveform port only by that version's names.
     """
 
     RATES_HZ = (4000, 5000, 6250, 8000, 10_000, 12_500, 15_000, 20_000, 25_000, 30_000)
     USUAL_RATE_HZ = 20_000.0
     COUNTS_PER_MV = 1000 / 0.195
-    BOARDS = ("ControllerRecordUSB3", "ControllerRecordUSB2", "ControllerStimRecord")
+    BOARDS = ("ControllerRecordUSB3", "ControllerRecordUSB2", "ControllerStimRecord", _NEW_NAMES)
     OPTIONS = ("listen", "lose", "corrupt", "extra")
 
     def __init__(self, setup: Setup) -> None:
@@ -35,7 +51,10 @@ class Rhx(Device):
         self.name = f"{HOST}:{port}"
         self.run_mode = "Stop"
         self._commands, self._waveforms = Server(port), Server(port + 1)
-        self._type = setup.board or self.BOARDS[0]
+        self.waveform_host = HOST
+        self._has_new_names = setup.board == _NEW_NAMES
+        self._type = setup.board if setup.board and not self._has_new_names else self.BOARDS[0]
+        self._opens_at = math.inf
         self._headstages = "abcdefgh"[: -(-setup.inputs.stop // _PORT_CHANNELS)]
         self._selected: set[int] = set()
         self._blocks_a_write, self._blocks = 10, list[bytes]()
@@ -46,7 +65,7 @@ class Rhx(Device):
 
     @staticmethod
     def packet_s(rate_hz: float) -> float:
-        return _BLOCK_FRAMES / rate_hz
+        return _BLOCKS_A_READ.get(int(rate_hz), 1) * _BLOCK_FRAMES / rate_hz
 
     def plug(self) -> None:
         self._commands.listen()
@@ -63,6 +82,9 @@ class Rhx(Device):
         return bool(self._waveforms.unsent)
 
     def serve(self) -> None:
+        if time.monotonic() >= self._opens_at:
+            self._opens_at = math.inf
+            self._waveforms.listen()
         was_connected = self._waveforms.connected
         self._waveforms.receive()
         if was_connected and not self._waveforms.connected:
@@ -79,9 +101,11 @@ class Rhx(Device):
     def emit(self, first: int, counts: Counts) -> None:
         if self._run_began is None:
             self._run_began = first
-        if len(counts) < _BLOCK_FRAMES:
-            return
-        stamps = (first - self._run_began + np.arange(_BLOCK_FRAMES)).astype("<u4")
+        for at in range(0, len(counts) - _BLOCK_FRAMES + 1, _BLOCK_FRAMES):
+            self._add_block(first + at - self._run_began, counts[at : at + _BLOCK_FRAMES])
+
+    def _add_block(self, stamp: int, counts: Counts) -> None:
+        stamps = (stamp + np.arange(_BLOCK_FRAMES)).astype("<u4")
         values = self._on_inputs(counts, max(self._selected) + 1)[:, sorted(self._selected)]
         words = np.hstack([stamps.view("<u2").reshape(-1, 2), values.astype(int) + 32_768])
         self._blocks.append(_MAGIC + words.astype("<u2").tobytes())
@@ -105,31 +129,43 @@ class Rhx(Device):
                 self._after_the_run, batch = [], self._after_the_run + batch
 
     def _reply(self, verb: str, name: str = "", value: str = "") -> str:
+        old, new = (
+            "execute connecttcpwaveformdataoutput ",
+            "set tcpwaveformdatasocket.status pending",
+        )
+        if f"{verb} {name} {value}" == (new if self._has_new_names else old):
+            # Another thread opens the port, when it next looks.
+            self._opens_at = time.monotonic() + _PORT_OPENS_S
+            return ""
         if verb == "get":
             return self._get(name)
         if verb == "set":
             return self._set(name, value)
         if (verb, name) == ("execute", "clearalldataoutputs"):
             self._selected.clear()
-        elif (verb, name) == ("execute", "connecttcpwaveformdataoutput"):
-            self._waveforms.listen()
         else:
             return "Unrecognized command"
         return ""
 
     def _get(self, name: str) -> str:
-        port, _, name = name.rpartition(".")
         waveforms = self._waveforms
         status = "Pending" if waveforms.listening else "Disconnected"
+        status = "Connected" if waveforms.connected else status
+        if self._has_new_names and name.startswith("tcpwaveform"):
+            is_known = name == "tcpwaveformdatasocket.status"
+            return f"Return: TCPWaveformDataSocket.Status {status}" if is_known else _UNKNOWN
+        port, _, name = name.rpartition(".")
         values = {
             "Type": self._type,
             "SampleRateHertz": f"{self.setup.rate_hz:g}",
             "RunMode": self.run_mode,
             "NumberAmplifierChannels": _PORT_CHANNELS * (port in list(self._headstages)),
-            "TCPWaveformDataOutputConnectionStatus": "Connected" if waveforms.connected else status,
+            "TCPWaveformDataOutputConnectionStatus": status,
+            "TCPWaveformDataOutputHost": self.waveform_host,
+            "TCPWaveformDataOutputPort": waveforms.port,
         }
         replies = {key.lower(): f"Return: {key} {value}" for key, value in values.items()}
-        return replies.get(name, "Unrecognized parameter")
+        return replies.get(name, _UNKNOWN)
 
     def _set(self, name: str, value: str) -> str:
         running = self.run_mode != "Stop"
@@ -148,5 +184,5 @@ class Rhx(Device):
         elif (name, value) == ("runmode", "stop"):
             self.run_mode = "Stop"
         else:
-            return "Unrecognized parameter"
+            return _UNKNOWN
         return ""

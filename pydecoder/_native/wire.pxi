@@ -48,7 +48,9 @@ STALE_AFTER_S, MOST_PACE_ERROR = WIRE_STALE_AFTER_S, WIRE_MOST_PACE_ERROR
 
 # In the order of wire_format and wire_kind.
 _WIRE_FORMATS = ("framed", "spikerbox", "raw", "ascii")
-_PIECE_KINDS = ("frames", "exact", "lower_bound", "unknown", "position", "description", "message")
+_PIECE_KINDS = (
+    "frames", "exact", "lower_bound", "unknown", "position", "description", "message", "unfit"
+)
 
 
 def is_misaligned(bytes data not None, unsigned channels):

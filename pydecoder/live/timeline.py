@@ -1,5 +1,6 @@
 """One amplifier as an unbroken time line of counts and gaps, whatever happens to its cable."""
 
+import math
 from dataclasses import fields, replace
 
 import numpy as np
@@ -24,6 +25,8 @@ from pydecoder.live.wire.pieces import (
 from pydecoder.model import check_rate
 
 _LEAST_VALID_RUN = 8
+# Values that span fewer counts than this are spoilt by rounding.
+_LEAST_SPAN = 8
 
 # The layout comes once, first, with the rate that is in use.
 Arrival = Layout | Frames | Gap | Note
@@ -41,6 +44,7 @@ class Timeline:
         self.certainty = UNKNOWN
         self.read_at = self.valid_at = now
         self._rejoining = False
+        self._judge_fit_at: float = 0
         # The device's own count of the next frame, less `frames`.
         self._counter_lead: int | None = None
 
@@ -62,6 +66,8 @@ class Timeline:
                 if self._rejoining:
                     self._add_gap(self._gap_by_clock(pieces[index:]), arrivals)
                 arrivals.append(self._as_counts(piece))
+                if self.frames >= self._judge_fit_at and piece.dtype.kind == "f":
+                    arrivals += self._judge_fit(piece)
                 self.frames += len(piece)
                 longest = max(longest, len(piece))
             elif isinstance(piece, Gap):
@@ -113,6 +119,27 @@ class Timeline:
         counts = np.rint(block.astype(np.float64) * layout.gain).clip(-largest, largest)
         return np.where(np.isfinite(block), counts, MISSING).astype(np.int32, "C")
 
+    def _judge_fit(self, values: Values | Frames) -> list[Arrival]:
+        """Each second, whether the gain that was chosen at the start still suits the values."""
+        assert self.layout is not None
+        counts = values[np.isfinite(values).all(axis=1)] * self.layout.gain
+        if len(counts) < _LEAST_VALID_RUN:
+            return []
+        self._judge_fit_at = self.frames + self.rate_hz
+        spans, errors = np.ptp(counts, axis=0), np.abs(counts - np.rint(counts)).max(axis=0)
+        is_coarse = (spans > 0) & (spans < _LEAST_SPAN) & (errors > spans / 100)
+        is_unfit = is_coarse | (np.abs(counts).max(axis=0) >= 2**31)
+        if not is_unfit.any():
+            return []
+        self._judge_fit_at, column = math.inf, int(is_unfit.argmax())
+        message = (
+            f"channel {self.layout.channel_numbers[column]} is too "
+            f"{'small' if is_coarse[column] else 'large'} for steps of {1 / self.layout.gain:.2g} "
+            f"{self.layout.units}, and is being spoilt; check its units, and start a new run "
+            "with that channel alone"
+        )
+        return [Note("resolution", message)]
+
     def _adopt(self, seen: Layout) -> list[Arrival]:
         settings, known = self._settings, self.layout
         if known is not None:
@@ -120,6 +147,7 @@ class Timeline:
             pairs = [(name, getattr(known, name), getattr(seen, name)) for name in names]
             if changes := [f"{name} from {old} to {new}" for name, old, new in pairs if old != new]:
                 raise RunError(f"the stream changed its {', '.join(changes)}; start a new run")
+            self.certainty = max(self.certainty, seen.certainty, key=CERTAINTIES.index)
             return []
         rate_hz = settings.rate or seen.rate_hz or settings.usual_rate
         if rate_hz is None:

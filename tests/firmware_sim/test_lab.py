@@ -23,7 +23,7 @@ START, STOP = bytes.fromhex(f"99 00 00 {TRIPLES} BE"), bytes.fromhex(f"80 00 00 
 class Bench:
     def __init__(self, stack, kind, **setup):
         self._stack, self.told = stack, []
-        setup = Setup(tell=lambda event, text: self.told.append((event, text)), **setup)
+        setup = Setup(tell=lambda event, text="", **_: self.told.append((event, text)), **setup)
         self.device = stack.enter_context(closing(kind(setup)))
         self.port = int(self.device.name.partition(":")[2])
 
@@ -119,6 +119,10 @@ def test_open_ephys_sends_three_parts(bench):
     assert header == {"message_num": 1, "type": "data", "data_size": 8, "content": content}
 
 
+def test_rhx_reads_its_hardware_in_bursts():
+    assert Rhx.packet_s(20_000) == 0.032
+
+
 def test_rhx_answers_and_sends_blocks(bench):
     rig = bench(Rhx, rate_hz=20_000, first_input=10)
     commands = rig.connect()
@@ -129,6 +133,8 @@ def test_rhx_answers_and_sends_blocks(bench):
         rig.connect(1)
     rig.tell(commands, b"set a-010.tcpdataoutputenabled true;set tcpnumberdatablocksperwrite 1;")
     rig.tell(commands, b"execute connecttcpwaveformdataoutput;")
+    assert not rig.device._waveforms.listening
+    rig.until(lambda: rig.device._waveforms.listening)
     waveforms = rig.connect(1)
     rig.tell(commands, b"set runmode run;get type;")
     assert ("command", "get type") not in rig.told

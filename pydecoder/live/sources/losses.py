@@ -3,6 +3,7 @@
 import math
 import time
 from collections import deque
+from itertools import pairwise
 from statistics import median
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from pydecoder.live.wire.pieces import EXACT, UNKNOWN, Frames, Gap, Piece, Values
 
 _MOST_DRIFT = 1e-3
+_MOST_EARLY_S = 0.25
 _REMEMBERED_STAMPS = 32
 _LEAST_STAMPS = 4
 _PROOF_S, _LONGEST_HOLD_S = 0.06, 1.0
@@ -57,6 +59,34 @@ class ShortCounter:
         self._due_at = min(now, self._due_at + _MOST_DRIFT * max(0.0, now - self._came_at))
         self._came_at = now
         return pieces
+
+
+class CounterCheck:
+    """Whether a channel that is only said to be a `ShortCounter` still behaves as one.
+
+    It may stick at its largest value, outgrow the precision of its type, restart, or wrap at
+    another span. Each would look like a loss of seconds, which the stamps do not bear out.
+    """
+
+    def __init__(self, rate_hz: float) -> None:
+        self._rate_hz = rate_hz
+        self._previous: int | None = None
+        # The earliest stamp that the newest frame could have had, by its count.
+        self._due = self._stamp = math.inf
+
+    def holds(self, column: NDArray[np.number], stamp: float) -> bool:
+        """`stamp` is the last frame's."""
+        if column.dtype.kind == "f":
+            whole_below = 2 / float(np.spacing(column.dtype.type(1)))
+            if not np.abs(column).max() < whole_below:
+                return False
+        counts = column.astype(np.int64).tolist()
+        before = [counts[0] - 1 if self._previous is None else self._previous, *counts]
+        frames = sum((b - a - 1) % ShortCounter.SPAN + 1 for a, b in pairwise(before))
+        due = self._due + frames / self._rate_hz
+        self._due = min(stamp, due + _MOST_DRIFT * max(0.0, stamp - self._stamp))
+        is_first, self._previous, self._stamp = self._previous is None, counts[-1], stamp
+        return is_first or frames == len(counts) or due < stamp + _MOST_EARLY_S
 
 
 class Stamps:

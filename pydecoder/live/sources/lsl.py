@@ -13,8 +13,8 @@ from pydecoder.live.liblsl import import_pylsl
 from pydecoder.live.settings import LinkSettings
 from pydecoder.live.sources.base import Source, SourceLost
 from pydecoder.live.sources.choices import chosen_channels, listed
-from pydecoder.live.sources.losses import ShortCounter, Stamps
-from pydecoder.live.wire.pieces import EXACT, UNKNOWN, Layout, Piece, Position, Values
+from pydecoder.live.sources.losses import CounterCheck, ShortCounter, Stamps
+from pydecoder.live.wire.pieces import EXACT, UNKNOWN, Layout, Note, Piece, Position, Values
 
 _DTYPES = {1: "f4", 2: "f8", 4: "i4", 5: "i2", 6: "i1", 7: "i8"}
 _VOLTS = {"v": 1.0, "volt": 1.0, "mv": 1e-3, "millivolt": 1e-3}
@@ -113,12 +113,13 @@ class Inlet(Source):
         self._buffer = np.empty((_MOST_FRAMES, width), _DTYPES[info.channel_format()])
         labels, units = _described(info, "label"), _described(info, "unit")
         self._counter_at = labels.index(_COUNTER) if _COUNTER in labels[1:] else None
-        is_bridge = labels[-2:] == [_COUNTER, "Trigger"] and width > 2
-        numbers = chosen_channels(self.settings, width - 2 * is_bridge)
+        ends_signal = labels[self._counter_at :] in ([_COUNTER], [_COUNTER, "Trigger"])
+        numbers = chosen_channels(self.settings, (ends_signal and self._counter_at) or width)
         self._numbers, self._rate_hz = list(numbers), rate_hz
         volts = [_VOLTS.get(units[n].lower().removesuffix("s"), 0.0) for n in numbers]
         self._scales = np.array(volts) if all(volts) else np.ones(len(numbers))
         self._counter, self._stamps = ShortCounter(rate_hz), Stamps(rate_hz, _LEAST_GAP_S)
+        self._counter_check = CounterCheck(rate_hz)
         names = listed([labels[n] or f"channel {n}" for n in numbers])
         self._layout = Layout(
             len(numbers),
@@ -140,10 +141,16 @@ class Inlet(Source):
         values = rows.take(self._numbers, axis=1) * self._scales
         pieces: list[Piece] = []
         if self._counter_at is not None:
-            counts = np.nan_to_num(rows[:, self._counter_at], posinf=0, neginf=0).astype(np.int64)
-            if self._counter.previous is None:
-                pieces.append(Position(int(counts[0]), ShortCounter.SPAN))
-            return pieces + self._counter.place(values, counts, time.monotonic())
+            column = rows[:, self._counter_at]
+            if self._counter_check.holds(column, stamps[-1]):
+                counts = column.astype(np.int64)
+                if self._counter.previous is None:
+                    pieces.append(Position(int(counts[0]), ShortCounter.SPAN))
+                return pieces + self._counter.place(values, counts, time.monotonic())
+            self._counter_at, self._layout = None, replace(self._layout, certainty=UNKNOWN)
+            message = f"{_COUNTER} no longer counts by ones, so losses are now estimated"
+            pieces += [self._layout] if self._early is None else []
+            pieces.append(Note("counter_ignored", message))
         # One read may hold several of the sender's chunks, with a loss between two of them.
         longest_s = 1 / self._rate_hz + self._stamps.tolerance_s
         ends = [at for at in range(1, len(stamps)) if stamps[at] - stamps[at - 1] > longest_s]
@@ -167,4 +174,5 @@ class Inlet(Source):
             self._early = [blocks[-1][-1:]]
             return []
         early, self._early = self._early, None
-        return [replace(self._layout, gain=gain), *early]
+        self._layout = replace(self._layout, gain=gain)
+        return [self._layout, *early]

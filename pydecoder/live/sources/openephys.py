@@ -2,7 +2,10 @@
 
 import json
 import re
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -18,7 +21,10 @@ PORT = 5556
 TOPIC = b"DATA"
 # A whole number of counts for each of the board's 0.195 µV steps, and a range of ±10.7 V.
 _COUNTS_PER_VOLT = 2e8
-_IN_VOLTS = re.compile(r"(AUX|ADC)\d+$")
+_IN_VOLTS = re.compile(r"(AUX|ADC|AI)\d+$")
+# No electrode is so quiet that it changes by less than this many microvolts a sample.
+_LEAST_MICROVOLTS, _MOST_VOLTS = 0.15, 10.7
+_CHANNEL_FIELD = re.compile(rb'"channel_num": *(\d{1,9})\b')
 _MOST_MESSAGES, _MOST_MESSAGE_BYTES = 1000, 1 << 26
 _MOST_CHANNELS = 4096
 _SPAN, _LONGEST_JUMP = 1 << 62, 1 << 40
@@ -33,6 +39,7 @@ class Message:
     rate_hz: float
     rows: dict[int, Values]
     name: str = ""
+    stream: str = ""
 
 
 def read_message(parts: list[bytes]) -> Message | None:
@@ -47,10 +54,19 @@ def read_message(parts: list[bytes]) -> Message | None:
             rows = dict(enumerate(table[:_MOST_CHANNELS, : content["n_real_samples"]]))
             return Message(int(header["message_no"]), int(content["timestamp"]), rate_hz, rows)
         rows = {int(content["channel_num"]): samples.reshape(content["num_samples"])}
-        name = str(content.get("channel_name", ""))
-        return Message(int(header["message_num"]), int(content["sample_num"]), rate_hz, rows, name)
+        names = str(content.get("channel_name", "")), str(content.get("stream", ""))
+        number, first = int(header["message_num"]), int(content["sample_num"])
+        return Message(number, first, rate_hz, rows, *names)
     except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError):
         return None
+
+
+def _is_in_volts(name: str, values: Values) -> bool:
+    """The plugin states no units, so a channel's name or else its size must show them."""
+    values = values[np.isfinite(values)]
+    steps = np.abs(np.diff(values))
+    is_small = steps.any() and np.median(steps[steps > 0]) < _LEAST_MICROVOLTS
+    return bool(_IN_VOLTS.search(name) or (is_small and np.abs(values).max() <= _MOST_VOLTS))
 
 
 class Assembler:
@@ -64,6 +80,13 @@ class Assembler:
         self._block_first = self._latest_number = 0
         self._expected: int | None = None
         self._restarted = False
+
+    def receive(self, parts: list[bytes]) -> list[Piece]:
+        """The GUI sends every channel unless it is told otherwise, so most are passed over."""
+        field = self._layout and len(parts) > 1 and _CHANNEL_FIELD.search(parts[1])
+        if field and int(field[1]) not in self._names:
+            return []
+        return self.add(read_message(parts))
 
     def add(self, message: Message | None) -> list[Piece]:
         if message is None and self._layout is None:
@@ -90,10 +113,18 @@ class Assembler:
         numbers = chosen_channels(self._settings, len(names))
         self._indices = [sorted(names)[number] for number in numbers]
         chosen = [names[index] for index in self._indices]
-        self._volts = np.array([1.0 if _IN_VOLTS.search(name) else 1e-6 for name in chosen])
-        if known is not None and not known.detail.startswith(listed(chosen)):
-            raise RunError(f"the stream changed its channels to {listed(chosen)}; start a new run")
-        detail = f"{listed(chosen)} ({len(names)} on the wire)"
+        self._names = {n: each.name for each in early for n in each.rows if n in self._indices}
+        self._stream = early[-1].stream
+        in_volts = [
+            _is_in_volts(names[n], np.concatenate([e.rows[n] for e in early if n in e.rows]))
+            for n in self._indices
+        ]
+        self._volts = np.where(in_volts, 1.0, 1e-6)
+        detail = listed(chosen) + f" of {listed([self._stream])}" * bool(self._stream)
+        detail += f", with {listed([*compress(chosen, in_volts)])} in volts" * any(in_volts)
+        if known is not None and known.detail.rpartition(" (")[0] != detail:
+            raise RunError(f"the stream changed its channels to {detail}; start a new run")
+        detail += f" ({len(names)} on the wire)"
         rate_hz = early[0].rate_hz
         return Layout(len(numbers), rate_hz, 32, _COUNTS_PER_VOLT, "V", numbers, EXACT, detail)
 
@@ -101,6 +132,12 @@ class Assembler:
         assert self._layout is not None
         if message.rate_hz != self._layout.rate_hz:
             return [replace(self._layout, rate_hz=message.rate_hz)]
+        is_renamed = any(self._names.get(n, message.name) != message.name for n in message.rows)
+        if is_renamed or message.stream != self._stream:
+            raise RunError(
+                f"Open Ephys now sends {listed([message.name or 'a channel'])} of "
+                f"{listed([message.stream])} in place of {self._layout.detail}; start a new run"
+            )
         self._restarted |= message.number < self._latest_number
         self._latest_number = message.number
         if message.first != self._block_first:
@@ -113,7 +150,9 @@ class Assembler:
         restarted, self._restarted = self._restarted, False
         if expected is None:
             return [Position(message.first, _SPAN), values]
-        if restarted or not 0 <= message.first - expected < _LONGEST_JUMP:
+        if (
+            restarted and message.first != expected
+        ) or not 0 <= message.first - expected < _LONGEST_JUMP:
             return [Gap(0, UNKNOWN), Position(message.first, _SPAN), values]
         return (
             [Gap(message.first - expected, EXACT), values] if message.first > expected else [values]
@@ -145,16 +184,22 @@ class OpenEphys(Source):
             )
 
     def read(self, timeout_s: float) -> list[Piece]:
-        pieces: list[Piece] = []
         # What came before the end is read first.
         has_ended = self._monitor.poll(0)
-        for count in range(_MOST_MESSAGES):
-            if not self._socket.poll(0 if count else 1000 * timeout_s):
-                if has_ended and not count:
-                    raise SourceLost("the connection closed")
-                break
-            pieces += self._assembler.add(read_message(self._socket.recv_multipart()))
-        return pieces
+        if not self._socket.poll(1000 * timeout_s):
+            if has_ended:
+                raise SourceLost("the connection closed")
+            return []
+        return [piece for parts in self._waiting() for piece in self._assembler.receive(parts)]
+
+    def _waiting(self) -> Iterator[list[bytes]]:
+        socket, at_once, more = self._socket, int(self._zmq.NOBLOCK), int(self._zmq.RCVMORE)
+        with suppress(self._zmq.Again):
+            for _ in range(_MOST_MESSAGES):
+                parts = [socket.recv(at_once)]
+                while socket.get(more):
+                    parts.append(socket.recv(at_once))
+                yield parts
 
     def why_nothing(self) -> str:
         return (

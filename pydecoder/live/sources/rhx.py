@@ -26,8 +26,13 @@ _RECORDERS = ("ControllerRecordUSB2", "ControllerRecordUSB3")
 _STOPPED_AFTER_S = 1.0
 
 GET_TYPE, GET_RATE, GET_MODE = b"get type;", b"get sampleratehertz;", b"get runmode;"
-GET_STATUS = b"get tcpwaveformdataoutputconnectionstatus;"
-DESELECT, OPEN_WAVEFORMS = b"execute clearalldataoutputs;", b"execute connecttcpwaveformdataoutput;"
+GET_HOST, GET_PORT = b"get tcpwaveformdataoutputhost;", b"get tcpwaveformdataoutputport;"
+# Asking for the waveform port's status, and opening it: up to version 3.4, and from 3.5.
+OPENERS = {
+    b"get tcpwaveformdataoutputconnectionstatus;": b"execute connecttcpwaveformdataoutput;",
+    b"get tcpwaveformdatasocket.status;": b"set tcpwaveformdatasocket.status pending;",
+}
+DESELECT = b"execute clearalldataoutputs;"
 ONE_BLOCK = b"set tcpnumberdatablocksperwrite 1;"
 RUN, STOP = b"set runmode run;", b"set runmode stop;"
 GET_WIDTHS = {port: f"get {port}.numberamplifierchannels;".encode() for port in _HEADSTAGES}
@@ -37,8 +42,8 @@ SELECTS = {
 }
 # Others stimulate, drive current through the electrodes, or set an output.
 ALLOWED = frozenset(
-    {GET_TYPE, GET_RATE, GET_MODE, GET_STATUS, DESELECT, OPEN_WAVEFORMS, ONE_BLOCK, RUN, STOP}
-).union(GET_WIDTHS.values(), SELECTS.values())
+    {GET_TYPE, GET_RATE, GET_MODE, GET_HOST, GET_PORT, DESELECT, ONE_BLOCK, RUN, STOP}
+).union(*OPENERS.items(), GET_WIDTHS.values(), SELECTS.values())
 
 _ENDS_IN_MODE = re.compile(r"(.*)Return: RunMode (Stop|Run|Record|Trigger)\s*", re.DOTALL)
 _MOST_REPLY = 4096
@@ -107,8 +112,7 @@ class Rhx(Source):
             stack.callback(self._commands.close)
             try:
                 kind = self._prepare()
-                remedy = "RHX's waveform port must be the one after its command port"
-                self._waveforms = Connection(host, (port + 1) % 65_536, remedy)
+                self._waveforms = self._connect_to_waveforms(host, port)
                 stack.callback(self._waveforms.close)
                 self._start(kind)
             except SourceLost as cause:
@@ -158,7 +162,9 @@ class Rhx(Source):
     def _prepare(self) -> str:
         """Select the channels and open the waveform port. Returns the controller's type."""
         kind, rate_hz = self._get(GET_TYPE, r"Controller\w+"), self._get(GET_RATE, r"\d+(\.\d+)?")
-        status = self._get(GET_STATUS)
+        known = (command for command in OPENERS if self._ask(command).startswith("Return"))
+        self._get_status = next(known, next(iter(OPENERS)))
+        status = self._get(self._get_status)
         if status == "Connected":
             raise InputError(f"another program is reading the waveforms of {self.settings.port}")
         numbers, names = self._choose()
@@ -166,7 +172,12 @@ class Rhx(Source):
         detail = f"{kind}, {', '.join(names).upper()}"
         self._parser = RhxParser([sorted(numbers).index(number) for number in numbers])
         self._opening = [
-            Layout(len(numbers), float(rate_hz), 16, _COUNTS_PER_VOLT, "V", numbers, EXACT, detail)
+            Layout(len(numbers), float(rate_hz), 16, _COUNTS_PER_VOLT, "V", numbers, EXACT, detail),
+            Note(
+                "device_set",
+                "RHX's other TCP outputs are now off, with any spike outputs that another program "
+                "was reading",
+            ),
         ]
         if self._mode == "Stop":
             self._do(ONE_BLOCK)
@@ -174,8 +185,36 @@ class Rhx(Source):
             message = "RHX is already running, so it may hold data for 10 blocks; for less delay, "
             self._opening.append(Note("device_set", message + "connect while it is stopped"))
         if status != "Pending":
-            self._do(OPEN_WAVEFORMS)
+            self._do(OPENERS[self._get_status])
+            # Another of its threads opens the port, a little later.
+            self._await_status("Pending")
         return kind
+
+    def _await_status(self, wanted: str) -> None:
+        deadline = time.monotonic() + CONNECT_S
+        while self._get(self._get_status) != wanted and time.monotonic() < deadline:
+            time.sleep(0.005)
+
+    def _connect_to_waveforms(self, host: str, command_port: int) -> Connection:
+        """At the port that RHX names. Failing that, as behind a tunnel, at the next one."""
+        its_host, its_port = (
+            re.fullmatch(r"Return: TCP\w+ ([\w.:-]{1,60})", self._ask(command), re.ASCII)
+            for command in (GET_HOST, GET_PORT)
+        )
+        remedy = (
+            f"on the Data Output tab of RHX's Remote TCP Control, the waveform Host is "
+            f"{its_host[1] if its_host else '127.0.0.1 by default'}, and must be one that {host} "
+            "reaches"
+        )
+        next_port = (command_port + 1) % 65_536
+        port = int(its_port[1]) % 65_536 if its_port and its_port[1].isdigit() else next_port
+        try:
+            return Connection(host, port, remedy)
+        except InputError:
+            if port != next_port:
+                with suppress(InputError):
+                    return Connection(host, next_port, remedy)
+            raise
 
     def _choose(self) -> tuple[tuple[int, ...], list[str]]:
         names: list[str] = []
@@ -195,9 +234,7 @@ class Rhx(Source):
         return numbers, [names[number] for number in numbers]
 
     def _start(self, kind: str) -> None:
-        deadline = time.monotonic() + 1
-        while self._get(GET_STATUS) != "Connected" and time.monotonic() < deadline:
-            time.sleep(0.01)
+        self._await_status("Connected")
         if self._mode == "Stop" and kind in _RECORDERS:
             # Alone, since the rest of its batch would wait for the run to end.
             self._commands.send(RUN)
@@ -208,7 +245,7 @@ class Rhx(Source):
 
     def _get(self, command: bytes, pattern: str = r"\w+") -> str:
         reply = self._ask(command)
-        if not (match := re.fullmatch(rf"Return: \w+ ({pattern})", reply, re.ASCII)):
+        if not (match := re.fullmatch(rf"Return: [\w.]+ ({pattern})", reply, re.ASCII)):
             raise InputError(f"RHX answered `{command.decode()}` with {reply!r:.100}")
         return match[1]
 

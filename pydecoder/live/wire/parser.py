@@ -13,6 +13,7 @@ from pydecoder.live.wire.pieces import (
     BoardMessage,
     Gap,
     Layout,
+    Note,
     Piece,
     Position,
 )
@@ -20,6 +21,10 @@ from pydecoder.live.wire.pieces import (
 COUNTER_SPAN = 1 << 32
 # The best that each format can say about losses.
 _CERTAINTIES = {"framed": EXACT, "spikerbox": LOWER_BOUND, "raw": UNKNOWN, "ascii": LOWER_BOUND}
+_UNFIT = (
+    "the numbers are now finer or larger than in the first lines, and are being spoilt; "
+    "print the same decimals in every line, and start a new run"
+)
 _BOARD_ITEM = re.compile(rb"([A-Z]{2,8}):([ -:<-~]{0,64});")
 
 
@@ -58,6 +63,8 @@ def as_pieces(found: "list[core.RawPiece]") -> list[Piece]:
         elif kind == "description":
             rate_hz, gain = content
             pieces.append(Layout(channels, rate_hz, 16, gain or 1.0, "mV" if gain else "counts"))
+        elif kind == "unfit":
+            pieces.append(Note("resolution", _UNFIT))
         elif kind == "message":
             items = _BOARD_ITEM.findall(content)
             pieces += [BoardMessage(name.decode(), value.decode()) for name, value in items]

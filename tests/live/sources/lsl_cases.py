@@ -10,7 +10,7 @@ from pydecoder import InputError
 from pydecoder.live.settings import LinkSettings
 from pydecoder.live.simulator import Simulator
 from pydecoder.live.sources import lsl, open_source
-from pydecoder.live.wire.pieces import EXACT, UNKNOWN, Gap
+from pydecoder.live.wire.pieces import EXACT, UNKNOWN, Gap, Layout, Note
 from tests.live.sources.pieces import laid_out, of_kind, read_frames
 from tests.live.sources.trial import require_isolation
 
@@ -37,6 +37,18 @@ def test_a_counter_channel_makes_losses_exact():
     with Simulator(*words) as simulator, connect(simulator.port) as inlet:
         pieces = read_frames(inlet, 1500)
     assert of_kind(pieces, Gap) == [Gap(20, EXACT)] and pieces[0].channels == 1
+
+
+def test_a_counter_that_stops_counting_gives_way_to_the_stamps():
+    words = ("--protocol=lsl", "--board=actichamp", "--units=0", "--drop=1:0.1")
+    with Simulator(*words) as simulator, connect(simulator.port) as inlet:
+        pieces = read_frames(inlet, 15_000)
+    assert [gap.frames for gap in of_kind(pieces, Gap)] == [pytest.approx(1000, abs=20)]
+    assert [(each.channels, each.certainty) for each in of_kind(pieces, Layout)] == [
+        (1, EXACT),
+        (1, UNKNOWN),
+    ]
+    assert "SampleCounter" in of_kind(pieces, Note)[0].message
 
 
 def test_the_worked_example_with_a_faulty_description(capfd):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from pydecoder.live.sources.losses import Stamps
+from pydecoder.live.sources.losses import CounterCheck, Stamps
 from pydecoder.live.wire.pieces import UNKNOWN, Gap
 from tests.live.sources.pieces import laid_out, of_kind
 
@@ -57,3 +57,26 @@ def test_a_flag_shows_a_loss_that_would_pass_for_jitter():
 def test_delays_are_no_loss(stamps):
     pieces = place(stamps)
     assert not of_kind(pieces, Gap) and len(pieces) >= len(stamps) - 8
+
+
+TICKS = np.arange(80_000)
+
+
+@pytest.mark.parametrize(
+    ("counts", "fails_at"),
+    [
+        (TICKS.astype(np.int16), None),
+        ((TICKS + 2**31 - 500).astype(np.int32), None),
+        ((TICKS % 2**16).astype(np.float32), None),
+        ((TICKS + 2**40).astype(np.float64), None),
+        ((TICKS + 2**24 - 500).astype(np.float32), 500),
+        (np.minimum(TICKS, 32_767).astype(np.int16), 32_760),
+        (TICKS % 10_000, 10_000),
+        (TICKS.astype(np.int8), 120),
+        (np.where(TICKS < 500, TICKS, np.nan), 500),
+    ],
+)
+def test_a_counter_is_believed_only_while_it_can_be_right(counts, fails_at):
+    check, kept = CounterCheck(10_000), TICKS[(TICKS < 200) | (TICKS >= 300)].reshape(-1, 20)
+    failures = (at[0] for at in kept if not check.holds(counts[at], 50 + at[-1] / 10_000))
+    assert next(failures, None) == fails_at

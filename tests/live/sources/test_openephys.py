@@ -50,7 +50,7 @@ def test_the_worked_example_in_microvolts_and_volts():
 
 def test_channels_count_along_the_wire_even_if_the_first_block_is_partial():
     layout = assemble(blocks([0, 2, 4])[1:], only_channels=[0])[0]
-    assert layout.detail == "'CH5' (2 on the wire)"
+    assert layout.detail == "'CH5' of 'demo' (2 on the wire)"
     with pytest.raises(InputError, match="from 0 to 1"):
         assemble(blocks([0, 2, 4]), only_channels=[4])
     with pytest.raises(RunError, match="changed its channels"):
@@ -72,6 +72,33 @@ def test_a_restart_is_left_to_the_clock(restart):
     assert of_kind(assemble([*blocks([0, 2, 4], [0]), restart]), Gap) == [Gap(0, UNKNOWN)]
 
 
+def test_a_message_number_that_wraps_is_no_restart():
+    assert not of_kind(assemble([*blocks([0, 2, 4], [0]), parts(-(2**31), sample_num=6)]), Gap)
+
+
+@pytest.mark.parametrize("change", [{"stream": "card"}, {"channel_name": "AI0"}])
+def test_another_stream_ends_the_run(change):
+    with pytest.raises(RunError, match="start a new run"):
+        assemble([*blocks([0, 2, 4], [0]), parts(1, sample_num=0, **change)])
+
+
+@pytest.mark.parametrize(("step", "volts"), [(1e-5, 1.0), (0.01, 1.0), (5.0, 1e-6)])
+def test_a_channel_without_a_name_shows_its_units_by_its_size(step, volts):
+    values = (step * np.random.default_rng(0).normal(size=(3, 100))).astype("<f4")
+    headers = [parts(sample_num=100 * n, num_samples=100, channel_name="")[:2] for n in range(3)]
+    pieces = assemble([[*head, row.tobytes()] for head, row in zip(headers, values, strict=True)])
+    np.testing.assert_allclose(laid_out(pieces)[:, 0], volts * values.ravel(), rtol=1e-6)
+    assert ("in volts" in pieces[0].detail) == (volts == 1)
+
+
+def test_only_the_chosen_channels_are_parsed(monkeypatch):
+    assembler = Assembler(LinkSettings(port="gui", protocol="openephys", only_channels=[1]))
+    parsed = []
+    monkeypatch.setattr(openephys, "read_message", lambda m: parsed.append(m) or read_message(m))
+    pieces = [p for m in blocks(range(0, 200, 2), range(8)) for p in assembler.receive(m)]
+    assert len(laid_out(pieces)) == 200 and len(parsed) < 100 + 3 * 8
+
+
 def test_a_new_rate_is_a_new_layout():
     pieces = assemble([*blocks([0, 2, 4], [0]), parts(sample_rate=20_000)])
     assert [layout.rate_hz for layout in of_kind(pieces, Layout)] == [30_000, 20_000]
@@ -84,7 +111,7 @@ def test_a_header_that_was_cut_short_names_its_likely_cause():
 
 @settings(max_examples=60, deadline=None, derandomize=True)
 @given(
-    st.sampled_from([*CONTENT, "n_channels"]),
+    st.sampled_from([*sorted(CONTENT.keys() - {"stream", "channel_name"}), "n_channels"]),
     st.none() | st.integers() | st.floats() | st.just("x") | st.lists(st.integers(-1, 2)),
 )
 def test_an_odd_field_costs_its_own_message_at_most(key, value):
@@ -94,8 +121,8 @@ def test_an_odd_field_costs_its_own_message_at_most(key, value):
     assert isinstance(pieces[-1], np.ndarray)
 
 
-@pytest.mark.parametrize("version", ["0.2.0", "0.3.0"])
-def test_older_plugins_are_read_and_sent_only_a_subscription(version, recording, muscle):
+@pytest.mark.parametrize("version", ["0.2.0", "0.3.0", "nidaq"])
+def test_other_plugins_are_read_and_sent_only_a_subscription(version, recording, muscle):
     words = ("--protocol=openephys", "--board", version, "--input=2", "--resample=10000")
     with Simulator(recording, *words) as simulator:
         link = LinkSettings(port=simulator.port, protocol="openephys", only_channels=[2])

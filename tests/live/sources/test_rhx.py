@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from firmware_sim.lab import Rhx
 from firmware_sim.lab.device import Setup, numbered
-from firmware_sim.tcp import HOST, free_ports
+from firmware_sim.tcp import HOST, Server, free_ports
 from pydecoder import InputError
 from pydecoder.live.settings import LinkSettings
 from pydecoder.live.sources import open_source, rhx
@@ -20,7 +20,8 @@ from tests.live.support import wait_until
 
 HARMLESS = re.compile(
     r"get (type|sampleratehertz|runmode|[a-h]\.numberamplifierchannels"
-    r"|tcpwaveformdataoutputconnectionstatus)"
+    r"|tcpwaveformdataoutput(connectionstatus|host|port)|tcpwaveformdatasocket\.status)"
+    r"|set tcpwaveformdatasocket\.status pending"
     r"|execute (clearalldataoutputs|connecttcpwaveformdataoutput)"
     r"|set ([a-h]-\d{3}\.tcpdataoutputenabled true|tcpnumberdatablocksperwrite 1)"
     r"|set runmode (run|stop)"
@@ -92,7 +93,7 @@ def test_it_selects_runs_and_stops():
 def test_a_stimulator_is_never_started(board):
     with program(board=board) as (device, told), connect(device) as source:
         notes = of_kind(read_frames(source, 128), Note)
-    assert "press Run" in notes[0].message and not any("set runmode" in text for text in told)
+    assert "press Run" in notes[-1].message and not any("set runmode" in text for text in told)
 
 
 @pytest.mark.parametrize("mode", ["Run", "Record", "Trigger"])
@@ -118,6 +119,35 @@ def test_a_channel_that_it_lacks_changes_nothing():
     with program() as (device, told), pytest.raises(InputError, match="from 0 to 63"):
         connect(device, 64)
     assert all(text.startswith("get") for text in told)
+
+
+@pytest.mark.parametrize("board", [None, "3.5"])
+def test_every_connection_waits_for_the_waveform_port(board):
+    with program(board=board) as (device, _):
+        for _ in range(3):
+            with connect(device, 33) as source:
+                pieces = read_frames(source, 128)
+            assert laid_out(pieces)[0] == 5 and "spike" in of_kind(pieces, Note)[0].message
+            wait_until(lambda: not device._commands.connected and not device._waveforms.listening)
+
+
+def test_the_waveform_port_is_the_one_that_rhx_names():
+    with program() as (device, _):
+        device._waveforms = Server(free_ports(1))
+        with connect(device) as source:
+            read_frames(source, 128)
+
+
+def test_a_waveform_port_on_another_address_is_blamed_on_its_host_field():
+    class Elsewhere(Server):
+        listening = True
+
+        def listen(self):
+            pass
+
+    with program() as (device, _), pytest.raises(InputError, match=r"Host is 127\.0\.0\.2"):
+        device._waveforms, device.waveform_host = Elsewhere(device._waveforms.port), "127.0.0.2"
+        connect(device)
 
 
 def test_a_closed_port_names_the_remedy():
