@@ -7,7 +7,7 @@ C_SOURCES := csrc/pydecoder.c $(wildcard csrc/offline/*.c csrc/resolve/*.c csrc/
 C_HEADERS := $(wildcard csrc/*.h csrc/*/*.[ch] tests/c/*.h)
 C_TEST_NAMES := $(basename $(wildcard tests/c/test_*.c tests/c/*/test_*.c))
 C_TEST_FLAGS := -Icsrc -Itests/c -DEMG_SHARE_INTERNALS
-NATIVE_SOURCES := $(C_SOURCES) $(C_HEADERS) $(wildcard pydecoder/_native/*.p[xy][xi])
+NATIVE_SOURCES := $(C_SOURCES) $(C_HEADERS) $(wildcard pydecoder/_native/*.p[xy][xi] pydecoder/_native/*.[ch])
 C_WARNINGS := -std=c11 -pedantic -Wall -Wextra -Werror -Wvla
 SANITIZE := -O1 -g -fsanitize=address,undefined,float-cast-overflow -fno-sanitize-recover=all
 SANITIZED_OBJECTS := $(C_SOURCES:%.c=build/sanitized/%.o)

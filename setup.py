@@ -1,10 +1,12 @@
 """Builds the one extension module; everything else is declared in pyproject.toml."""
 
 import shutil
+import sys
 from glob import glob
 
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
 from setuptools.command.build_py import build_py
 
 
@@ -19,21 +21,35 @@ class BuildWithCSources(build_py):
             shutil.copytree("csrc", target, ignore=ignore, dirs_exist_ok=True)
 
 
-# These overrule flags that Python itself may have been built with.
-maths = ["-fno-fast-math", "-fno-math-errno", "-fno-wrapv"]
+class BuildForEachCompiler(build_ext):
+    def build_extension(self, extension: Extension) -> None:
+        is_msvc = self.compiler.compiler_type == "msvc"
+        extension.extra_compile_args = MSVC_FLAGS if is_msvc else GCC_FLAGS
+        super().build_extension(extension)
+
+
+# The last three overrule flags that Python itself may have been built with.
+GCC_FLAGS = ["-std=c11", "-O3", "-g0", "-fvisibility=hidden"]
+GCC_FLAGS += ["-fno-fast-math", "-fno-math-errno", "-fno-wrapv"]
+MSVC_FLAGS = ["/std:c11", "/O2", "/fp:precise", "/utf-8"]
 beside = sorted(c for name in ("offline", "resolve", "wire") for c in glob(f"csrc/{name}/*.c"))
 
 # No -march flag: wider instruction sets are chosen at run time, so a wheel runs on any CPU.
 core = Extension(
     "pydecoder._native.core",
-    sources=["pydecoder/_native/core.pyx", "csrc/pydecoder.c", *beside],
+    sources=[
+        "pydecoder/_native/core.pyx",
+        "pydecoder/_native/system.c",
+        "csrc/pydecoder.c",
+        *beside,
+    ],
     depends=sorted(glob("csrc/**/*.[ch]", recursive=True)),
-    include_dirs=["csrc"],
+    include_dirs=["csrc", "pydecoder/_native"],
     define_macros=[("EMG_SHARE_INTERNALS", None), ("EMG_WIDE_STEP", None)],
-    extra_compile_args=["-std=c11", "-O3", "-g0", "-fvisibility=hidden", *maths],
+    libraries=["ws2_32"] if sys.platform == "win32" else [],
 )
 
 setup(
     ext_modules=cythonize([core], build_dir="build/cython", language_level=3),
-    cmdclass={"build_py": BuildWithCSources},
+    cmdclass={"build_ext": BuildForEachCompiler, "build_py": BuildWithCSources},
 )

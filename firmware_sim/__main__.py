@@ -15,8 +15,10 @@ from firmware_sim.firmware import Firmware
 from firmware_sim.options import build_parser
 from firmware_sim.player import Player, Script
 from firmware_sim.signals import Synthetic
+from pydecoder.atomic import is_stream
 from pydecoder.errors import InputError, RunError
 from pydecoder.files import spikes_csv
+from pydecoder.system import open_claimed
 
 
 def _check(args: argparse.Namespace) -> None:
@@ -54,11 +56,21 @@ def _tell(as_json: bool, event: str, **details: Any) -> None:
         print(details["port"], flush=True)
 
 
+def _open_truth(path: str, flags: int) -> int:
+    """It is emptied only once it is known that no other run is writing it."""
+    descriptor = open_claimed(path, flags & ~os.O_TRUNC)
+    if not is_stream(path):
+        os.ftruncate(descriptor, 0)
+    return descriptor
+
+
 def play(args: argparse.Namespace) -> None:
     _check(args)
     tell = partial(_tell, args.json)
     with ExitStack() as stack:
-        truth = stack.enter_context(open(args.truth or os.devnull, "w", buffering=1))
+        truth = stack.enter_context(
+            open(args.truth or os.devnull, "w", 1, newline="", opener=_open_truth)
+        )
         truth.write(spikes_csv.HEADER)
         parts = assemble(
             args, tell, lambda found: truth.writelines([spikes_csv.format_rows(found)])
@@ -71,6 +83,7 @@ def play(args: argparse.Namespace) -> None:
             baud=None if args.port else args.baud,
             waits_for_reader=args.fifo == 0,
             ends_with_parent=args.json,
+            ends_with_input=args.attached,
             resets=args.reset,
             unplugs=args.unplug,
             drops=args.drop,

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from firmware_sim.artefacts import Stimulated
 from firmware_sim.boards import BOARDS, Board
 from firmware_sim.cable import ByteFaults, Cable
-from firmware_sim.connectors import Connector, PseudoTerminal, SerialPort, SerialServer
+from firmware_sim.connectors import Connector, SerialPort, SerialServer
 from firmware_sim.firmware import Firmware
 from firmware_sim.lab import DEVICES
 from firmware_sim.lab.device import Converter, Setup
@@ -17,6 +17,7 @@ from pydecoder.errors import InputError
 from pydecoder.live.settings import DEFAULT_BAUD
 from pydecoder.live.wire import spikerbox
 from pydecoder.synthetic import Muscle
+from pydecoder.system import IS_WINDOWS
 
 _SERIAL_FIFO_BYTES = 4096
 _LAB_FIFO_S = 0.5
@@ -93,12 +94,19 @@ def _serial_board(args: argparse.Namespace, faults: ByteFaults, on_truth: OnTrut
     # A real port limits the rate by itself.
     baud = None if args.port else args.baud
     cable = Cable(faults, baud, fifo_bytes, args.usb_ms / 1000, args.stall)
-    connector: Connector
+    return Amplifier(firmware, cable, _serial_connector(args), faults, {})
+
+
+def _serial_connector(args: argparse.Namespace) -> Connector:
     if args.port:
-        connector = SerialPort(args.port, args.baud or DEFAULT_BAUD)
-    else:
-        connector = PseudoTerminal(args.link) if args.listen is None else SerialServer(args.listen)
-    return Amplifier(firmware, cable, connector, faults, {})
+        return SerialPort(args.port, args.baud or DEFAULT_BAUD)
+    if IS_WINDOWS and args.link:
+        raise InputError("--link names a pseudo-terminal, which Windows lacks; use --listen PORT")
+    if IS_WINDOWS or args.listen is not None:
+        return SerialServer(args.listen or 0)
+    from firmware_sim.terminal import PseudoTerminal
+
+    return PseudoTerminal(args.link)
 
 
 def _check_serial(args: argparse.Namespace) -> None:
@@ -106,7 +114,9 @@ def _check_serial(args: argparse.Namespace) -> None:
     if places.count(None) < 2:
         raise InputError("give only one of --link, --port and --listen")
     if args.unplug and places.count(None) == 3:
-        raise InputError("--unplug needs --link, so that the port comes back under the same name")
+        raise InputError(
+            "--unplug needs --link or --listen, so that the port comes back under the same name"
+        )
     if args.input:
         raise InputError(f"--input is for a lab amplifier, not for --protocol {args.protocol}")
     if args.protocol != "spikerbox":

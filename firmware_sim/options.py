@@ -117,6 +117,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     add("--usb-ms", type=within(0, 1000), default=0.0, metavar="MS", help="deliver in batches")
     add("--json", action="store_true", help="print what happens as JSON; end if nobody reads it")
+    add("--attached", action="store_true", help="end with standard input, or at the line `end`")
 
     add = parser.add_argument_group("faults (those with a time can be repeated)").add_argument
     add("--lose", type=chance, default=0.0, metavar="P", help="chance that a byte is lost")

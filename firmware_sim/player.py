@@ -1,18 +1,22 @@
 """Runs the firmware against the clock, and carries its bytes to the connector."""
 
 import math
-import os
 import select
 import sys
+import threading
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 from firmware_sim.cable import Cable, as_heard
 from firmware_sim.connectors import Connector
 from firmware_sim.firmware import Firmware
+from pydecoder.system import is_abandoned
 
 BOOT_S = 0.2
+_END = "end"
 _MOST_PACKETS = 64
 _LONGEST_WAIT_S = 0.01
 _SHORTEST_FAST_WAIT_S = 0.002
@@ -22,13 +26,17 @@ _LINGER_S = 0.3
 
 @dataclass(frozen=True)
 class Script:
-    """`speed` includes the clock's drift. `unplugs` and `drops` are (start, length)."""
+    """`speed` includes the clock's drift. `unplugs` and `drops` are (start, length).
+
+    One that `ends_with_input` does so at the line `end` too, since Windows has no gentle signal.
+    """
 
     speed: float = 1.0
     duration_s: float = math.inf
     baud: int | None = None
     waits_for_reader: bool = False
     ends_with_parent: bool = False
+    ends_with_input: bool = False
     resets: Sequence[float] = ()
     unplugs: Sequence[tuple[float, float]] = ()
     drops: Sequence[tuple[float, float]] = ()
@@ -50,7 +58,8 @@ class Player:
         self._firmware, self._cable, self._connector = firmware, cable, connector
         self._script, self._tell, self._on_line = script, tell, on_line
         self._signal_s = 0.0
-        self._refused = self._typed = b""
+        self._refused = b""
+        self._typed: deque[str | None] = deque()
         self._over = self._booting = False
         happenings = []
         for start in script.resets:
@@ -58,8 +67,8 @@ class Player:
         for start, length in script.unplugs:
             happenings += [(start, "unplugged"), (start + length, "plugged")]
         self._happenings = sorted(happenings)
-        self._output = select.poll()
-        self._output.register(sys.stdout.fileno(), 0)
+        if on_line or script.ends_with_input:
+            threading.Thread(target=self._read_lines, daemon=True).start()
 
     def run(self) -> None:
         """Starts when a reader opens the port, so that it sees the signal from its first sample."""
@@ -134,18 +143,28 @@ class Player:
     def _listen(self, wait_s: float) -> None:
         connector = self._connector
         watched = [connector.descriptor] if connector.descriptor and connector.has_reader else []
-        typed = [sys.stdin.fileno()] if self._on_line else []
         wait_s = min(max(wait_s, 0), _LONGEST_WAIT_S)
-        ready = select.select(watched + typed, watched if self._refused else [], [], wait_s)[0]
+        ready: list[int] = []
+        if watched:
+            ready = select.select(watched, watched if self._refused else [], [], wait_s)[0]
+        else:
+            time.sleep(wait_s)
         if ready or not watched:
             for command in self._firmware.hear(connector.read()):
                 self._tell("command", text=command.decode("ascii", "replace"))
-        if self._on_line and typed[0] in ready:
-            data = os.read(typed[0], 4096)
-            *complete, self._typed = (self._typed[-256:] + (data or b"\n")).split(b"\n")
-            for line in filter(bytes.strip, complete):
-                self._on_line(line.decode("ascii", "replace"))
-            self._on_line = self._on_line if data else None
+        while self._typed:
+            line = self._typed.popleft()
+            if self._script.ends_with_input and line in (None, _END):
+                raise KeyboardInterrupt
+            if line and self._on_line:
+                self._on_line(line)
         # A program that started us and then died must not leave us playing for ever.
-        if self._script.ends_with_parent and self._output.poll(0):
+        if self._script.ends_with_parent and is_abandoned(sys.stdout.fileno()):
             raise BrokenPipeError
+
+    def _read_lines(self) -> None:
+        """None marks the end. Python cannot exit while a thread waits in sys.stdin's buffer."""
+        with suppress(OSError), open(0, "rb", buffering=0, closefd=False) as typed:
+            while line := typed.readline(256):
+                self._typed.append(line.decode("ascii", "replace").strip())
+        self._typed.append(None)

@@ -2,13 +2,13 @@
 
 import os
 import secrets
-import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
 from pydecoder.errors import InputError
+from pydecoder.system import open_claimed
 
 
 def is_stream(path: str | os.PathLike[str]) -> bool:
@@ -27,39 +27,31 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
         return
     target = Path(os.path.realpath(path))
     partial = target.with_name(f".pydecoder-{secrets.token_hex(4)}.partial")
+    with _naming(path):
+        _require_unclaimed(target)
+        # Not by `tempfile`, whose files nobody else may read.
+        file = partial.open("xb")
     try:
-        try:
-            unnamed = _unnamed_file(target.parent)
-            file = unnamed or partial.open("xb")
-        except OSError as error:
-            raise InputError(f"cannot write {path}: {error.strerror}") from error
         with file:
             yield file
             file.flush()
             os.fsync(file.fileno())
-            if unnamed:
-                _name(unnamed, partial)
-        partial.replace(target)
+        with _naming(path):
+            _require_unclaimed(target)
+            partial.replace(target)
     finally:
-        with suppress(OSError):
-            partial.unlink()
+        partial.unlink(missing_ok=True)
 
 
-def _unnamed_file(folder: Path) -> BinaryIO | None:
-    """Linux's file without a name, of which not even a kill or a power cut leaves anything."""
+def _require_unclaimed(path: Path) -> None:
+    """A live run would go on writing to a file that had lost its name."""
+    with suppress(FileNotFoundError, PermissionError):
+        os.close(open_claimed(path, os.O_RDONLY))
+
+
+@contextmanager
+def _naming(path: str | os.PathLike[str]) -> Iterator[None]:
     try:
-        return os.fdopen(os.open(folder, os.O_TMPFILE | os.O_RDWR, 0o666), "w+b")
-    except (AttributeError, OSError):
-        return None
-
-
-def _name(file: BinaryIO, path: Path) -> None:
-    try:
-        # With a descriptor given, Python calls linkat, which follows the link in /proc.
-        os.link(f"/proc/self/fd/{file.fileno()}", path, src_dir_fd=file.fileno())
-    except OSError:
-        file.seek(0)
-        with path.open("xb") as copy:
-            shutil.copyfileobj(file, copy)
-            copy.flush()
-            os.fsync(copy.fileno())
+        yield
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from error

@@ -1,5 +1,6 @@
-"""All that must be done differently on Windows, apart from the C in _native/system.h."""
+"""All that must be done differently on Windows, apart from the C in _native/system.c."""
 
+import errno
 import os
 import select
 import signal
@@ -51,13 +52,14 @@ if sys.platform == "win32":
             os.lseek(descriptor, position, os.SEEK_SET)
 
     def unread_bytes(pipe: int) -> int:
-        """The writing end is told only how much room is left (FILE_PIPE_LOCAL_INFORMATION)."""
-        facts, status = (ctypes.c_uint32 * 10)(), (ctypes.c_void_p * 2)()
-        handle = ctypes.c_void_p(msvcrt.get_osfhandle(pipe))
-        if ctypes.windll.ntdll.NtQueryInformationFile(handle, status, facts, 40, 24):
-            return 0
-        inbound_size, outbound_size, room, is_server = facts[4], facts[6], facts[7], facts[9]
-        return max(0, (outbound_size if is_server else inbound_size) - room)
+        """Windows does not tell the writer, who must use `await_reader` instead."""
+        return 0
+
+    def await_reader(pipe: int) -> None:
+        os.fsync(pipe)
+
+    def open_unblocked(descriptor: int) -> int | None:
+        return None
 
     def is_abandoned(pipe: int) -> bool:
         """Windows shows it only when a write fails."""
@@ -95,6 +97,20 @@ else:
     def unread_bytes(pipe: int) -> int:
         return int(struct.unpack("i", fcntl.ioctl(pipe, termios.FIONREAD, bytes(4)))[0])
 
+    def await_reader(pipe: int) -> None:
+        """Waits until all is read, on a system that cannot count `unread_bytes`."""
+
+    def open_unblocked(descriptor: int) -> int | None:
+        """A second way into a pipe or /dev/null that never blocks, if the system offers one.
+
+        Changing `descriptor` itself would change it for every process that shares it.
+        """
+        with suppress(OSError):
+            status = os.fstat(descriptor)
+            if stat.S_ISFIFO(status.st_mode) or os.path.samestat(status, os.stat(os.devnull)):
+                return os.open(f"/proc/self/fd/{descriptor}", os.O_WRONLY | os.O_NONBLOCK)
+        return None
+
     def is_abandoned(pipe: int) -> bool:
         """Whether nobody is left to read it."""
         poller = select.poll()
@@ -108,21 +124,21 @@ else:
         return grp.getgrgid(number).gr_name
 
 
-def open_bytes(path: str | os.PathLike[str], flags: int) -> int:
-    """As `os.open`, which on Windows would turn each byte 0x0A into two."""
-    return os.open(path, flags | getattr(os, "O_BINARY", 0), 0o666)
-
-
-def claim(descriptor: int) -> bool:
-    """Keeps a file until the descriptor is closed. False if another run has claimed it."""
+def open_claimed(path: str | os.PathLike[str], flags: int) -> int:
+    """Opens a file that no other run may write until it is closed. Raises OSError if one is."""
+    # Without O_BINARY, Windows would turn each byte 0x0A into two.
+    descriptor = os.open(path, flags | getattr(os, "O_BINARY", 0), 0o666)
     try:
         if stat.S_ISREG(os.fstat(descriptor).st_mode):
             _lock(descriptor)
     except (BlockingIOError, PermissionError):
-        return False
+        os.close(descriptor)
+        raise OSError(
+            errno.EBUSY, "another run is writing it; give this one another name"
+        ) from None
     except OSError:
         pass  # Some network drives have no locks.
-    return True
+    return descriptor
 
 
 def start_python(

@@ -11,7 +11,16 @@ from tests.samples import write_samples
 CHECKOUT = Path(__file__).resolve().parents[1]
 
 # Git's patterns for the files that every install must hold.
-SHIPPED = ("pydecoder", "csrc", "firmware_sim", ":!*.pyx", ":!*.pxi", ":!*.mk", ":!*/cortex_m7/*")
+SHIPPED = (
+    "pydecoder",
+    "csrc",
+    "firmware_sim",
+    ":!*.pyx",
+    ":!*.pxi",
+    ":!*/_native/*.[ch]",
+    ":!*.mk",
+    ":!*/cortex_m7/*",
+)
 
 INSPECTION = """
 import importlib.util, pathlib, sys

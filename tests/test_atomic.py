@@ -1,6 +1,3 @@
-import os
-from unittest.mock import Mock
-
 import pytest
 
 from pydecoder import InputError
@@ -29,20 +26,10 @@ def test_an_impossible_path_is_refused(tmp_path, name, cause):
         pass
 
 
-@pytest.mark.skipif(not hasattr(os, "O_TMPFILE"), reason="needs Linux's unnamed files")
-def test_a_file_has_no_name_until_it_is_whole(tmp_path):
+def test_the_name_appears_only_when_the_file_is_whole(tmp_path):
     with atomic_write(tmp_path / "new") as file:
-        file.write(b"whole")
-        assert not list(tmp_path.iterdir())
-    assert (tmp_path / "new").read_text() == "whole"
-
-
-@pytest.mark.parametrize("lacking", ["O_TMPFILE", "link"])
-def test_it_works_without_unnamed_files_or_links(lacking, tmp_path, monkeypatch):
-    if lacking == "link":
-        monkeypatch.setattr(os, "link", Mock(side_effect=PermissionError))
-    else:
-        monkeypatch.delattr(os, lacking, raising=False)
-    with atomic_write(tmp_path / "new") as file:
-        file.write(b"whole")
-    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"new": "whole"}
+        file.write(b"whole\n")
+        assert not (tmp_path / "new").exists()
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == {"new": b"whole\n"}
+    (tmp_path / "usual").touch()
+    assert (tmp_path / "new").stat().st_mode == (tmp_path / "usual").stat().st_mode

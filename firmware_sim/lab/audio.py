@@ -1,18 +1,15 @@
 """A sound card: ALSA's file device, paced through a named pipe."""
 
-import fcntl
 import os
-import select
-import struct
 import sys
 import tempfile
-import termios
 import time
 from contextlib import suppress
 from pathlib import Path
 
 from firmware_sim.lab.device import Counts, Device, Setup
 from pydecoder.errors import InputError
+from pydecoder.system import is_abandoned, unread_bytes
 
 _SYSTEM_CONFIGURATION = "/usr/share/alsa/alsa.conf"
 # Longer than a reader takes to give up on a silent card.
@@ -78,7 +75,7 @@ class SoundCard(Device):
         self._configuration.unlink(missing_ok=True)
         self._folder.cleanup()
         deadline = time.monotonic() + _PARTING_S
-        while any(map(_is_open_for_reading, self._all_pipes)) and time.monotonic() < deadline:
+        while not all(map(is_abandoned, self._all_pipes)) and time.monotonic() < deadline:
             time.sleep(0.01)
         for pipe in self._all_pipes:
             os.close(pipe)
@@ -88,9 +85,7 @@ class SoundCard(Device):
         return self.unread_bytes() > 1 << 15
 
     def unread_bytes(self) -> int:
-        if self._pipe is None:
-            return 0
-        return int(struct.unpack("i", fcntl.ioctl(self._pipe, termios.FIONREAD, bytes(4)))[0])
+        return 0 if self._pipe is None else unread_bytes(self._pipe)
 
     def serve(self) -> None:
         if self._pipe is None:
@@ -98,7 +93,7 @@ class SoundCard(Device):
         if self._primed:
             self.has_reader = self.unread_bytes() < self._packet_bytes
             self._primed = not self.has_reader
-        elif not _is_open_for_reading(self._pipe):
+        elif is_abandoned(self._pipe):
             self._prime()
 
     def emit(self, first: int, counts: Counts) -> None:
@@ -115,9 +110,3 @@ class SoundCard(Device):
             old.read(1 << 20)
             os.write(self._pipe, bytes(self._packet_bytes))
         self._primed, self.has_reader = True, False
-
-
-def _is_open_for_reading(pipe: int) -> bool:
-    poller = select.poll()
-    poller.register(pipe, 0)
-    return not poller.poll(0)

@@ -2,45 +2,23 @@
 
 cimport cython
 from cpython.time cimport monotonic
-from libc.errno cimport EAGAIN, EINTR, errno
-from posix.select cimport FD_SET, FD_ZERO, fd_set, select
-from posix.time cimport nanosleep, timespec, timeval
-from posix.unistd cimport read
 
-cdef extern from "<poll.h>" nogil:
+cdef extern from "system.h" nogil:
     enum:
-        POLLIN
-    struct pollfd:
-        int fd
-        short events, revents
-    int poll(pollfd *, unsigned, int)
-
-cdef extern from "<sys/select.h>":
-    enum:
-        FD_SETSIZE
+        HUNG_UP "SYSTEM_HUNG_UP"
+    bint system_is_readable(int, int)
+    Py_ssize_t system_read(int, void *, int)
+    void system_pause(double)
 
 cdef enum:
     MOST_READ_BYTES = 65536
     # A terminal hands over 4 kB at most, so a read of this size may have left more behind.
     LARGE_READ_BYTES = 2048
     MOST_READS = 64
-    HUNG_UP = -1
 
 cdef struct pumped_read:
     uint64_t frames
     double read_at, done_at
-
-
-cdef bint _is_readable(int descriptor, int timeout_ms) noexcept nogil:
-    """macOS cannot poll a device, and no system can select a high descriptor."""
-    cdef pollfd polled = pollfd(descriptor, POLLIN, 0)
-    cdef timeval timeout = timeval(timeout_ms // 1000, timeout_ms % 1000 * 1000)
-    cdef fd_set selected
-    if not 0 <= descriptor < FD_SETSIZE:
-        return poll(&polled, 1, timeout_ms) > 0
-    FD_ZERO(&selected)
-    FD_SET(descriptor, &selected)
-    return select(descriptor + 1, &selected, NULL, NULL, &timeout) > 0
 
 
 @cython.final
@@ -125,21 +103,19 @@ cdef class Pump:
 
     cdef Py_ssize_t receive(self, double timeout_s) noexcept nogil:
         """Returns how many bytes are now in `data`, or HUNG_UP."""
-        cdef timespec pause = timespec(0, 0)
         cdef double early_s = self.read_at + self.interval_s - monotonic()
         cdef Py_ssize_t count = 0, more
         if early_s > 0 and timeout_s > 0:
-            pause.tv_nsec = <long>(1e9 * early_s)
-            nanosleep(&pause, NULL)
-            count = read(self.descriptor, self.data, MOST_READ_BYTES)
+            system_pause(early_s)
+            count = system_read(self.descriptor, self.data, MOST_READ_BYTES)
         if count <= 0:
-            if not _is_readable(self.descriptor, <int>(1000 * min(max(timeout_s, 0.0), 60.0))):
+            if not system_is_readable(self.descriptor, <int>(1000 * min(max(timeout_s, 0.0), 60.0))):
                 return 0
-            count = read(self.descriptor, self.data, MOST_READ_BYTES)
+            count = system_read(self.descriptor, self.data, MOST_READ_BYTES)
             if count <= 0:
-                return 0 if count and (errno == EAGAIN or errno == EINTR) else HUNG_UP
+                return count
         self.read_at, more = monotonic(), count
         while more >= LARGE_READ_BYTES and count < MOST_READ_BYTES:
-            more = read(self.descriptor, self.data + count, MOST_READ_BYTES - count)
+            more = system_read(self.descriptor, self.data + count, <int>(MOST_READ_BYTES - count))
             count += max(more, 0)
         return count

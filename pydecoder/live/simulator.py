@@ -1,7 +1,9 @@
 """Starting the virtual amplifier, which pydecoder knows only as a process."""
 
 import json
+import os
 import subprocess
+from contextlib import suppress
 from typing import Any
 
 from pydecoder.errors import InputError
@@ -12,7 +14,7 @@ class Simulator:
     """`arguments` are those of `python -m firmware_sim`. `ready` holds what it first reported."""
 
     def __init__(self, *arguments: object) -> None:
-        words = ["--json", *map(str, arguments)]
+        words = ["--json", "--attached", *map(str, arguments)]
         pipe = subprocess.PIPE
         self._process = start_python(
             "firmware_sim.__main__", words, stdin=pipe, stdout=pipe, stderr=pipe
@@ -21,6 +23,7 @@ class Simulator:
         try:
             self.ready = self.wait_for("ready")
         except BaseException:
+            self._process.kill()
             self.close()
             raise
         self.port: str = self.ready["port"]
@@ -43,8 +46,9 @@ class Simulator:
 
     def close(self) -> None:
         process = self._process
-        assert process.stdout is not None
+        assert process.stdin is not None and process.stdout is not None
         if not process.stdout.closed:
-            process.terminate()
+            with suppress(OSError):  # It may have ended already.
+                os.write(process.stdin.fileno(), b"\nend\n")
             with process:
                 self.reports += [json.loads(line) for line in process.stdout]

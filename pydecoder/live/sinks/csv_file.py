@@ -12,6 +12,7 @@ from pydecoder.live.events import Discharge, Event, as_records
 from pydecoder.live.settings import FilePath
 from pydecoder.live.sinks.delivery import PARTING_S, Courier
 from pydecoder.live.sinks.writing import WholeWriter, atomic_parts
+from pydecoder.system import open_claimed
 
 # Channels are decoded in turn, so a discharge can be reported this much after a later one.
 _DISORDER_S = 0.05
@@ -32,7 +33,7 @@ class CsvFile(Courier[Discharge]):
         self._is_new = not self._is_piped and not os.path.lexists(path)
         try:
             flags = os.O_WRONLY | os.O_CREAT
-            self._writer = WholeWriter(os.dup(1) if self._is_piped else os.open(path, flags, 0o666))
+            self._writer = WholeWriter(os.dup(1) if self._is_piped else open_claimed(path, flags))
         except OSError as error:
             raise InputError(f"cannot write {path}: {error.strerror}") from error
         if not self._writer.is_file:

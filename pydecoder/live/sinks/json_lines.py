@@ -3,12 +3,12 @@
 import os
 import time
 from collections.abc import Sequence
-from select import PIPE_BUF
 
 from pydecoder.live.clock import STALE_AFTER_S
 from pydecoder.live.events import Event, as_stale, to_json_lines
 from pydecoder.live.sinks.delivery import EventCourier
-from pydecoder.live.sinks.writing import PipeWatch, WholeWriter, atomic_parts, open_unblocked
+from pydecoder.live.sinks.writing import PipeWatch, WholeWriter, atomic_parts
+from pydecoder.system import WHOLE_PIPE_BYTES, open_unblocked
 
 
 class JsonLines(EventCourier):
@@ -29,7 +29,7 @@ class JsonLines(EventCourier):
         lines, written = self._lines(events, now), 0
         try:
             for part in atomic_parts(lines):
-                if len(part) > PIPE_BUF:
+                if len(part) > WHOLE_PIPE_BYTES:
                     break
                 written += os.write(self._unblocked, part)
         except OSError:
@@ -45,6 +45,7 @@ class JsonLines(EventCourier):
             lines = self._lines(items, now)
             self._writer.write(lines)
             self._pipe.wrote(len(lines), now)
+            self._pipe.keep_pace()
 
     def close(self) -> None:
         super().close()

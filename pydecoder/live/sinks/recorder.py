@@ -8,11 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
+from pydecoder.atomic import atomic_write
 from pydecoder.errors import InputError
 from pydecoder.live.settings import FilePath
 from pydecoder.live.sinks.delivery import Courier
 from pydecoder.live.sinks.writing import WholeWriter
 from pydecoder.live.wire.pieces import Frames, Gap, Layout
+from pydecoder.system import open_claimed
 
 # At least a minute of reads.
 _QUEUED_BLOCKS = 1 << 16
@@ -31,12 +33,12 @@ def record_paths(path: FilePath) -> tuple[Path, Path]:
 
 
 def _plain(name: str) -> str:
-    """WFDB's own tools refuse a header whose names hold a dot or other punctuation."""
-    return re.sub(r"[^-\w]", "_", name)
+    """WFDB's own tools refuse a header whose names hold anything but plain ASCII words."""
+    return re.sub(r"[^-\w]", "_", name.encode("ascii", "backslashreplace").decode())
 
 
 class Recorder(Courier[Frames | Gap]):
-    """The header states no length, so it never needs rewriting. Gaps are invalid samples."""
+    """The header states no length until a clean close. Gaps are invalid samples."""
 
     wants_signal, wants_discharges = True, False
     batch = _QUEUED_BLOCKS
@@ -53,7 +55,7 @@ class Recorder(Courier[Frames | Gap]):
             os.close(self._header_file)
             self.header_path.unlink()
             raise
-        self._header, self._frames = b"", 0
+        self._frames = 0
         self._writer: WholeWriter | None = None
         super().__init__(_QUEUED_BLOCKS)
 
@@ -63,13 +65,10 @@ class Recorder(Courier[Frames | Gap]):
         return 0
 
     def begin(self, layout: Layout) -> None:
-        assert layout.rate_hz is not None
-        bits = 32 if layout.bits > 16 else 16
-        self._dtype, self._channels = np.dtype(f"<i{bits // 8}"), layout.channels
-        line = f"{self._data_path.name} {bits} {layout.gain!r}(0)/{layout.units} {layout.bits} 0"
-        lines = [f"{self._data_path.stem} {layout.channels} {float(layout.rate_hz)!r}"]
-        lines += [f"{line} 0 0 0 channel {n}" for n in layout.numbers] or [line] * layout.channels
-        self._header = os.fsencode("\n".join([*lines, "# recorded by pydecoder stream", ""]))
+        self._layout, self._channels = layout, layout.channels
+        self._dtype = np.dtype("<i4" if layout.bits > 16 else "<i2")
+        self._first_frame: list[int] = []
+        self._sums = np.zeros(layout.channels, np.int64)
 
     def signal(self, first_frame: int, pieces: Sequence[Frames | Gap]) -> None:
         self._frames += sum(p.frames if isinstance(p, Gap) else len(p) for p in pieces)
@@ -91,31 +90,56 @@ class Recorder(Courier[Frames | Gap]):
             if isinstance(item, Gap):
                 invalid = np.full(self._channels, np.iinfo(self._dtype).min, self._dtype).tobytes()
                 for first in range(0, item.frames, _GAP_CHUNK_FRAMES):
-                    writer.write(b"".join(blocks))
+                    self._write(writer, blocks)
                     blocks = [invalid * min(_GAP_CHUNK_FRAMES, item.frames - first)]
             else:
                 # The lowest code is kept for lost samples. In 32 bits, that is what it means here.
                 counts = np.maximum(item, -32767) if self._dtype.itemsize == 2 else item
                 blocks.append(counts.astype(self._dtype, copy=False).tobytes())
-        writer.write(b"".join(blocks))
+        self._write(writer, blocks)
         writer.sync()
 
     def conclude(self) -> None:
         os.fsync(self._data_file)
+        if self._writer is not None:
+            # If the disk has no room for it, the first header still serves.
+            with suppress(OSError, InputError), atomic_write(self.header_path) as file:
+                file.write(self._header(is_final=True))
 
     def close(self) -> None:
         super().close()
         if not self._thread.is_alive():
             is_empty = not os.fstat(self._data_file).st_size
-            os.close(self._header_file)
+            if self._writer is None:
+                os.close(self._header_file)
             os.close(self._data_file)
             if is_empty:
                 self.header_path.unlink(missing_ok=True)
                 self._data_path.unlink(missing_ok=True)
 
+    def _write(self, writer: WholeWriter, blocks: list[bytes]) -> None:
+        data = b"".join(blocks)
+        writer.write(data)
+        frames = np.frombuffer(data, self._dtype).reshape(-1, self._channels)
+        self._first_frame = self._first_frame or frames[:1].ravel().tolist()
+        self._sums += frames.sum(axis=0, dtype=np.int64)
+
+    def _header(self, is_final: bool = False) -> bytes:
+        """WFDB's tools test the checksums once a length is stated."""
+        layout, data = self._layout, self._data_path
+        assert layout.rate_hz is not None
+        record = f"{data.stem} {layout.channels} {float(layout.rate_hz)!r}"
+        lines = [f"{record} {self._frames}" if is_final else record]
+        form = f"{8 * self._dtype.itemsize} {layout.gain!r}(0)/{layout.units} {layout.bits} 0"
+        for column, checksum in enumerate(self._sums.astype(np.int16).tolist()):
+            first = self._first_frame[column] if self._first_frame else 0
+            label = f" channel {layout.numbers[column]}" if layout.numbers else ""
+            lines.append(f"{data.name} {form} {first} {checksum} 0{label}")
+        return "\n".join([*lines, "# recorded by pydecoder stream", ""]).encode()
+
     def _start(self) -> WholeWriter:
         header = WholeWriter(self._header_file)
-        header.write(self._header)
+        header.write(self._header())
         header.sync(at_once=True)
         if self._data_path.stem != self.header_path.stem:
             with suppress(OSError):
@@ -128,12 +152,14 @@ class Recorder(Courier[Frames | Gap]):
             finally:
                 os.close(folder)
         self._writer = WholeWriter(self._data_file, self._dtype.itemsize * self._channels)
+        # Windows cannot replace a file that is open.
+        os.close(self._header_file)
         return self._writer
 
 
 def _create(path: Path) -> int:
     try:
-        return os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666)
+        return open_claimed(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL)
     except FileExistsError as error:
         raise InputError(
             f"{path} already exists, and a recording is never overwritten; give --record another "

@@ -1,14 +1,13 @@
 """Writing to files and pipes, whose other end may be full or slow."""
 
-import fcntl
 import os
 import select
 import stat
-import struct
-import termios
 import time
 from collections import deque
 from contextlib import suppress
+
+from pydecoder.system import WHOLE_PIPE_BYTES, await_reader, unread_bytes
 
 SYNC_EVERY_S = 1.0
 
@@ -16,25 +15,13 @@ SYNC_EVERY_S = 1.0
 def atomic_parts(lines: bytes) -> list[bytes]:
     """Runs of whole lines. A pipe takes each entirely or not at all, unless it is one long line."""
     parts, start = [], 0
-    while len(lines) - start > select.PIPE_BUF:
+    while len(lines) - start > WHOLE_PIPE_BYTES:
         end = (
-            lines.rfind(b"\n", start, start + select.PIPE_BUF) + 1 or lines.index(b"\n", start) + 1
+            lines.rfind(b"\n", start, start + WHOLE_PIPE_BYTES) + 1 or lines.index(b"\n", start) + 1
         )
         parts.append(lines[start:end])
         start = end
     return [*parts, lines[start:]] if start < len(lines) else parts
-
-
-def open_unblocked(descriptor: int) -> int | None:
-    """A second way into a pipe or /dev/null that never blocks, if the system offers one.
-
-    Changing `descriptor` itself would change it for every process that shares it.
-    """
-    with suppress(OSError):
-        status = os.fstat(descriptor)
-        if stat.S_ISFIFO(status.st_mode) or os.path.samestat(status, os.stat(os.devnull)):
-            return os.open(f"/proc/self/fd/{descriptor}", os.O_WRONLY | os.O_NONBLOCK)
-    return None
 
 
 class PipeWatch:
@@ -51,12 +38,17 @@ class PipeWatch:
             self._written += count
             self._unread.append((self._written, now))
 
+    def keep_pace(self) -> None:
+        """May block. If it does, later events wait where their age is known."""
+        if self._is_pipe:
+            await_reader(self._descriptor)
+
     def is_behind(self, since: float) -> bool:
         """Whether a write from before `since` is still unread."""
         if not self._unread or self._unread[0][1] >= since:
             return False
-        waiting = struct.unpack("i", fcntl.ioctl(self._descriptor, termios.FIONREAD, bytes(4)))
-        while self._unread and self._unread[0][0] <= self._written - waiting[0]:
+        waiting = unread_bytes(self._descriptor)
+        while self._unread and self._unread[0][0] <= self._written - waiting:
             self._unread.popleft()
         return bool(self._unread) and self._unread[0][1] < since
 

@@ -62,7 +62,8 @@ def as_pieces(found: "list[core.RawPiece]") -> list[Piece]:
             pieces.append(Position(content, COUNTER_SPAN))
         elif kind == "description":
             rate_hz, gain = content
-            pieces.append(Layout(channels, rate_hz, 16, gain or 1.0, "mV" if gain else "counts"))
+            units = "mV" if gain else "counts"
+            pieces.append(Layout(channels, rate_hz, 16, gain or 1.0, units, certainty=EXACT))
         elif kind == "unfit":
             pieces.append(Note("resolution", _UNFIT))
         elif kind == "message":

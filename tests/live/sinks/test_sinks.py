@@ -18,6 +18,7 @@ from hypothesis import strategies as st
 from pydecoder import InputError, read_discharges, read_recording
 from pydecoder.live import Rates
 from pydecoder.live.events import as_delivered, to_json
+from pydecoder.live.simulator import Simulator
 from pydecoder.live.sinks import json_lines, udp
 from pydecoder.live.sinks.base import Sink
 from pydecoder.live.sinks.csv_file import CsvFile
@@ -122,6 +123,37 @@ def test_a_run_without_signal_leaves_earlier_files_alone(tmp_path):
         output.close()
     Recorder(tmp_path / "rec").close()
     assert [path.read_text() for path in tmp_path.iterdir()] == ["precious"]
+
+
+def test_a_file_that_a_run_is_writing_is_refused_to_all_others(events, model, tmp_path):
+    path = tmp_path / "spikes.csv"
+    first = CsvFile(path)
+    first.send(events.all[:100])
+    wait_until(path.read_bytes)
+    for second in (CsvFile, model.save, lambda path: Simulator("--truth", path)):
+        with pytest.raises(InputError, match="another run is writing it"):
+            second(path)
+    first.send(events.all[100:])
+    first.close()
+    assert len(read_discharges(path)) == len(events.discharges) and first.failure is None
+    CsvFile(path).close()
+
+
+def test_a_closed_record_states_its_length_and_checksums_in_ascii(tmp_path):
+    recorder = Recorder(tmp_path / "Müller")
+    recorder.begin(Layout(2, 10_000.0, 16, 1.0, "counts"))
+    recorder.signal(0, [np.array([[10, 30_000], [13, 30_000]], np.int32)])
+    wait_until((tmp_path / "M_xfcller.dat").read_bytes)
+    assert read_recording(tmp_path / "Müller.hea").read().tolist() == [10, 13]
+    recorder.signal(2, [Gap(1, EXACT)])
+    recorder.close()
+    assert (tmp_path / "Müller.hea").read_bytes().decode("ascii").split("\n")[:3] == [
+        "M_xfcller 2 10000.0 3",
+        "M_xfcller.dat 16 1.0(0)/counts 16 0 10 -32745 0",
+        "M_xfcller.dat 16 1.0(0)/counts 16 0 30000 27232 0",
+    ]
+    for name in ("Müller", "M_xfcller.dat"):
+        np.testing.assert_array_equal(read_recording(tmp_path / name).read(), [10, 13, np.nan])
 
 
 def test_a_recording_is_never_overwritten(recording):

@@ -86,7 +86,7 @@ def _listen(port: int | None) -> socket.socket:
     try:
         return socket.create_server(("127.0.0.1", USUAL_PORT if port is None else port))
     except OSError as error:
-        if port is None and error.errno == errno.EADDRINUSE:
+        if port is None:
             return _listen(0)
         cause = "it is in use" if error.errno == errno.EADDRINUSE else error.strerror
         raise InputError(

@@ -1,10 +1,8 @@
 """A serial port or pyserial URL, read in bulk, with failures put in plain words."""
 
 import errno
-import grp
 import os
 import re
-import termios
 from contextlib import suppress
 from pathlib import Path
 
@@ -13,12 +11,14 @@ import serial
 from pydecoder._native.core import Pump
 from pydecoder.errors import InputError
 from pydecoder.live.sources.base import READ_INTERVAL_S, SourceLost
+from pydecoder.system import DRIVER_ERRORS, IS_WINDOWS, group_name
 
 MOST_BYTES = 1 << 16
 _EAGER_TIMEOUT_S = 0.001
 _PSEUDO_TERMINAL = re.compile(r"/dev/(ttys|pts/)\d+")
 _STANDARD_BAUD = 115_200
-_FAILURES = (serial.SerialException, OSError, termios.error)
+_FAILURES = (serial.SerialException, *DRIVER_ERRORS)
+_WRITE_S, _DRIVER_BUFFER_BYTES = 0.05, 1 << 20
 
 
 class Port:
@@ -33,15 +33,21 @@ class Port:
             if name.startswith("socket://"):
                 # A new connection holds nothing old, and this would discard its first samples.
                 self._serial.reset_input_buffer = lambda: None  # type: ignore[method-assign]
+            self._is_device = type(self._serial) is serial.Serial
+            self._is_com_port = self._is_device and IS_WINDOWS
+            if self._is_com_port:
+                self._serial.write_timeout = _WRITE_S
             _open(self._serial)
         except (*_FAILURES, ValueError, TypeError, KeyError, OverflowError) as error:
             raise InputError(_why_not_open(name, error)) from error
-        # None for a URL whose bytes must pass through pyserial.
+        # None if the bytes must pass through pyserial.
         self.pump: Pump | None = None
-        self._is_device = type(self._serial) is serial.Serial
-        if self._is_device or name.startswith("socket://"):
+        if self._is_com_port:
+            # The 4 kB that pyserial asks for would last 0.1 s.
+            self._serial.set_buffer_size(_DRIVER_BUFFER_BYTES)  # type: ignore[attr-defined]
+        elif self._is_device or name.startswith("socket://"):
             self.pump = Pump(self._serial.fileno(), interval_s)
-        if self._is_device:
+        if self._is_device and self.pump:
             # On FTDI adapters this cuts the 16 ms buffering to 1 ms. Other ports refuse it.
             with suppress(ValueError, NotImplementedError, *_FAILURES):
                 self._serial.set_low_latency_mode(True)
@@ -49,6 +55,10 @@ class Port:
     def read(self, timeout_s: float) -> bytes:
         """All the bytes that are waiting, or else the first that come within `timeout_s`."""
         try:
+            if self._is_com_port:
+                # A timeout can last 16 ms there, so only the first byte is waited for.
+                first = self._serial.read(1) if timeout_s else b""
+                return first + self._serial.read(self._serial.in_waiting)
             return self.pump.read(timeout_s) if self.pump else self._serial.read(MOST_BYTES)
         except (EOFError, *_FAILURES) as error:
             raise self.loss() from error
@@ -70,7 +80,7 @@ class Port:
     def write(self, data: bytes) -> None:
         """Never waits for a board that does not read. The next `read` reports a lost port."""
         with suppress(*_FAILURES):
-            if self.pump is None:
+            if self.pump is None or not self._is_device:
                 self._serial.write(data)
             else:
                 os.write(self._serial.fileno(), data)
@@ -94,7 +104,7 @@ def _open(port: serial.Serial) -> None:
 def permission_remedy(path: str) -> str:
     try:
         status = os.stat(path)
-        group = grp.getgrgid(status.st_gid).gr_name
+        group = group_name(status.st_gid)
     except (OSError, KeyError):
         return "check its permissions; serial ports usually need the group dialout"
     if status.st_gid == 0 or status.st_mode & 0o060 != 0o060:
@@ -117,6 +127,9 @@ def other_users(path: str) -> list[str]:
 def _why_not_open(name: str, error: Exception) -> str:
     cause = error.__context__ or error
     code = getattr(error, "errno", None) or getattr(cause, "errno", None)
+    if quoted := re.search(r": \w+Error\((\d+), ", str(error)):
+        # On Windows pyserial gives the cause as text, and a port that is in use denies access.
+        code = errno.EBUSY if int(quoted[1]) == errno.EACCES else int(quoted[1])
     if "://" in name:
         reason = getattr(cause, "strerror", None) or error
         return f"cannot open {name}: {reason}; check the URL, and that its server is running"
@@ -132,6 +145,8 @@ def _why_not_open(name: str, error: Exception) -> str:
     if code in (errno.EBUSY, errno.EAGAIN):
         users = ", ".join(other_users(name)) or "a serial monitor or ModemManager, perhaps"
         return f"the port {name} is busy: another program has it open ({users}); close that first"
-    if code == errno.EISDIR or (isinstance(cause, termios.error) and cause.args[0] == errno.ENOTTY):
+    # Only termios gives an error that is no OSError.
+    is_no_terminal = not isinstance(cause, OSError) and cause.args[:1] == (errno.ENOTTY,)
+    if code == errno.EISDIR or is_no_terminal:
         return f"{name} is not a serial port; for a recording, use `pydecoder decode`"
     return f"cannot open the port {name}: {error}"

@@ -18,6 +18,7 @@ from pydecoder.live.sources.serial.port import Port, other_users, permission_rem
 from pydecoder.live.wire import identify
 from pydecoder.live.wire.parser import Parser
 from pydecoder.live.wire.pieces import Layout, Piece
+from pydecoder.system import IS_WINDOWS
 
 COMMON_BAUDS = (
     921_600,
@@ -69,6 +70,8 @@ def find_ports() -> list[PortInfo]:
 
 
 def _access(device: str) -> str:
+    if IS_WINDOWS:
+        return "you may use it, unless another program has it open"
     if not os.access(device, os.R_OK | os.W_OK):
         return f"permission denied: {permission_remedy(device)}"
     users = other_users(device)
