@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from pydecoder import __version__
-from pydecoder.errors import InputError, RunError
+from pydecoder.errors import InputError, RunError, printable
 
 COMMANDS = {
     "demo": "run the whole live chain on a simulated amplifier",
@@ -81,5 +81,5 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _fail(message: str, status: int) -> int:
-    print(f"pydecoder: {message}", file=sys.stderr)
+    print(printable(f"pydecoder: {message}"), file=sys.stderr)
     return status

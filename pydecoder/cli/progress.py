@@ -3,6 +3,8 @@
 import sys
 from typing import Any
 
+from pydecoder.errors import printable
+
 _BAR = "{desc}: {percentage:3.0f}% |{bar:24}| {elapsed}<{remaining}"
 
 
@@ -12,11 +14,6 @@ def say(message: str) -> None:
 
 def warn(message: str) -> None:
     say(f"warning: {message}")
-
-
-def printable(text: str) -> str:
-    """Names come from users' files, and must not act as terminal commands."""
-    return "".join(c if c.isprintable() or c == "\n" else "?" for c in text)
 
 
 class Bar:
@@ -33,7 +30,9 @@ class Bar:
         if task != self._task:
             self.__exit__()
             self._task = task
-            self._bar = tqdm(desc=task, total=1, bar_format=_BAR, leave=False, disable=None)
+            self._bar = tqdm(
+                desc=printable(task), total=1, bar_format=_BAR, leave=False, disable=None
+            )
             if self._bar.disable:
                 say(task)
         self._bar.update(min(share, 1) - self._bar.n)

@@ -3,12 +3,12 @@
 import math
 import re
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pydecoder.errors import InputError
 from pydecoder.files.gaps import Gap, with_gaps
-from pydecoder.files.recording import MAX_CHANNELS, Fetch, Recording, standard_units
+from pydecoder.files.recording import MAX_CHANNELS, Fetch, Recording, standard_units, thinned
 from pydecoder.model import MIN_RATE_HZ
 
 
@@ -42,6 +42,9 @@ class Signal:
     start_s: float | None = None
     notes: Sequence[str] = ()
 
+    def warned(self, *warnings: str) -> "Signal":
+        return replace(self, warnings=[*self.warnings, *warnings])
+
 
 @dataclass(frozen=True)
 class Contents:
@@ -66,6 +69,7 @@ class RecordingFile:
 
     request: Request
     contents: Contents
+    is_text: bool = False
 
     def __post_init__(self) -> None:
         path, count = self.request.path, len(self.contents.names)
@@ -104,9 +108,8 @@ class RecordingFile:
         path, names, number = self.request.path, self.contents.names, self.number(channel)
         signal = self.contents.load(number)
         if signal.length < 1:
-            raise InputError(
-                f"{path} holds no samples" + f" of channel {number}" * (len(names) > 1)
-            )
+            whose = f" of channel {number}" * (len(names) > 1)
+            raise InputError(f"{path} holds no samples{whose}")
         rate_hz, overridden = self._rate(signal.rate_hz)
         fetch, pauses = with_gaps(path, signal.fetch, signal.length, signal.gaps, rate_hz)
         missing, warnings = sum(stop - start for start, stop in pauses), [*signal.warnings]
@@ -123,7 +126,7 @@ class RecordingFile:
             )
         if channel is None and len(names) > 1:
             warnings.append(f"using channel {number}; --channel chooses among {self._listed()}")
-        return Recording(
+        recording = Recording(
             rate_hz=rate_hz,
             signal_units=standard_units(signal.units),
             length=int(signal.length + missing),
@@ -134,7 +137,9 @@ class RecordingFile:
             warnings=(*warnings, *overridden),
             notes=tuple(signal.notes),
             pauses=pauses,
+            start_s=signal.start_s if signal.start_s and math.isfinite(signal.start_s) else 0.0,
         )
+        return thinned(recording) if self.is_text and len(names) > 1 else recording
 
     def _listed(self, most: int = 16) -> str:
         names, aliases = list(self.contents.names), self.contents.aliases

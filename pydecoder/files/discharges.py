@@ -13,10 +13,12 @@ from pydecoder.discharges import Discharges, make_discharges
 from pydecoder.errors import InputError
 from pydecoder.extras import parsing
 from pydecoder.files import clock, spikes_csv
-from pydecoder.files.eaf import eaf_events, is_eaf
+from pydecoder.files.eaf import eaf_events
 from pydecoder.files.recording import file_size
-from pydecoder.files.text.cells import is_missing, tidy
-from pydecoder.files.text.table import Batch, Table
+from pydecoder.files.text.cells import is_missing, number, tidy
+from pydecoder.files.text.cursor import Batch
+from pydecoder.files.text.encoding import read_text
+from pydecoder.files.text.table import Table
 from pydecoder.files.unit_columns import read_columns, unit_columns
 from pydecoder.model import MAX_UNIT_ID
 
@@ -36,6 +38,8 @@ _ROLES = {
     "clear": r"clear",
     "event_type": r"eventtype",
 }
+# Among Spike Recorder's key presses and settings: a channel, a unit and a time.
+_SORTED_SPIKE = re.compile(r'(?m)^[ "]*(?:_ch(\d{1,3}))?_neuron(\d{1,4})[ \t",;|]+(-?\d.*)')
 # No motor unit's usual interval is this many seconds, or this few milliseconds.
 _LONGEST_INTERVAL_S = 2
 _LONGEST_INTERVAL_MS = 500
@@ -96,8 +100,15 @@ def _read(path: Path, timing: _Timing, decimal: str | None, needs_units: bool) -
     file_size(path, MAX_FILE_BYTES)
     if path.suffix.lower() == ".npz":
         return _read_npz(path)
-    if is_eaf(path):
-        discharges = _read_table(Table(path, None, 2, eaf_events(path)), _Timing(None, "s"), True)
+    head = read_text(path, None, 4096)
+    if re.search("Marker ID|_neuron", head) and (spikes := _SORTED_SPIKE.findall(read_text(path))):
+        channels, ids, times = zip(*spikes, strict=True)
+        seconds = np.array([number(time) for time in times])
+        _check_times(path, seconds)
+        return make_discharges(seconds, list(map(int, ids)), [int(n or 0) for n in channels])
+    if path.suffix.lower() == ".eaf" or "emglab_annotation_file" in head:
+        events = Table(path, None, 2, eaf_events(path, read_text(path)))
+        discharges = _read_table(events, _Timing(None, "s"), True)
         discharges["channel"] = np.maximum(discharges["channel"] - 1, 0)
         return discharges
     table = Table(path, decimal, min_columns=2 if needs_units else 1)
@@ -118,10 +129,8 @@ def _read_table(table: Table, timing: _Timing, needs_units: bool) -> Discharges:
     for batch in table.batches(may_be_cut=is_ours):
         if "event_type" in roles and "unit" in roles:
             batch = _spikes_only(batch, roles["unit"])
-        if "channel" in roles and table.columns[roles["channel"]].is_text:
-            batch = _numbered(batch, roles["channel"], names)
         for role in parts if batch.rows else ():
-            parts[role].append(_checked(table, batch, role, roles[role]))
+            parts[role].append(_checked(table, batch, role, roles[role], names))
     columns = {role: np.concatenate([[], *values]) for role, values in parts.items()}
     if names:
         ranks = np.argsort(np.argsort([re.sub(r"\d+", lambda n: n[0].zfill(9), k) for k in names]))
@@ -170,7 +179,7 @@ def _roles_by_position(table: Table) -> dict[str, int]:
     filled = [
         index
         for index, column in enumerate(table.columns)
-        if not column.is_text and any(row[index].strip() for row in first.rows)
+        if not column.is_text and any(map(str.strip, first.cells(index)))
     ]
     if len(filled) > 1:
         left, right = (table.numbers(first, index) for index in filled[:2])
@@ -181,22 +190,18 @@ def _roles_by_position(table: Table) -> dict[str, int]:
 
 def _spikes_only(batch: Batch, unit_column: int) -> Batch:
     """A BIDS file may list other events too, which have no unit."""
-    kept = [n for n, row in enumerate(batch.rows) if not is_missing(tidy(row[unit_column]))]
+    kept = [n for n, unit in enumerate(batch.cells(unit_column)) if not is_missing(tidy(unit))]
     return Batch([batch.lines[n] for n in kept], [batch.rows[n] for n in kept])
 
 
-def _numbered(batch: Batch, column: int, names: dict[str, int]) -> Batch:
+def _checked(table: Table, batch: Batch, role: str, column: int, names: dict[str, int]) -> Values:
     """BIDS gives a channel by name. Each new name takes the next number, and joins `names`."""
-    for row in batch.rows:
-        row[column] = str(names.setdefault(tidy(row[column])[:100], len(names)))
-    return batch
-
-
-def _checked(table: Table, batch: Batch, role: str, column: int) -> Values:
     source = batch
-    if role in ("unit", "clear") and table.columns[column].is_text:
-        rows = [[*row[:column], _digits_of_label(tidy(row[column]))] for row in batch.rows]
-        source = Batch(batch.lines, rows)
+    if role in ("unit", "clear", "channel") and table.columns[column].is_text:
+        labels = [tidy(text) for text in batch.cells(column)]
+        if role == "channel":
+            labels = [str(names.setdefault(label[:100], len(names))) for label in labels]
+        source = Batch(batch.lines, [[""] * column + [_digits_of_label(text)] for text in labels])
     values = table.numbers(source, column)
     if role in ("amplitude", "confidence", "channel"):
         values[np.isnan(values)] = role != "channel"
@@ -206,9 +211,9 @@ def _checked(table: Table, batch: Batch, role: str, column: int) -> Values:
         expected = "a whole number from 0 up"
     if not valid.all():
         row = int(np.argmin(valid))
-        cell = tidy(batch.rows[row][column])
+        cell = tidy(batch.cells(column)[row])
         found = "missing" if is_missing(cell) else f"{cell!r:.40}, not {expected}"
-        raise table.error(batch.lines[row], f"the {role.removesuffix('_s')} value is {found}")
+        raise table.error(f"the {role.removesuffix('_s')} value is {found}", batch.lines[row])
     return values
 
 
@@ -242,7 +247,7 @@ def _seconds_per_unit(
 
 
 def _check_times(path: Path, times: Values) -> None:
-    if len(times) and np.abs(times).max() > MAX_TIME_S:
+    if not np.abs(times).max(initial=0) <= MAX_TIME_S:
         raise InputError(f"{path} has a time of {np.abs(times).max():g} s, which is no time")
 
 

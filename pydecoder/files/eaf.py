@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from html.parser import HTMLParser
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +10,8 @@ from numpy.typing import NDArray
 
 from pydecoder.discharges import Discharges
 from pydecoder.errors import InputError
+from pydecoder.extras import parsing
 from pydecoder.files.recording import Recording
-from pydecoder.files.text.encoding import open_text
 
 # EMGLAB gives templates to units by position, so every lower id needs one too.
 MAX_UNIT_ID = 1000
@@ -25,33 +26,43 @@ _OPENING = """<?xml version="1.0" encoding="ASCII"?>
 """
 
 
-def is_eaf(path: Path) -> bool:
-    with open_text(path) as file:
-        return path.suffix.lower() == ".eaf" or "emglab_annotation_file" in file.read(4096)
+class _Events(HTMLParser):
+    """EMGLAB does not escape its free text, so a strict XML parser would refuse sound files."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.columns: list[str] = []
+        self.pieces: list[str] = []
+        self.section, self.line, self.is_whole = "", 1, False
+
+    def handle_starttag(self, tag: str, attrs: object) -> None:
+        name = tag.rpartition(":")[2]
+        if self.section == "emglab_spike_header":
+            self.columns.append(name)
+        elif name.startswith("emglab_spike_"):
+            self.section = name
+
+    def handle_endtag(self, tag: str) -> None:
+        if tag.rpartition(":")[2] == self.section:
+            self.is_whole |= self.section == "emglab_spike_events"
+            self.section = ""
+
+    def handle_data(self, data: str) -> None:
+        if self.section == "emglab_spike_events":
+            self.pieces.append("\n" * (self.getpos()[0] - self.line or not self.pieces) + data)
+            self.line = self.getpos()[0] + data.count("\n")
 
 
-def eaf_events(path: Path) -> str:
+def eaf_events(path: Path, text: str) -> str:
     """The events as a table with a header, each still on its own line number."""
-    with open_text(path) as file:
-        text = file.read()
-    text = re.sub(r"<!--.*?(?:-->|\Z)", lambda found: "\n" * found[0].count("\n"), text, flags=re.S)
-    _, header = _section(path, text, "emglab_spike_header")
-    line, events = _section(path, text, "emglab_spike_events")
-    names = re.findall(r"<(?:\w+:)?(\w+)[\s/>]", header)
-    if not {"time", "unit"} <= set(names):
+    events = _Events()
+    with parsing(path, "an EMGLAB annotation"):
+        events.feed(text)
+    if not events.is_whole:
+        raise InputError(f"{path} is truncated or not an EMGLAB annotation: its events do not end")
+    if not {"time", "unit"} <= set(events.columns):
         raise InputError(f"{path} is damaged: its spike header lacks time or unit")
-    return " ".join(names) + "\n" * max(1, line) + events
-
-
-def _section(path: Path, text: str, name: str) -> tuple[int, str]:
-    """The number of lines above a section, and its content."""
-    opening = re.search(rf"<(?:\w+:)?{name}\b[^<>]*>", text)
-    if opening and opening[0].endswith("/>"):
-        return 0, ""
-    closing = opening and re.compile(rf"</(?:\w+:)?{name}\s*>").search(text, opening.end())
-    if not opening or not closing:
-        raise InputError(f"{path} is truncated or not an EMGLAB annotation: it has no whole {name}")
-    return text.count("\n", 0, opening.end()), text[opening.end() : closing.start()]
+    return " ".join(events.columns) + "".join(events.pieces)
 
 
 def eaf_text(

@@ -1,17 +1,18 @@
 """Puts the stretches of an interrupted recording back at their own times."""
 
 from collections.abc import Sequence
+from itertools import accumulate, pairwise
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pydecoder.errors import InputError
-from pydecoder.files.recording import Fetch
+from pydecoder.files.recording import Fetch, joined, shifted
 
 MAX_MISSING_SAMPLES = 1_000_000_000
 MAX_GAPS = 100_000
 _CHUNK = 1 << 16
+_STRAYING_SAMPLES = 4096
 
 # The stored sample that comes after a gap, and the number of samples missing.
 Gap = tuple[int, int]
@@ -29,34 +30,37 @@ def with_gaps(
             f"the pauses in {path} span {total / rate_hz:.0f} s or {total:.3g} samples, and "
             f"the limit is {MAX_MISSING_SAMPLES:.0e}; save each stretch as a file of its own"
         )
-    bounds = np.array([0, *(after for after, _ in gaps), length])
-    shifts = np.cumsum([0, *(missing for _, missing in gaps)])
-    starts, stops = bounds[:-1] + shifts, bounds[1:] + shifts
-
-    def placed(start: int, stop: int) -> NDArray[np.float64]:
-        samples = np.full(stop - start, np.nan)
-        for index in range(np.searchsorted(stops, start, "right"), np.searchsorted(starts, stop)):
-            first, last = max(start, int(starts[index])), min(stop, int(stops[index]))
-            shift = int(shifts[index])
-            if first < last:
-                samples[first - start : last - start] = fetch(first - shift, last - shift)
-        return samples
-
-    return placed, tuple(zip(stops[:-1].tolist(), starts[1:].tolist(), strict=True))
+    fetches: list[Fetch] = []
+    sizes: list[int] = []
+    for (first, _), (end, missing) in pairwise([(0, 0), *gaps, (length, 0)]):
+        fetches += [shifted(fetch, first), lambda start, stop: np.full(stop - start, np.nan)]
+        sizes += [end - first, missing]
+    edges = list(accumulate(sizes))
+    return joined(fetches, sizes), tuple(zip(edges[:-2:2], edges[1::2], strict=False))
 
 
 def counter_gaps(path: Path, counter: Fetch, length: int, step: int = 1) -> list[Gap]:
     """The gaps in a counter of samples that is stored once in `step` of them, and may wrap.
 
-    Where it runs backwards, the gap's length is unknown, and one sample marks the break.
+    Some recorders' counters stray and come back, so jumps close to a backward one count by their
+    sum. If that is backward too, the gap's length is unknown, and one sample marks the break.
     """
-    gaps: list[Gap] = []
+    bursts: list[list[Gap]] = []
+    count = 0
     for first in range(0, length - 1, _CHUNK):
         counts = counter(first, min(first + _CHUNK + 1, length))
-        rises = np.diff(counts).astype(f"i{counts.itemsize}").astype(np.int64)
-        jumps = np.flatnonzero(rises != step).tolist()
-        gaps += [((first + n + 1) * step, max(1, int(rises[n]) - step)) for n in jumps]
-        check_gap_count(path, len(gaps))
+        jumps = np.diff(counts).astype(f"i{counts.itemsize}").astype(np.int64) - step
+        check_gap_count(path, count := count + int(np.count_nonzero(jumps)))
+        for n in np.flatnonzero(jumps).tolist():
+            if not bursts or (first + n + 1) * step - bursts[-1][-1][0] > _STRAYING_SAMPLES:
+                bursts.append([])
+            bursts[-1].append(((first + n + 1) * step, int(jumps[n])))
+    gaps: list[Gap] = []
+    for burst in bursts:
+        if min(missing for _, missing in burst) > 0:
+            gaps += burst
+        elif total := sum(missing for _, missing in burst):
+            gaps.append((max(burst, key=lambda gap: abs(gap[1]))[0], max(1, total)))
     return gaps
 
 

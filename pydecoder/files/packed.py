@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pydecoder.errors import InputError
+from pydecoder.files.recording import file_size
 
 INT24 = "int24"
 INT12 = "int12"
@@ -30,7 +31,11 @@ class PackedChannel:
 
     @property
     def bits(self) -> int:
-        return {INT24: 24, INT12: 12}.get(self.encoding) or 8 * np.dtype(self.encoding).itemsize
+        return bits_of(self.encoding)
+
+    @property
+    def length(self) -> int:
+        return self.frames_in(file_size(self.path))
 
     def frames_in(self, file_bytes: int) -> int:
         """The number of whole frames in the file's first `file_bytes` bytes."""
@@ -40,15 +45,23 @@ class PackedChannel:
         first, count = start * self.channels, (stop - start) * self.channels
         lead = first % 2 if self.encoding == INT12 else 0
         size = -(-(lead + count) * self.bits // 8)
-        with self.path.open("rb") as file:
-            file.seek(self.offset + (first - lead) * self.bits // 8)
-            content = file.read(size)
-        if len(content) < size:
-            raise InputError(f"{self.path} became shorter while it was being read")
-        return _unpack(content, self.encoding)[lead + self.channel : lead + count : self.channels]
+        content = _bytes_at(self.path, self.offset + (first - lead) * self.bits // 8, size)
+        return unpack(content, self.encoding)[lead + self.channel : lead + count : self.channels]
 
 
-def _unpack(content: bytes, encoding: str) -> NDArray[Any]:
+def _bytes_at(path: Path, offset: int, size: int) -> bytes:
+    with path.open("rb") as file:
+        file.seek(offset)
+        if len(content := file.read(size)) < size:
+            raise InputError(f"{path} became shorter while it was being read")
+    return content
+
+
+def bits_of(encoding: str) -> int:
+    return {INT24: 24, INT12: 12}.get(encoding) or 8 * np.dtype(encoding).itemsize
+
+
+def unpack(content: bytes, encoding: str) -> NDArray[Any]:
     if encoding not in (INT24, INT12):
         return np.frombuffer(content, encoding)
     triples = np.frombuffer(content + bytes(-len(content) % 3), np.uint8).reshape(-1, 3)
@@ -76,11 +89,7 @@ class BlockChannel:
         first, end = start // self.per_block, -(-stop // self.per_block)
         size, pieces = self.block.itemsize, []
         step = max(1, _PIECE_BYTES // size)
-        with self.path.open("rb") as file:
-            file.seek(self.offset + first * size)
-            for done in range(first, end, step):
-                content = file.read(size * min(step, end - done))
-                if len(content) < size * min(step, end - done):
-                    raise InputError(f"{self.path} became shorter while it was being read")
-                pieces.append(np.frombuffer(content, self.block)[self.field].flatten())
+        for done in range(first, end, step):
+            content = _bytes_at(self.path, self.offset + done * size, size * min(step, end - done))
+            pieces.append(np.frombuffer(content, self.block)[self.field].flatten())
         return np.concatenate(pieces)[start - first * self.per_block :][: stop - start]

@@ -21,6 +21,7 @@ COUNTS = "counts"
 # For work that goes through every missing sample, rather than over them.
 MAX_FILLED_SAMPLES = 100_000_000
 _LONG_PAUSE_S = 10
+_FEWEST_SPARSE = 10
 
 Samples = NDArray[np.float32]
 Fetch = Callable[[int, int], NDArray[Any]]
@@ -33,6 +34,7 @@ class Recording:
     `channel` is its number in the file. `warnings` say what was odd about the file, and `paths`
     are all the files that it is made of. `notes` say where the signal and its rate were found, if
     the format leaves that open. `pauses` are the (start, stop) of samples that were not recorded.
+    `start_s` is the first sample's time on the file's clock, which lines its channels up.
     """
 
     rate_hz: float
@@ -45,6 +47,7 @@ class Recording:
     warnings: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     pauses: tuple[tuple[int, int], ...] = field(default=(), repr=False)
+    start_s: float = 0.0
 
     @property
     def duration_s(self) -> float:
@@ -104,6 +107,10 @@ def end_to_end(recordings: Sequence[Recording], gains: Sequence[float], pause: i
     return replace(recordings[0], length=sum(sizes), _fetch=whole, pauses=tuple(pauses))
 
 
+def sliced(array: NDArray[Any]) -> Fetch:
+    return lambda start, stop: array[start:stop]
+
+
 def shifted(fetch: Fetch, origin: int) -> Fetch:
     return lambda start, stop: fetch(origin + start, origin + stop)
 
@@ -126,6 +133,27 @@ def joined(fetches: Sequence[Fetch], sizes: Sequence[int]) -> Fetch:
         return np.concatenate(pieces)
 
     return fetch
+
+
+def thinned(recording: Recording) -> Recording:
+    """A slower channel of a table fills only every so many rows, and is read at its own rate."""
+    filled = np.flatnonzero(~np.isnan(recording.read(0, BLOCK_SAMPLES)))
+    step = int(np.gcd.reduce(np.diff(filled))) if len(filled) >= _FEWEST_SPARSE else 1
+    if step < 2 or np.median(np.diff(filled)) != step:
+        return recording
+    first = int(filled[0]) % step
+    for block in recording.blocks(step * -(-BLOCK_SAMPLES // step)):
+        if (np.flatnonzero(~np.isnan(block)) % step != first).any():
+            return recording
+    return replace(
+        recording,
+        rate_hz=recording.rate_hz / step,
+        length=len(range(first, recording.length, step)),
+        _fetch=lambda start, stop: recording.read(first + start * step, stop * step)[::step],
+        notes=(*recording.notes, f"the channel fills one row in {step}, and is that much slower"),
+        pauses=tuple((-((first - a) // step), -((first - b) // step)) for a, b in recording.pauses),
+        start_s=recording.start_s + first / recording.rate_hz,
+    )
 
 
 def paused_samples(recording: Recording) -> int:
@@ -185,8 +213,10 @@ def time_and_channels(source: object, shape: tuple[int, ...]) -> tuple[int, int,
     return max(axes), channels, axes[0] == max(axes)
 
 
-def truncated(path: Path, present: int, stated: int) -> str:
-    return f"{path.name} is truncated: it holds {present} of the {stated} samples stated for it"
+def truncated(path: Path, present: int, stated: float) -> list[str]:
+    """A warning, if there is cause for one."""
+    warning = f"{path.name} is truncated: it holds {present} of the {stated:.0f} samples stated"
+    return [f"{warning} for it"] * (present < stated)
 
 
 def volts_per(units: str) -> float | None:

@@ -14,8 +14,11 @@ from pydecoder.errors import InputError
 from pydecoder.extras import parsing
 from pydecoder.files.contents import Contents, RecordingFile, Request
 from pydecoder.files.matlab import read_variables
-from pydecoder.files.readers import neo_formats, spike2
+from pydecoder.files.readers import smr, spike2
 from pydecoder.files.recording import file_size
+
+# WaveMark and RealMark.
+_MARK_KINDS = (6, 7)
 
 
 @dataclass(frozen=True)
@@ -31,13 +34,13 @@ class _Marks:
 def read_marks(path: Path) -> Discharges:
     """Times count from the waveform's first sample, as the decoder's do. Codes are unit ids."""
     file_size(path)
-    with parsing(path, "a Spike2 file"):
+    with parsing(path, smr.KIND):
         if path.suffix.lower() == ".mat":
             variables = read_variables(path)
             waveforms, channels = spike2.from_mat(path, variables), list(_from_mat(variables))
         else:
-            reader = neo_formats.open_reader(path)
-            waveforms, channels = neo_formats.contents_of(path, reader), list(_from_smr(reader))
+            file = smr.SmrFile(path)
+            waveforms, channels = file.contents(), list(_from_smr(file))
         if not channels:
             raise InputError(f"{path} holds no discharges: it has no WaveMark channel from Spike2")
         return _discharges(path, waveforms, channels)
@@ -74,18 +77,11 @@ def _from_mat(variables: dict[str, Any]) -> Iterator[_Marks]:
             yield _Marks(int(stated[1]) if stated else place, times, codes)
 
 
-def _from_smr(reader: Any) -> Iterator[_Marks]:
-    # neo offers each channel's input only in its private table.
-    ports = [info["phy_chan"] for info in reader._channel_infos]
-    waveform_ports = [ports[int(number)] for number in reader.header["signal_channels"]["id"]]
-    trains: dict[int, list[tuple[int, NDArray[np.float64]]]] = {}
-    for index, (number, code) in reader.internal_unit_ids.items():
-        # With explicit bounds, the marks outside the waveforms' segments are there too.
-        ticks = reader.get_spike_timestamps(0, 0, index, 0.0, 2**31 * reader._time_factor)
-        times = reader.rescale_spike_timestamp(ticks, "float64")
-        trains.setdefault(number, []).append((int(code), times))
-    for number, found in trains.items():
-        codes = np.repeat([code for code, _ in found], [len(times) for _, times in found])
-        is_known = waveform_ports.count(ports[number]) == 1
-        waveform = waveform_ports.index(ports[number]) if is_known else None
-        yield _Marks(number + 1, np.concatenate([times for _, times in found]), codes, waveform)
+def _from_smr(file: smr.SmrFile) -> Iterator[_Marks]:
+    ports = [file.channels[number]["phy_chan"] for number in file.waveforms]
+    for number, channel in enumerate(file.channels):
+        if channel["kind"] in _MARK_KINDS and (blocks := file.blocks(number)):
+            ticks, codes = (np.concatenate([b[key] for b in blocks]) for key in ("tick", "marker"))
+            port = channel["phy_chan"]
+            home = ports.index(port) if ports.count(port) == 1 else None
+            yield _Marks(number + 1, ticks * file.tick_s, codes & 255, home)

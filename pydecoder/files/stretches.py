@@ -6,12 +6,13 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pydecoder.errors import InputError
 from pydecoder.files import clock
 from pydecoder.files.contents import Signal
-from pydecoder.files.gaps import MAX_MISSING_SAMPLES, Gap
-from pydecoder.files.recording import Fetch, joined, scaled, standard_units, volts_per
+from pydecoder.files.gaps import MAX_MISSING_SAMPLES, Gap, check_gap_count
+from pydecoder.files.recording import Fetch, joined, scaled, shifted, standard_units, volts_per
 
 
 def stitch(path: Path, stretches: Sequence[Signal]) -> Signal:
@@ -40,15 +41,32 @@ def stitch(path: Path, stretches: Sequence[Signal]) -> Signal:
     )
 
 
+def in_blocks(path: Path, signal: Signal, firsts: ArrayLike, starts_s: ArrayLike) -> Signal:
+    """`signal` is stored end to end, in blocks that open with these samples, at these times."""
+    samples, times = np.asarray(firsts, np.int64), np.asarray(starts_s, np.float64)
+    abuts = np.abs(np.diff(times) * (signal.rate_hz or math.nan) - np.diff(samples)) < 0.5
+    opening = np.flatnonzero(~np.append(False, abuts)[: len(samples)])
+    if len(samples) and (np.diff([0, *samples[opening], signal.length]) < 0).any():
+        raise InputError(f"{path} is damaged: its blocks lie outside its samples")
+    check_gap_count(path, len(opening))
+    edges = [*samples[opening].tolist(), signal.length]
+    stretches = [
+        replace(signal, fetch=shifted(signal.fetch, first), length=end - first, start_s=start_s)
+        for first, end, start_s in zip(edges, edges[1:], times[opening].tolist(), strict=False)
+    ]
+    return stitch(path, stretches)
+
+
 def timed(signal: Signal, stamps: Fetch) -> Signal:
     """`signal` with the pauses that its `stamps` show, in seconds, and their rate if it differs."""
+    if signal.length and signal.start_s is None:
+        signal = replace(signal, start_s=float(stamps(0, 1)[0]))
     if signal.length < 2:
         return signal
     try:
         found = clock.read_clock(stamps, signal.length)
     except clock.UnevenClock as problem:
-        warning = f"the time column {problem}, so it is ignored"
-        return replace(signal, warnings=[*signal.warnings, warning])
+        return signal.warned(f"the time column {problem}, so it is ignored")
     rate_hz, stated_hz = found.rate_hz(1.0), signal.rate_hz
     if stated_hz and abs(stated_hz * found.step - 1) < max(2 * found.tolerance, 2e-5):
         rate_hz = stated_hz

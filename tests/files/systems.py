@@ -115,7 +115,12 @@ def blackrock(path, counts, stamps, period=1):
     return path
 
 
-def tdt(folder, counts):
+def _blocks(counts, stamps):
+    """The first sample and the stamp of each block of 256."""
+    return [(n, n if stamps is None else stamps[n]) for n in range(0, len(counts), 256)]
+
+
+def tdt(folder, counts, stamps=None):
     """One stream of floats at 20 kHz."""
     facts = dict(StoreName="EMGs", HeadName="a", Enabled=1, CircType=0, NumChan=1, StrobeMode=0)
     facts |= dict(TankEvType=0x8101, NumPoints=256, DataFormat=0, SampleFreq=20_000)
@@ -124,7 +129,7 @@ def tdt(folder, counts):
     (folder / "a.Tdx").touch()
     (folder / "a.tev").write_bytes(counts.astype("<f4").tobytes())
     events = [(0, b"", 0, 0), (0x8801, b"\1", 0, 0)]
-    events += [(0x8101, b"EMGs", n / 20_000, 4 * n) for n in range(0, len(counts), 256)]
+    events += [(0x8101, b"EMGs", at / 20_000, 4 * n) for n, at in _blocks(counts, stamps)]
     records = (
         struct.pack("<2i4s2Hdqif", 266, kind, name, 1, 0, 100 + time_s, offset, 0, 20_000)
         for kind, name, time_s, offset in (*events, (0x8801, b"\2", 1, 0))
@@ -133,12 +138,12 @@ def tdt(folder, counts):
     return folder / "a.tsq"
 
 
-def open_ephys_binary(folder, counts):
+def open_ephys_binary(folder, counts, stamps=None):
     folder = folder / "Record Node 101" / "experiment1" / "recording1"
     stream = folder / "continuous" / "Board-100.Data"
     stream.mkdir(parents=True)
     (stream / "continuous.dat").write_bytes(counts.astype("<i2").tobytes())
-    np.save(stream / "sample_numbers.npy", np.arange(len(counts)))
+    np.save(stream / "sample_numbers.npy", np.arange(len(counts)) if stamps is None else stamps)
     channels = [{"channel_name": "CH1", "bit_volts": 0.5, "units": "uV"}]
     described = dict(folder_name="Board-100.Data/", sample_rate=20_000.0, channels=channels)
     structure = {"GUI version": "0.6.7", "continuous": [described | {"num_channels": 1}]}
@@ -154,12 +159,27 @@ def winedr(folder, counts):
     return folder / "a.edr"
 
 
-def neuroexplorer(folder, counts):
+def neuroexplorer(folder, counts, stamps=None):
+    fragments = np.array(_blocks(counts, stamps), "<i4").T[::-1]
     content = struct.pack("<4si256sd3i", b"NEX1", 104, b"", 20_000, 0, len(counts), 1).ljust(544)
     entity = struct.pack(
-        "<2i64s6i4di", 5, 100, b"EMG", 752, 1, 0, 0, 0, 0, 0, 0, 2e4, 0.5, len(counts)
+        "<2i64s6i4di",
+        5,
+        100,
+        b"EMG",
+        752,
+        fragments.shape[1],
+        0,
+        0,
+        0,
+        0,
+        0,
+        0,
+        2e4,
+        0.5,
+        len(counts),
     )
-    content += entity.ljust(208, b"\0") + bytes(8) + counts.astype("<i2").tobytes()
+    content += entity.ljust(208, b"\0") + fragments.tobytes() + counts.astype("<i2").tobytes()
     (folder / "a.nex").write_bytes(content)
     return folder / "a.nex"
 
@@ -180,7 +200,7 @@ def axon(folder, counts):
     return folder / "a.abf"
 
 
-def plexon(folder, counts):
+def plexon(folder, counts, stamps=None):
     header = bytearray(7504)
     struct.pack_into("<4si128x4i", header, 0, b"PLEX", 106, 20_000, 0, 0, 1)
     struct.pack_into(
@@ -205,8 +225,73 @@ def plexon(folder, counts):
         1,
     )
     content = header + struct.pack("<32s5i", b"FP01", 0, 20_000, 1, 1, 1).ljust(296, b"\0")
-    for first in range(0, len(counts), 256):
-        content += struct.pack("<2HI4H", 5, 0, first, 0, 0, 1, 256)
+    for first, stamp in _blocks(counts, stamps):
+        content += struct.pack("<2HI4H", 5, 0, stamp, 0, 0, 1, 256)
         content += counts[first : first + 256].astype("<i2").tobytes()
     (folder / "a.plx").write_bytes(content)
     return folder / "a.plx"
+
+
+def xdf(path, streams):
+    """Each stream is its name, rate, channel labels, frames and time stamps. Lists are markers."""
+
+    def chunk(tag, content):
+        return struct.pack("<BIH", 4, len(content) + 2, tag) + content
+
+    content = b"XDF:" + chunk(1, b"<info><version>1.0</version></info>")
+    for number, (name, rate, labels, frames, stamps) in enumerate(streams, 1):
+        is_text, own = isinstance(frames, list), struct.pack("<I", number)
+        listed = "".join(
+            f"<channel><label>{label}</label><unit>microvolts</unit></channel>" for label in labels
+        )
+        header = (
+            f"<info><name>{name}</name><type>{name}</type><nominal_srate>{rate}</nominal_srate>"
+            f"<channel_count>{len(labels)}</channel_count><desc><channels>{listed}</channels></desc>"
+            f"<channel_format>{'string' if is_text else 'int16'}</channel_format></info>"
+        )
+        content += chunk(2, own + header.encode())
+        samples = [
+            struct.pack("<Bd", 8, stamp)
+            + (b"\1\1" + frame.encode() if is_text else frame.astype("<i2").tobytes())
+            for stamp, frame in zip(stamps, frames, strict=True)
+        ]
+        for first in range(0, len(samples), 500):
+            part = samples[first : first + 500]
+            content += chunk(3, own + struct.pack("<BI", 4, len(part)) + b"".join(part))
+    path.write_bytes(content)
+    return path
+
+
+def acq(path, emg, force):
+    """Version 3.7: force in N at 2.5 kHz, and then EMG at 10 kHz and 0.5 mV a count."""
+    content = struct.pack("<h2i3hd", 0, 38, 2976, 2, 0, 0, 0.1).ljust(2976, b"\0")
+    for n, (name, units, counts, divider) in enumerate(
+        [(b"Force", b"N", force, 4), (b"EMG", b"mV", emg, 1)]
+    ):
+        content += struct.pack(
+            "<ih40s22x20si2dh140xh", 252, n, name, units, len(counts), 0.5, 0, n, divider
+        )
+    content += struct.pack("<6h", 4, 0, 2, 2, 2, 2)
+    frames = np.column_stack([force, emg.reshape(-1, 4)])
+    path.write_bytes(content + frames.astype("<i2").tobytes() + bytes(8))
+    return path
+
+
+def smr(path, channels):
+    """Each channel is its title, interval in 100 µs ticks, and (tick, counts) for each block."""
+    header, body = bytearray(1024), b""
+    struct.pack_into("<h10s8shh6xh", header, 0, 5, b"(C) CED 87", b"", 100, 1, len(channels))
+    for n, (title, interval, blocks) in enumerate(channels):
+        struct.pack_into("<iih", header, 518 + 140 * n, 1024 + len(body), 0, len(blocks))
+        struct.pack_into(
+            "<10pfBxff6ph", header, 620 + 140 * n, title, 0, 1, 6553.6, 0, b"mV", interval
+        )
+        for tick, counts in blocks:
+            following, last = (
+                1044 + len(body) + 2 * len(counts),
+                tick + interval * (len(counts) - 1),
+            )
+            body += struct.pack("<4i2h", -1, following, tick, last, n + 1, len(counts))
+            body += counts.astype("<i2").tobytes()
+    path.write_bytes(header + body)
+    return path

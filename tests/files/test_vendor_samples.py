@@ -8,11 +8,12 @@ import pytest
 from pydecoder import InputError, read_discharges, read_recording
 
 
-def test_each_listed_case(shared_data):
-    cases = json.loads((shared_data / "exports/expected.json").read_text(encoding="utf-8"))
-    assert len(cases) >= 40
+@pytest.mark.parametrize("folder", ["exports", "cases/exports"])
+def test_each_listed_case(shared_data, folder):
+    cases = json.loads((shared_data / folder / "expected.json").read_text(encoding="utf-8"))
+    assert len(cases) >= 10
     for case in cases:
-        path, options = shared_data / "exports" / case["file"], case.get("options", {})
+        path, options = shared_data / folder / case["file"], case.get("options", {})
         if "refused_with" in case:
             with pytest.raises(InputError, match="|".join(case["refused_with"])):
                 read_discharges(path, **options)

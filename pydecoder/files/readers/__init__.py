@@ -1,11 +1,11 @@
 """Opens a recording with the reader that its format needs.
 
-Each module here reads one format through its `read(request)`, and is imported only when needed.
+A reader is a module here with `read(request)`, or `module.function`. It is imported only if needed.
 """
 
 import os
 import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from importlib import import_module
 from itertools import chain, islice
 from pathlib import Path
@@ -13,58 +13,46 @@ from pathlib import Path
 from pydecoder.errors import InputError
 from pydecoder.files.contents import RecordingFile, Request
 from pydecoder.files.recording import Recording, file_size
-from pydecoder.files.text.encoding import looks_binary, open_text
+from pydecoder.files.text.encoding import HEAD_CHARACTERS, looks_binary, read_text
 
-
-@dataclass(frozen=True)
-class Format:
-    """A file is known by the `magic` that it starts with, or else by its extension.
-
-    Text is known by a `line` near its start, whatever it is called.
-    """
-
-    reader: str
-    extensions: str = ""
-    magic: tuple[bytes, ...] = ()
-    line: str = ""
-
-
-FORMATS = (
-    Format("wfdb", ".hea"),
-    Format("wav", ".wav", (b"RIFF", b"RF64")),
-    Format("edf", ".edf .bdf", (b"\xffBIOSEMI",)),
-    Format("mat", ".mat", (b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")),
-    Format("npy", ".npy", (b"\x93NUMPY",)),
-    Format("raw", ".raw .bin .pcm"),
-    Format("brainvision", ".vhdr"),
-    Format("intan", ".rhd .rhs", (b"\x02\x27\x91\xc6", b"\xac\x27\x91\xd6")),
-    Format("open_ephys", ".continuous"),
-    Format("otb", ".otb+ .otb4 .otb"),
-    Format("neo_formats", ".smr .smrx .abf .plx .nex .edr .oebin .ncs .tsq"),
-    Format("neo_formats", ".ns1 .ns2 .ns3 .ns4 .ns5 .ns6"),
-    Format("labview", line=r"LabVIEW Measurement"),
-    Format("labchart", line=r"ChannelTitle=|Interval=.*\s+\W*(?:ExcelDateTime|TimeFormat|Range)="),
-    Format(
-        "spike2",
-        line=r'(?:INFORMATION|SUMMARY)"[\t ,;]*$|CHANNEL"?[\t ,;|]"?\w+\W+(?:Wave|RealW|Evt|Mark)',
-    ),
-    Format("acqknowledge", line=r"[-\d.,e]+ ?\w+/sample\W+\d+ channel"),
-    Format(
-        "delsys", line=r'Collection Length \(|Label:.{0,200} Sampling frequency:|X ?\[s\]"?[\t,;|]'
-    ),
-    Format("noraxon", line=r"(?i:(?=.{0,200}begin.time).{0,200}frequency)"),
-    Format("natus", line=r"(?:Sweep|LongTrace|Averaged) +Data ?\(.{0,9}\) ?<|Subsampled\(kHz\)="),
-)
+# A file is known by the bytes that it starts with, or else by its extension.
+_MAGIC = {
+    "wav": (b"RIFF", b"RF64"),
+    "edf": (b"\xffBIOSEMI",),
+    "mat": (b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT"),
+    "npy": (b"\x93NUMPY",),
+    "intan": (b"\x02\x27\x91\xc6", b"\xac\x27\x91\xd6"),
+    "xdf": (b"XDF:",),
+}
+_EXTENSIONS = {
+    **{name: f".{name}" for name in ("wav", "mat", "npy", "smr", "xdf")},
+    "wfdb": ".hea",
+    "edf": ".edf .bdf",
+    "raw": ".raw .bin .pcm",
+    "acqknowledge.read_acq": ".acq",
+    "brainvision": ".vhdr",
+    "intan": ".rhd .rhs",
+    "open_ephys": ".oebin",
+    "open_ephys.read_continuous": ".continuous",
+    "otb": ".otb+ .otb4 .otb",
+    "neo_formats": ".smrx .abf .plx .nex .edr .ncs .tsq .ns1 .ns2 .ns3 .ns4 .ns5 .ns6",
+}
+# Text is known by a line near its start, whatever it is called.
+_LINES = {
+    "labview": r"LabVIEW Measurement",
+    "labchart": r"ChannelTitle=|Interval=.*\s+\W*(?:ExcelDateTime|TimeFormat|Range)=",
+    "spike2": r'(?:INFORMATION|SUMMARY)"[\t ,;]*$|CHANNEL"?[\t ,;|]"?\w+\W+(?:Wave|RealW|Evt|Mark)',
+    "acqknowledge": r"[-\d.,e]+ ?\w+/sample\W+\d+ channel",
+    "delsys": r'Collection Length \(|Label:.{0,200} Sampling frequency:|X ?\[s\]"?[\t,;|]',
+    "noraxon": r"(?i:(?=.{0,200}begin.time).{0,200}frequency)",
+    "natus": r"(?:Sweep|LongTrace|Averaged) +Data ?\(.{0,9}\) ?<|Subsampled\(kHz\)=",
+    "delimited.read_atf": r'ATF[\t ,;|"]+\d[.,\d]*\W*\n\W*\d+\W+\d+\W*$',
+}
 MAX_TEXT_BYTES = 2 << 30
-_HEAD_CHARACTERS = 1 << 16
 _MAX_HEADERS_TRIED = 1000
 _NOT_RECORDINGS = {
     (".eaf", ".ann"): "an annotation, not a recording",
-    (
-        ".adicht",
-        ".adidat",
-    ): "LabChart's own file, which is unsupported; export it as MATLAB or text",
-    (".acq",): "AcqKnowledge's own file, which is unsupported; save it as MATLAB or text",
+    (".adicht", ".adidat"): "LabChart's own file, which is unsupported; export MATLAB or text",
     (".hpf", ".shpf"): "Delsys's own file, which is unsupported; export it as CSV",
     (".tdms",): "LabVIEW's binary file, which is unsupported; save it as .lvm or CSV",
     (".json", ".html"): "not a recording",
@@ -102,7 +90,9 @@ def open_file(request: Request) -> RecordingFile:
             request = replace(request, path=header, part=request.path)
     file_size(request.path)
     reader = "raw" if request.dtype is not None else _reader_for(request.path)
-    return RecordingFile(request, import_module(f"{__name__}.{reader}").read(request))
+    module, _, function = reader.partition(".")
+    contents = getattr(import_module(f"{__name__}.{module}"), function or "read")(request)
+    return RecordingFile(request, contents, is_text=reader in (*_LINES, "delimited"))
 
 
 def _header_of(path: Path) -> Path | None:
@@ -116,7 +106,7 @@ def _header_of(path: Path) -> Path | None:
         return own[0]
     if not exists or not os.access(path, os.R_OK) or _known_reader(path) not in ("raw", None):
         return None
-    if _known_reader(path) is None and not looks_binary(_head(path)):
+    if _known_reader(path) is None and not looks_binary(read_text(path, None, HEAD_CHARACTERS)):
         return None
     from pydecoder.files.readers.wfdb import describes
 
@@ -127,9 +117,9 @@ def _header_of(path: Path) -> Path | None:
 def _known_reader(path: Path) -> str | None:
     with path.open("rb") as file:
         start = file.read(16)
-    known = [format for format in FORMATS if start.startswith(format.magic)]
-    known += [format for format in FORMATS if path.suffix.lower() in format.extensions.split()]
-    return known[0].reader if known else None
+    known = [reader for reader, magic in _MAGIC.items() if start.startswith(magic)]
+    known += [reader for reader, ends in _EXTENSIONS.items() if path.suffix.lower() in ends.split()]
+    return known[0] if known else None
 
 
 def _reader_for(path: Path) -> str:
@@ -139,7 +129,7 @@ def _reader_for(path: Path) -> str:
     for extensions, what in _NOT_RECORDINGS.items():
         if extension in extensions:
             raise InputError(f"{path} is {what}")
-    head = _head(path)
+    head = read_text(path, None, HEAD_CHARACTERS)
     if looks_binary(head):
         hint = f"its WFDB header {path.stem}.hea is missing" if extension == ".dat" else None
         raise InputError(
@@ -147,12 +137,7 @@ def _reader_for(path: Path) -> str:
             "is raw binary, give --dtype (such as int16) and --rate"
         )
     file_size(path, MAX_TEXT_BYTES, " (text); save it as WFDB, WAV or NPY")
-    for format in FORMATS:
-        if format.line and re.search(rf'(?m)^[ "\ufeff]{{0,9}}(?:{format.line})', head):
-            return format.reader
+    for reader, line in _LINES.items():
+        if re.search(rf'(?m)^[ "\ufeff]{{0,9}}(?:{line})', head):
+            return reader
     return "delimited"
-
-
-def _head(path: Path) -> str:
-    with open_text(path) as file:
-        return file.read(_HEAD_CHARACTERS)

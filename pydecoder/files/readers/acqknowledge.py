@@ -1,77 +1,37 @@
-"""BIOPAC AcqKnowledge's text and MATLAB exports."""
+"""BIOPAC AcqKnowledge's own .acq files, through bioread, and its text and MATLAB exports."""
 
 import math
 import re
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
 
 from pydecoder.errors import InputError
+from pydecoder.extras import import_extra, parsing
 from pydecoder.files import clock
 from pydecoder.files.contents import Contents, Request, Signal
 from pydecoder.files.matlab import Variables, column_of, scalar, texts
-from pydecoder.files.recording import MAX_CHANNELS, standard_units, truncated, volts_per
-from pydecoder.files.text.cells import tidy
-from pydecoder.files.text.cursor import Cursor, cell, number
-from pydecoder.files.text.track import Track
+from pydecoder.files.recording import MAX_CHANNELS, scaled, standard_units, volts_per
+from pydecoder.files.text.cells import cell, number, tidy
+from pydecoder.files.text.cursor import Cursor
+from pydecoder.files.text.track import Series, one_table
 
 _TITLES = re.compile(r'[\s"]*(?:[a-zµμ]+"?[\s,;|"]+)?CH\d+"?\s*(?:[\t,;|]|$| CH)', re.IGNORECASE)
 
 
-@dataclass(frozen=True)
-class _Header:
-    rate_hz: float
-    names: list[str]
-    units: list[str]
-    titles: list[str]
-    lead: int
-    counts: list[float]
-
-
 def read(request: Request) -> Contents:
-    with Cursor(request.path, request.decimal) as cursor:
-        header = _header(cursor)
-    return Contents(header.names, partial(_load_text, request), aliases=header.titles)
-
-
-def _load_text(request: Request, channel: int) -> Signal:
-    with Cursor(request.path, request.decimal) as cursor:
-        header = _header(cursor)
-        column, width = header.lead + channel, header.lead + len(header.names)
-        is_short = bool(header.counts) and header.counts[channel] < max(header.counts)
-        rows = (cursor.check_width(b, 0 if is_short else column + 1, width) for b in cursor.rows())
-        signal = Track(cursor).stretch(rows, column, header.rate_hz, header.units[channel])
-        cursor.skip_closing_notes()
-    warnings = []
-    if header.counts and signal.length < header.counts[channel]:
-        warnings.append(truncated(request.path, signal.length, int(header.counts[channel])))
-    elif is_short and signal.length < max(header.counts):
-        warnings.append(
-            f"the channel has {signal.length} samples and another has {max(header.counts):.0f}; "
-            "if it was sampled more slowly, give --rate"
-        )
-    numbers = [int(re.sub(r"\D", "", title)[:9] or -1) for title in header.titles]
-    if numbers != sorted(numbers):
-        warnings.append(
-            f"the columns are out of order, and {header.titles[channel]} is taken to be "
-            f"{header.names[channel]!r} by its place; if they were moved, choose with --channel"
-        )
-    return replace(signal, warnings=[*signal.warnings, *warnings])
-
-
-def _header(cursor: Cursor) -> _Header:
+    cursor = Cursor(request.path, request.decimal)
     interval = cursor.seek(r"([-+\d.,e]+) *(\w+)/sample")
-    rate_hz = _rate(number(interval[1]), tidy(interval[2]))
+    rate_hz = clock.rate_of(number(interval[1]) * _seconds_per(tidy(interval[2])))
     count = int(cursor.seek(r"(\d{1,9}) channels?")[1])
     if not 0 < count <= MAX_CHANNELS:
         raise cursor.error(f"it states {count} channels; the limit is {MAX_CHANNELS}")
     cursor.take()
     lines: list[str] = []
-    while not _TITLES.match(cursor.peek() or "") and len(lines) < 2 * count:
+    while not _TITLES.match(cursor.peek()) and len(lines) < 2 * count:
         lines.append(tidy(cursor.take().rstrip("\t,;| ")))
     names, units = _names_and_units(cursor, lines, count)
     cursor.adopt_separator()
-    if _TITLES.match(cursor.peek() or ""):
+    if _TITLES.match(cursor.peek()):
         titles = cursor.cells()
         lead = int(not titles[0].upper().startswith("CH"))
     else:
@@ -81,14 +41,34 @@ def _header(cursor: Cursor) -> _Header:
     if 0 < len(stated) <= count and all(value >= 1 and value.is_integer() for value in stated):
         cursor.take()
         counts = stated if len(stated) == count else []
-    return _Header(
-        rate_hz,
-        names,
-        units,
-        titles[lead:][:count] if titles[count - 1 + lead :] else [],
-        lead,
-        counts,
-    )
+    seconds = _seconds_per(titles[0]) if lead and titles else 0
+    titles, channels = titles[lead:][:count] if titles[count - 1 + lead :] else [], []
+    for n, own in enumerate(counts or [0] * count):
+        is_short = own < max(counts, default=0)
+        series = Series(lead + n, units[n], rate_hz, None, names[n], cell(titles, n), stated=own)
+        timing = replace(series, time_column=0, seconds=seconds) if seconds else series
+        channels.append(series if is_short else replace(timing, least=lead + n + 1))
+    contents = one_table(cursor, channels, lead + count)
+
+    def load(channel: int) -> Signal:
+        signal = contents.load(channel)
+        if counts and signal.length == counts[channel] < max(counts):
+            # AcqKnowledge divides the rate by powers of two.
+            divider = 2 ** round(math.log2(max(counts) / signal.length))
+            divider = divider if abs(max(counts) / divider - signal.length) <= 1 else 1
+            signal = replace(signal, rate_hz=rate_hz / divider).warned(
+                f"the channel has {signal.length} samples and another has {max(counts):.0f}; if "
+                f"it was not sampled at {rate_hz / divider:g} Hz, give --rate"
+            )
+        numbers = [int(re.sub(r"\D", "", title)[:9] or -1) for title in titles]
+        if numbers == sorted(numbers):
+            return signal
+        return signal.warned(
+            f"the columns are out of order, and {titles[channel]} is taken to be "
+            f"{names[channel]!r} by its place; if they were moved, choose with --channel"
+        )
+
+    return replace(contents, load=load)
 
 
 def _names_and_units(cursor: Cursor, lines: list[str], count: int) -> tuple[list[str], list[str]]:
@@ -108,14 +88,36 @@ def _names_and_units(cursor: Cursor, lines: list[str], count: int) -> tuple[list
     return names, units
 
 
-def _rate(interval: float, unit: str) -> float:
-    return clock.rate_of(interval * (60 if unit == "min" else clock.seconds_per(unit) or 0))
+def _seconds_per(unit: str) -> float:
+    return 60 if unit == "min" else clock.seconds_per(unit) or 0
+
+
+def read_acq(request: Request) -> Contents:
+    path, kind = request.path, "an AcqKnowledge file"
+    bioread = import_extra("bioread", "acq", "reading .acq files")
+    with parsing(path, kind):
+        graph = bioread.read_headers(str(path))
+        if graph is None:
+            raise InputError(f"{path} is damaged or not {kind}: its headers cannot be read")
+    appended = {m.sample_index for m in graph.event_markers or () if m.type_code == "apnd"} - {0}
+    warning = f"{len(appended)} appended segments follow without their pauses, as in AcqKnowledge"
+
+    def load(channel: int) -> Signal:
+        with parsing(path, kind):
+            one = bioread.read(str(path), [channel]).channels[channel]
+            stored, length = column_of(one.raw_data, 0)
+        fetch = scaled(stored, one.raw_scale_factor, one.raw_offset)
+        return Signal(fetch, length, one.samples_per_second, one.units, [warning] * bool(appended))
+
+    rates_hz = [one.samples_per_second for one in graph.channels]
+    return Contents([one.name for one in graph.channels], load, rates_hz)
 
 
 def from_mat(path: Path, variables: Variables) -> Contents | None:
     if not {"data", "isi", "isi_units"} <= variables.keys():
         return None
-    rate_hz = _rate(scalar(variables["isi"]) or 0, cell(texts(variables, "isi_units"), 0))
+    seconds = _seconds_per(cell(texts(variables, "isi_units"), 0))
+    rate_hz = clock.rate_of((scalar(variables["isi"]) or 0) * seconds)
     data, labels, units = variables["data"], texts(variables, "labels"), texts(variables, "units")
     count = min(data.shape)
     if labels and len(labels) != count:

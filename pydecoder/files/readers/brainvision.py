@@ -1,21 +1,21 @@
 """BrainVision: a text header (.vhdr), and the files of samples and markers that it names."""
 
+import math
 import os
-import re
+from configparser import ConfigParser
 from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime
-from itertools import pairwise
 from pathlib import Path, PureWindowsPath
 
 from pydecoder.errors import InputError
+from pydecoder.extras import parsing
 from pydecoder.files import clock
 from pydecoder.files.contents import Contents, Request, Signal
-from pydecoder.files.gaps import check_gap_count
 from pydecoder.files.packed import PackedChannel
-from pydecoder.files.recording import MAX_CHANNELS, file_size, scaled, shifted
-from pydecoder.files.stretches import stitch
-from pydecoder.files.text.cursor import cell, number
+from pydecoder.files.recording import MAX_CHANNELS, scaled
+from pydecoder.files.stretches import in_blocks
+from pydecoder.files.text.cells import cell, number
 from pydecoder.files.text.encoding import read_text
 
 MAX_TEXT_BYTES = 16 << 20
@@ -24,13 +24,7 @@ _ENCODINGS = {"INT_16": "i2", "UINT_16": "u2", "INT_32": "i4", "IEEE_FLOAT_32": 
 
 def read(request: Request) -> Contents:
     path = request.path
-    # The closing comment is free text.
-    text = read_text(path, MAX_TEXT_BYTES).partition("[Comment]")[0]
-    facts: dict[str, str] = {}
-    for section in re.split(r"(?m)^(?=\[)", text):
-        if not section.startswith("[Coordinates"):
-            for key, value in re.findall(r"(?m)^(\w+) ?=(.*)$", section):
-                facts.setdefault(key.lower(), value.strip())
+    facts = _facts(path)
     count, encoding = number(facts.get("numberofchannels", "")), facts.get("binaryformat", "")
     if "datafile" not in facts or not 1 <= count <= MAX_CHANNELS:
         raise InputError(
@@ -43,10 +37,10 @@ def read(request: Request) -> Contents:
     markers = _companion(path, facts.get("markerfile", ""), ".vmrk")
     order = ">" if facts.get("usebigendianorder", "").upper() == "YES" else "<"
     frames = PackedChannel(data, order + _ENCODINGS[encoding], channels=int(count))
-    length = frames.frames_in(file_size(data))
+    length = frames.length
     rate_hz = clock.rate_of(number(facts.get("samplinginterval", "")) / 1e6)
     lines = [facts.get(f"ch{n + 1}", "").split(",") for n in range(int(count))]
-    starts = _segment_starts(markers, length)
+    firsts, starts_s = _segment_starts(markers, length)
 
     def load(channel: int) -> Signal:
         packed = replace(frames, channel=channel)
@@ -55,50 +49,40 @@ def read(request: Request) -> Contents:
         gain, units = number(cell(lines[channel], 2) or "1"), cell(lines[channel], 3) or "uV"
         if not abs(gain) > 0:
             raise InputError(f"{path}: the resolution of channel {channel} is no usable number")
-
-        def segment(first: int, end: int) -> Signal:
-            return Signal(
-                scaled(shifted(packed.read, first), gain),
-                end - first,
-                rate_hz,
-                units,
-                start_s=starts[first],
-            )
-
-        return stitch(path, [segment(*span) for span in pairwise([*sorted(starts), length])])
+        signal = Signal(scaled(packed.read, gain), length, rate_hz, units)
+        return in_blocks(path, signal, firsts, starts_s)
 
     names = [line[0].replace("\\1", ",") for line in lines]
     return Contents(names, load, companions=[data, markers])
 
 
+def _facts(path: Path) -> dict[str, str]:
+    """The entries of an INI file that opens with a title, and may end in free text."""
+    lines = read_text(path, MAX_TEXT_BYTES).partition("[Comment]")[0].split("\n")
+    parser = ConfigParser(allow_no_value=True, delimiters="=", strict=False, interpolation=None)
+    with parsing(path, "a BrainVision file"):
+        parser.read_file(["[Title]", *map(str.strip, lines)])
+    sections = [name for name in parser.sections()[::-1] if name != "Coordinates"]
+    return {key: value or "" for name in sections for key, value in parser[name].items()}
+
+
 def _companion(header: Path, stated: str, extension: str) -> Path:
     """People rename the three files, but not the names inside them."""
-    named = (
-        header.parent / PureWindowsPath(stated.replace("$b", header.stem).replace("\0", "")).name
-    )
-    renamed = header.with_suffix(extension)
-    return (
-        named if os.path.isfile(named) or not (os.path.isfile(renamed) or not stated) else renamed
-    )
+    name = PureWindowsPath(stated.replace("$b", header.stem).replace("\0", "")).name
+    named, renamed = header.parent / name, header.with_suffix(extension)
+    is_renamed = not os.path.isfile(named) and (os.path.isfile(renamed) or not stated)
+    return renamed if is_renamed else named
 
 
-def _segment_starts(markers: Path, length: int) -> dict[int, float | None]:
+def _segment_starts(markers: Path, length: int) -> tuple[list[int], list[float]]:
     """After a pause, a marker gives the next sample's number and maybe its date."""
-    text = (
-        read_text(markers, MAX_TEXT_BYTES)
-        if os.path.isfile(markers) and markers.stat().st_size
-        else ""
-    )
     dates: dict[int, datetime | None] = {0: None}
-    for position, stamp in re.findall(
-        r"(?m)^Mk\d+=New Segment,[^,\n]*,(\d{1,12}),\d*,\d*,?(\d*)", text
-    ):
-        if 0 < int(position) <= length:
+    for entry in _facts(markers).values() if markers.is_file() and markers.stat().st_size else ():
+        fields = entry.split(",")
+        if fields[0] == "New Segment" and 1 <= (position := number(cell(fields, 2))) <= length:
             dates[int(position) - 1] = None
             with suppress(ValueError):
-                dates[int(position) - 1] = datetime.strptime(stamp, "%Y%m%d%H%M%S%f")
-    check_gap_count(markers, len(dates))
-    origin = dates[0]
-    return {
-        n: (date - origin).total_seconds() if date and origin else None for n, date in dates.items()
-    }
+                dates[int(position) - 1] = datetime.strptime(cell(fields, 5), "%Y%m%d%H%M%S%f")
+    origin, firsts = dates[0], sorted(dates)
+    since = (date - origin if date and origin else None for date in map(dates.get, firsts))
+    return firsts, [math.nan if time is None else time.total_seconds() for time in since]

@@ -9,9 +9,9 @@ import numpy as np
 from pydecoder.errors import InputError
 from pydecoder.files import clock
 from pydecoder.files.contents import Contents, Request, Signal
-from pydecoder.files.text.cells import is_missing, tidy
-from pydecoder.files.text.cursor import number
-from pydecoder.files.text.table import Batch, Table
+from pydecoder.files.text.cells import is_missing, number, tidy
+from pydecoder.files.text.cursor import Batch, Cursor
+from pydecoder.files.text.table import Table
 from pydecoder.files.text.track import Numbers
 
 _COUNTER_NAME = re.compile(r"(?:sample|frame|row)s?(?:[ _]?(?:index|number|no\.?|#))?|index", re.I)
@@ -22,9 +22,23 @@ _STATED_RATE = re.compile(
 )
 
 
-def read(request: Request) -> Contents:
+def read_atf(request: Request) -> Contents:
+    """Axon's text: a line of counts, that many records, and then a plain table."""
+    cursor = Cursor(request.path)
+    cursor.take()
+    records = int(cursor.seek(r"(\d{1,9})")[1])
+    signals: list[str] = []
+    for _ in range(records + 1):
+        cursor.adopt_separator()
+        row = cursor.cells()
+        signals = row[1:] if row[:1] == ["Signals="] else signals
+    contents = read(request, cursor.line_number - 1)
+    return replace(contents, aliases=signals) if len(signals) == len(contents.names) else contents
+
+
+def read(request: Request, skipped_lines: int = 0) -> Contents:
     path = request.path
-    table = Table(path, request.decimal)
+    table = Table(path, request.decimal, skipped_lines=skipped_lines)
     first = next(table.batches(), None)
     if first is None:
         raise InputError(f"{path} holds no samples: it has no rows of numbers")
@@ -70,13 +84,10 @@ def _load(request: Request, table: Table, column: int, timing: int | None) -> Si
                 f"the time column of {request.path} {problem}; give --rate HZ to take the rows as "
                 "evenly spaced"
             ) from None
-        return replace(signal, warnings=[f"the time column {problem}, so it is ignored"])
+        return signal.warned(f"the time column {problem}, so it is ignored")
     rate_hz, warnings = _rate(table, timing, timed, float(stamps.read(0, 1)[0]))
-    notes = (
-        [f"the rate of {rate_hz:g} Hz is from the time column"]
-        if rate_hz and not request.rate
-        else []
-    )
+    is_used = rate_hz and not request.rate
+    notes = [f"the rate of {rate_hz:g} Hz is from the time column"] if is_used else []
     return replace(signal, rate_hz=rate_hz, warnings=warnings, gaps=timed.gaps, notes=notes)
 
 
@@ -130,7 +141,7 @@ def _sort_columns(table: Table, first: Batch) -> tuple[list[int], list[int]]:
         index
         for index, column in enumerate(table.columns)
         if not column.is_text
-        and (column.title or not all(is_missing(tidy(row[index])) for row in first.rows))
+        and (column.title or not all(is_missing(tidy(cell)) for cell in first.cells(index)))
     ]
     named = [index for index in filled if _is_named_as_time(table, index)]
     if len(filled) < 2:
@@ -142,9 +153,8 @@ def _sort_columns(table: Table, first: Batch) -> tuple[list[int], list[int]]:
         untried = (index for index in outer if index not in counters)
         clocks = (index for index in untried if _climbs(table, first, index))
         named = [index for index in [next(clocks, None)] if index is not None]
-    signals = [index for index in filled if index not in named + counters] or (named + counters)[
-        -1:
-    ]
+    timings = named + counters
+    signals = [index for index in filled if index not in timings] or timings[-1:]
     return [index for index in named or counters[:1] if index not in signals], signals
 
 
@@ -167,11 +177,9 @@ def _climbs(table: Table, first: Batch, index: int) -> bool:
 
 def _is_counter(table: Table, first: Batch, index: int) -> bool:
     column = table.columns[index]
-    if (column.title and not _COUNTER_NAME.fullmatch(column.name)) or not _climbs(
-        table, first, index
-    ):
-        return False
-    return bool(np.nanmedian(np.diff(table.numbers(first, index))) == 1)
+    may_count = not column.title or bool(_COUNTER_NAME.fullmatch(column.name))
+    climbs = may_count and _climbs(table, first, index)
+    return climbs and bool(np.nanmedian(np.diff(table.numbers(first, index))) == 1)
 
 
 def _rate(

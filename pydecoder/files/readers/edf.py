@@ -101,9 +101,7 @@ def _load(path: Path, records: _Records, signal: Any, channel: int) -> Signal:
             ]
         return np.concatenate(pieces)[start - first * per_record :][: stop - start]
 
-    warnings = []
-    if records.count < records.stated:
-        warnings.append(truncated(path, records.count * per_record, records.stated * per_record))
+    warnings = truncated(path, records.count * per_record, records.stated * per_record)
     if not calibrated:
         warnings.append("the header gives no range, so amplitudes are uncalibrated")
     return Signal(stored, records.count * per_record, rate_hz, units, warnings, gaps)

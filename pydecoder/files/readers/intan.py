@@ -63,7 +63,7 @@ def _read_folder(request: Request) -> Contents:
     """A header alone, with a file for each channel or kind of signal, and one of timestamps."""
     contents, path = neo_formats.read(request), request.path.with_name("time.dat")
     stamps = PackedChannel(path, "<i4")
-    count = stamps.frames_in(file_size(path))
+    count = stamps.length
     gaps = counter_gaps(path, stamps.read, count)
 
     def load(number: int) -> Signal:

@@ -2,10 +2,9 @@
 
 import math
 import re
-from collections.abc import Iterator
+from copy import copy
 from dataclasses import replace
-from functools import partial
-from itertools import chain, takewhile
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
@@ -17,9 +16,9 @@ from pydecoder.files.gaps import check_gap_count
 from pydecoder.files.matlab import Variables, column_of, texts
 from pydecoder.files.recording import scaled, shifted
 from pydecoder.files.stretches import stitch, timed
-from pydecoder.files.text.cursor import Cursor, cell, number
-from pydecoder.files.text.table import Batch
-from pydecoder.files.text.track import Track
+from pydecoder.files.text.cells import cell, number
+from pydecoder.files.text.cursor import Batch, Cursor
+from pydecoder.files.text.track import Series, Track
 
 _DAY_S = 86_400
 _KEY = r"(?:Interval|ExcelDateTime|TimeFormat|DateFormat|ChannelTitle|Range|UnitName|\w+Value)="
@@ -28,38 +27,37 @@ Header = dict[str, list[str]]
 
 
 def read(request: Request) -> Contents:
-    with Cursor(request.path, request.decimal) as cursor:
-        header = _header(cursor)
+    start = Cursor(request.path, request.decimal)
+    header = _header(copy(start))
     names = header.get("ChannelTitle") or [""] * len(header.get("Range", ()))
-    return Contents(names, partial(_load_text, request, names))
+    return Contents(names, lambda channel: _load_text(copy(start), names, channel))
 
 
-def _load_text(request: Request, names: list[str], channel: int) -> Signal:
+def _load_text(cursor: Cursor, names: list[str], channel: int) -> Signal:
     blocks: list[Signal] = []
-    with Cursor(request.path, request.decimal) as cursor:
-        track, first_day = Track(cursor), math.nan
-        while re.match(rf'[\s"]*{_KEY}', cursor.peek() or "") or not blocks:
-            header = _header(cursor)
-            block = _block(cursor, track, header, names, channel)
-            day = number(cell(header.get("ExcelDateTime", []), 0))
-            first_day = first_day if blocks else day
-            if not math.isnan(day - first_day):
-                # In the other formats, the time column runs on through the blocks.
-                restarts = header.get("TimeFormat", ["StartOfBlock"]) == ["StartOfBlock"]
-                is_inside = restarts or not (blocks or "TimeOfDay" in header["TimeFormat"])
-                within_s = (block.start_s or 0.0) if is_inside else 0.0
-                block = replace(block, start_s=(day - first_day) * _DAY_S + within_s)
-            blocks.append(block)
-            check_gap_count(request.path, len(blocks))
-        cursor.skip_closing_notes()
-    return stitch(request.path, blocks)
+    track, first_day = Track(), math.nan
+    while re.match(rf'[\s"]*{_KEY}', cursor.peek()) or not blocks:
+        header = _header(cursor)
+        block = _block(cursor, track, header, names, channel)
+        day = number(cell(header.get("ExcelDateTime", []), 0))
+        first_day = first_day if blocks else day
+        if not math.isnan(day - first_day):
+            # In the other formats, the time column runs on through the blocks.
+            restarts = header.get("TimeFormat", ["StartOfBlock"]) == ["StartOfBlock"]
+            is_inside = restarts or not (blocks or "TimeOfDay" in header["TimeFormat"])
+            within_s = (block.start_s or 0.0) if is_inside else 0.0
+            block = replace(block, start_s=(day - first_day) * _DAY_S + within_s)
+        blocks.append(block)
+        check_gap_count(cursor.path, len(blocks))
+    cursor.skip_closing_notes()
+    return stitch(cursor.path, blocks)
 
 
 def _header(cursor: Cursor) -> Header:
     after = cursor.seek(_KEY + r'"? *([\t;|,]?)')
     cursor.separator = after[1] or "\t"
     header = {}
-    while cursor.peek() is not None and not cursor.at_numbers():
+    while cursor.peek() and not cursor.at_numbers():
         first, *values = cursor.cells() or [""]
         key, _, attached = first.partition("=")
         if key == "Interval" and cursor.separator == ",":
@@ -69,26 +67,23 @@ def _header(cursor: Cursor) -> Header:
 
 
 def _block(cursor: Cursor, track: Track, header: Header, names: list[str], channel: int) -> Signal:
-    titles, batches = header.get("ChannelTitle") or names, cursor.rows()
-    first = next(batches, None)
+    titles, first = header.get("ChannelTitle") or names, cursor.first_rows()
     if first is None or names[channel] not in titles:
-        for _ in batches:
+        for _ in cursor.rows():
             pass
-        return track.stretch([], 0, None, "")
+        return stitch(cursor.path, [])
     index = channel if cell(titles, channel) == names[channel] else titles.index(names[channel])
     interval = " ".join(header.get("Interval", []))
     seconds = clock.seconds_per(re.sub(r"^[-+\d.,eE]*\s*", "", interval) or "s")
     rate_hz = clock.rate_of(number(interval) * (seconds or math.nan)) or None
-    units = cell(header.get("UnitName", []), index).strip("*")
-    units = units or re.sub(r"^[-+±\d.,\s]*", "", cell(header.get("Range", []), index))
+    # A converted channel is not in its range's unit, even if its own is blank.
+    units = cell(header["UnitName"], index) if "UnitName" in header else "*"
+    if units == "*":
+        units = re.sub(r"^[-+±\d.,\s]*", "", cell(header.get("Range", []), index))
     lead = _leading_columns(first, len(titles), rate_hz)
-    has_seconds = lead > 0 and not re.search(r"[:/]", first.rows[0][0])
-
-    def checked() -> Iterator[Batch]:
-        for batch in chain([first], batches):
-            yield cursor.check_width(batch, lead + index + 1, lead + len(titles))
-
-    return track.stretch(checked(), lead + index, rate_hz, units, 0 if has_seconds else None)
+    column, has_seconds = lead + index, lead > 0 and not re.search(r"[:/]", first.rows[0][0])
+    series = Series(column, units, rate_hz, 0 if has_seconds else None, least=column + 1)
+    return track.stretch(cursor, series, lead + len(titles))
 
 
 def _leading_columns(first: Batch, channels: int, rate_hz: float | None) -> int:
@@ -119,11 +114,8 @@ def from_mat(path: Path, variables: Variables) -> Contents | None:
         return np.broadcast_to(values, np.shape(variables["datastart"]))
 
     firsts, lasts, rates = table("datastart", 0), table("dataend", 0), table("samplerate", 0)
-    units, offsets, scales = (
-        table("unittextmap", 0),
-        table("scaleoffset", 0),
-        table("scaleunits", 1),
-    )
+    offsets, scales = table("scaleoffset", 0), table("scaleunits", 1)
+    units = table("unittextmap", 0)
     check_gap_count(path, firsts.shape[1])
 
     def block(at: tuple[int, int]) -> Signal:
@@ -154,8 +146,7 @@ def _from_simple_mat(path: Path, variables: Variables) -> Contents:
     def block(channel: int, suffix: str) -> Signal:
         stamps, _ = column_of(variables["ticktimes" + suffix], 0)
         units = cell(texts(variables, "units" + suffix), channel)
-        signal = Signal(*column_of(variables["data" + suffix], channel), None, units)
-        return timed(replace(signal, start_s=float(stamps(0, 1)[0])), stamps)
+        return timed(Signal(*column_of(variables["data" + suffix], channel), None, units), stamps)
 
     names = [cell(texts(variables, "titles_block1"), n) for n in range(count)]
     return Contents(names, lambda n: stitch(path, [block(n, suffix) for suffix in suffixes]))

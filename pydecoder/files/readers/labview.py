@@ -2,9 +2,9 @@
 
 import math
 import re
+from copy import copy
 from dataclasses import replace
 from datetime import date
-from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -13,8 +13,9 @@ from pydecoder.files import clock
 from pydecoder.files.contents import Contents, Request, Signal
 from pydecoder.files.gaps import check_gap_count
 from pydecoder.files.stretches import stitch
-from pydecoder.files.text.cursor import Cursor, cell, number
-from pydecoder.files.text.track import Track
+from pydecoder.files.text.cells import cell, number
+from pydecoder.files.text.cursor import Cursor
+from pydecoder.files.text.track import Series, Track
 
 # `Delta_X` is written with six decimals.
 _ROUNDING_S = 5.01e-7
@@ -24,42 +25,41 @@ Header = dict[str, list[str]]
 
 
 def read(request: Request) -> Contents:
-    with Cursor(request.path, request.decimal) as cursor:
-        header = _first_header(cursor)
-    columns = _columns(header)
-    rates_hz = [clock.rate_of(number(_fact(header, "Delta_X", column))) for column in columns]
-    names = [header["X_Value"][column] for column in columns]
-    return Contents(names, partial(_load, request), [rate or math.inf for rate in rates_hz])
+    cursor = Cursor(request.path, request.decimal)
+    cursor.seek("LabVIEW Measurement")
+    cursor.take()
+    cursor.adopt_separator()
+    header = _header(cursor)
+    if not (titles := header.get("X_Value")):
+        raise cursor.error("the row of titles, which starts with X_Value, is missing")
+    columns = [n for n in range(len(titles) - (titles[-1] == "Comment")) if titles[n] != "X_Value"]
+    rates_hz = [clock.rate_of(number(_fact(header, "Delta_X", n))) or math.inf for n in columns]
+    names = [titles[column] for column in columns]
+    return Contents(names, lambda n: _load(copy(cursor), header, columns[n]), rates_hz)
 
 
-def _load(request: Request, channel: int) -> Signal:
+def _load(cursor: Cursor, header: Header, column: int) -> Signal:
     segments: list[Signal] = []
     days_s: list[float] = []
-    with Cursor(request.path, request.decimal) as cursor:
-        header, track = _first_header(cursor), Track(cursor)
-        titles, column = header["X_Value"], _columns(header)[channel]
-        time_column = _time_column(cursor, header, column)
-        interval_s = number(_fact(header, "Delta_X", column))
-        while True:
-            if cell(header["X_Value"], column) != titles[column]:
-                raise cursor.error(
-                    "this segment has other channels than the first; export it alone"
-                )
-            rows = (cursor.check_width(batch, 0, len(titles)) for batch in cursor.rows())
-            rate_hz = clock.rate_of(number(_fact(header, "Delta_X", column))) or None
-            units = _fact(header, "Y_Unit_Label", column)
-            segment = track.stretch(rows, column, rate_hz, units, time_column)
-            if time_column is None:
-                start_s = number(_fact(header, "X0", column)) + (segment.start_s or 0)
-                segment = replace(segment, start_s=start_s)
-            if segment.length:
-                segments.append(segment)
-                days_s.append(_wall_clock_s(header, column))
-            check_gap_count(request.path, len(segments))
-            if not _SEGMENT.match(cursor.peek() or ""):
-                break
-            header = header | _header(cursor)
-        cursor.skip_closing_notes()
+    titles, time_column = header["X_Value"], _time_column(cursor, header, column)
+    track, interval_s = Track(), number(_fact(header, "Delta_X", column))
+    while True:
+        if cell(header["X_Value"], column) != titles[column]:
+            raise cursor.error("this segment has other channels than the first; export it alone")
+        rate_hz = clock.rate_of(number(_fact(header, "Delta_X", column))) or None
+        series = Series(column, _fact(header, "Y_Unit_Label", column), rate_hz, time_column)
+        segment = track.stretch(cursor, series, len(titles))
+        if time_column is None:
+            start_s = number(_fact(header, "X0", column)) + (segment.start_s or 0)
+            segment = replace(segment, start_s=start_s)
+        if segment.length:
+            segments.append(segment)
+            days_s.append(_wall_clock_s(header, column))
+        check_gap_count(cursor.path, len(segments))
+        if not _SEGMENT.match(cursor.peek()):
+            break
+        header = header | _header(cursor)
+    cursor.skip_closing_notes()
     if len(segments) > 1 and len({segment.start_s for segment in segments}) == 1:
         # Each segment counts from its own start, which the date and time then give.
         segments = [
@@ -68,12 +68,12 @@ def _load(request: Request, channel: int) -> Signal:
     if segments and interval_s > 0:
         rate_hz, warnings = _true_rate(segments, interval_s, time_column is not None)
         segments = [
-            replace(one, rate_hz=rate_hz, warnings=[*one.warnings, *warnings])
+            replace(one.warned(*warnings), rate_hz=rate_hz)
             if one.length < 100 or math.isclose(one.rate_hz or 0, rate_hz, rel_tol=0.03)
             else one
             for one in segments
         ]
-    return stitch(request.path, segments)
+    return stitch(cursor.path, segments)
 
 
 def _true_rate(segments: list[Signal], interval_s: float, timed: bool) -> tuple[float, list[str]]:
@@ -95,20 +95,10 @@ def _true_rate(segments: list[Signal], interval_s: float, timed: bool) -> tuple[
     ]
 
 
-def _first_header(cursor: Cursor) -> Header:
-    cursor.seek("LabVIEW Measurement")
-    cursor.take()
-    cursor.adopt_separator()
-    header = _header(cursor)
-    if "X_Value" not in header:
-        raise cursor.error("the row of titles, which starts with X_Value, is missing")
-    return header
-
-
 def _header(cursor: Cursor) -> Header:
     """Each line by its key. A value stands in the column of its channel, or of that one's X."""
     header = {}
-    while cursor.peek() is not None and not cursor.at_numbers():
+    while cursor.peek() and not cursor.at_numbers():
         row = cursor.cells()
         if cell(row, 0) == "***Start_Special***":
             cursor.seek(r"\*\*\*End_Special")
@@ -116,12 +106,6 @@ def _header(cursor: Cursor) -> Header:
         if cell(row, 0) == "X_Value":
             break
     return header
-
-
-def _columns(header: Header) -> list[int]:
-    titles = header["X_Value"]
-    titles = titles[:-1] if titles[-1] == "Comment" else titles
-    return [column for column, title in enumerate(titles) if title != "X_Value"]
 
 
 def _fact(header: Header, key: str, column: int) -> str:

@@ -3,17 +3,16 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pydecoder.files.contents import Contents, Request, Signal
 from pydecoder.files.gaps import check_gap_count
-from pydecoder.files.recording import truncated
+from pydecoder.files.recording import shifted, truncated
 from pydecoder.files.stretches import stitch
-from pydecoder.files.text.cells import tidy
-from pydecoder.files.text.cursor import Cursor, number
+from pydecoder.files.text.cells import number, tidy
+from pydecoder.files.text.cursor import Cursor
 from pydecoder.files.text.track import Numbers
 
 MAX_SWEEP_SAMPLES = 1 << 22
@@ -34,21 +33,20 @@ def read(request: Request) -> Contents:
     latest: dict[str, str] = {}
     own: dict[str, dict[str, str]] = {}
     count = 0
-    with Cursor(request.path, request.decimal) as cursor:
-        for section in _sections(cursor):
-            latest |= section.facts
-            channel = latest.get("channel number", "1")
-            name = f"{latest.get('master anatomy', '')} Channel {channel}".strip()
-            if "channel number" in section.facts:
-                own.setdefault(name, {}).update(section.facts)
-            facts = latest | own.get(name, {})
-            khz = number(facts.get("subsampled(khz)", ""))
-            khz = khz if khz > 0 else number(facts.get("sampling frequency(khz)", ""))
-            for kind, sweep in section.sweeps:
-                sweep = replace(sweep, rate_hz=round(1000 * khz, 6) if khz > 0 else None)
-                channels.setdefault(name, {}).setdefault(kind, []).append(sweep)
-            count += len(section.sweeps)
-            check_gap_count(request.path, count)
+    for section in _sections(Cursor(request.path, request.decimal)):
+        latest |= section.facts
+        channel = latest.get("channel number", "1")
+        name = f"{latest.get('master anatomy', '')} Channel {channel}".strip()
+        if "channel number" in section.facts:
+            own.setdefault(name, {}).update(section.facts)
+        facts = latest | own.get(name, {})
+        khz = number(facts.get("subsampled(khz)", ""))
+        khz = khz if khz > 0 else number(facts.get("sampling frequency(khz)", ""))
+        for kind, sweep in section.sweeps:
+            sweep = replace(sweep, rate_hz=round(1000 * khz, 6) if khz > 0 else None)
+            channels.setdefault(name, {}).setdefault(kind, []).append(sweep)
+        count += len(section.sweeps)
+        check_gap_count(request.path, count)
     traces = [kinds[min(kinds, key=_KINDS.index)] for kinds in channels.values()]
     rates_hz = [sweeps[0].rate_hz or np.inf for sweeps in traces]
     return Contents(list(channels), lambda n: _joined(request, traces[n]), rates_hz)
@@ -68,18 +66,16 @@ def _joined(request: Request, sweeps: list[Signal]) -> Signal:
 
 def _sections(cursor: Cursor) -> Iterator[_Section]:
     section, store, has_commas = _Section(), Numbers(), False
-    while cursor.peek() is not None:
-        line = cursor.take().strip(_BLANKS)
+    while cursor.peek():
+        line = cursor.take(in_header=False).strip(_BLANKS)
         key, _, value = line.partition("=")
         if line.startswith("["):
             yield section
             section = _Section()
         elif trace := _TRACE.match(tidy(key[:200])):
-            stated = int(trace[3])
-            samples = _samples(cursor, value, stated, has_commas)
-            warnings = [truncated(cursor.path, len(samples), stated)] * (len(samples) < stated)
-            fetch = partial(store.read, offset=store.length)
-            store.append(samples)
+            fetch = shifted(store.read, store.length)
+            store.append(samples := _samples(cursor, value, int(trace[3]), has_commas))
+            warnings = truncated(cursor.path, len(samples), int(trace[3]))
             sweep = Signal(fetch, len(samples), None, trace[2], warnings)
             section.sweeps.append((trace[1].lower(), sweep))
         elif re.match(r"(?i)channel number|subsampled|sampling freq|master anatomy", key):
@@ -96,10 +92,10 @@ def _samples(cursor: Cursor, text: str, stated: int, has_commas: bool) -> NDArra
     fields: list[str] = []
     while True:
         fields += re.findall(r'[^\s,;/"]+', text.replace("−", "-"))
-        if not text.endswith("/") or cursor.peek() is None or len(fields) > 2 * stated:
+        if not text.endswith("/") or not cursor.peek() or len(fields) > 2 * stated:
             break
-        text = cursor.take().strip(_BLANKS)
-    is_cut = cursor.peek() is None
+        text = cursor.take(in_header=False).strip(_BLANKS)
+    is_cut = not cursor.peek()
     if not any("." in text for text in fields) and (
         len(fields) == 2 * stated or (has_commas and len(fields) != stated)
     ):
@@ -110,6 +106,4 @@ def _samples(cursor: Cursor, text: str, stated: int, has_commas: bool) -> NDArra
         # The last value of a file that was cut may lack some digits.
         return np.array(fields if len(fields) == stated else fields[:-1], float)
     except ValueError as error:
-        raise cursor.error(
-            f"the sweep has a value that is no number ({error!s:.80})", line
-        ) from None
+        raise cursor.error(f"a value of the sweep is no number ({error!s:.80})", line) from None

@@ -1,4 +1,4 @@
-"""Spike2 and other acquisition systems' own formats, through neo."""
+"""Acquisition systems' own formats, through neo."""
 
 import inspect
 import os
@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 
 from pydecoder.extras import import_extra, parsing
 from pydecoder.files.contents import Contents, Request, Signal
-from pydecoder.files.stretches import stitch
+from pydecoder.files.recording import joined, scaled, sliced
+from pydecoder.files.stretches import in_blocks, stitch
 
 # Each system's name in neo, by extension.
 _SYSTEMS = {
-    ".smr": "Spike2",
     ".smrx": "Ced",
     ".abf": "Axon",
     ".rhd": "Intan",
@@ -24,16 +24,13 @@ _SYSTEMS = {
     ".plx": "Plexon",
     ".nex": "NeuroExplorer",
     ".edr": "WinEdr",
-    ".oebin": "OpenEphysBinary",
     ".ncs": "Neuralynx",
     ".tsq": "Tdt",
     **{f".ns{number}": "Blackrock" for number in range(1, 7)},
 }
 # The other files of a recording, as patterns from its folder.
 _COMPANIONS = {
-    "Spike2": ("*.s2r", "*.s2rx"),
     "Intan": ("*.dat",),
-    "OpenEphysBinary": ("continuous/*/*", "events/**/*.npy", "sync_messages.txt"),
     "Neuralynx": ("*.ncs", "*.nev", "*.nse", "*.ntt"),
     "Tdt": ("*.[tT][bB][kK]", "*.[tT]dx", "*.tev", "*.sev"),
     "Blackrock": ("*.ns[1-6]", "*.nev", "*.ccf", "*.sif"),
@@ -43,20 +40,14 @@ _GAP_TOLERANCE_MS = 0.1
 
 
 def read(request: Request) -> Contents:
-    path = request.path
-    return contents_of(path, open_reader(path))
-
-
-def open_reader(path: Path) -> Any:
     """neo would take in the whole folder or set of files, so it is held to the one asked for."""
+    path = request.path
     system = _SYSTEMS[path.suffix.lower()]
     rawio = import_extra("neo.rawio", "neo", f"reading {path.suffix} files")
     if system == "Ced":
         import_extra("sonpy", "sonpy", "reading .smrx files (or export to .smr from Spike2)")
     reader_class, place = getattr(rawio, f"{system}RawIO"), Path(os.path.abspath(path))
     options: dict[str, Any] = {
-        # Grouping channels would lose their names.
-        "try_signal_grouping": False,
         "include_filenames": [path.name],
         "nsx_to_load": int(path.suffix[-1]) if system == "Blackrock" else None,
         "load_nev": False,
@@ -66,15 +57,10 @@ def open_reader(path: Path) -> Any:
     }
     known = inspect.signature(reader_class).parameters
     with parsing(path, _kind(path)):
-        target = place.parent if system in ("Neuralynx", "OpenEphysBinary") else place
+        target = place.parent if system == "Neuralynx" else place
         reader = reader_class(str(target), **{k: v for k, v in options.items() if k in known})
         reader.parse_header()
-    return reader
-
-
-def contents_of(path: Path, reader: Any) -> Contents:
-    channels = reader.header["signal_channels"]
-    patterns = _COMPANIONS.get(_SYSTEMS[path.suffix.lower()], ())
+    channels, patterns = reader.header["signal_channels"], _COMPANIONS.get(system, ())
     return Contents(
         [str(name) for name in channels["name"]],
         partial(_load, path, reader),
@@ -92,29 +78,47 @@ def _load(path: Path, reader: Any, channel: int) -> Signal:
             raw = reader.get_analogsignal_chunk(0, segment, start, stop, stream, [within])
             return raw[:, 0].astype(np.float64) * float(chosen["gain"]) + float(chosen["offset"])
 
-    system = _SYSTEMS[path.suffix.lower()]
-    # Asked for a Plexon channel's very last sample, neo returns its whole last block as zeros.
-    spared = system == "Plexon"
     with parsing(path, _kind(path)):
         stream = reader.header["signal_streams"]["id"].tolist().index(chosen["stream_id"])
         within = int(np.sum(channels["stream_id"][:channel] == chosen["stream_id"]))
         segments = [
             Signal(
                 partial(stored, segment),
-                int(reader.get_signal_size(0, segment, stream)) - spared,
+                int(reader.get_signal_size(0, segment, stream)),
                 float(chosen["sampling_rate"]),
                 str(chosen["units"]),
                 start_s=float(reader.get_signal_t_start(0, segment, stream)),
             )
             for segment in range(reader.segment_count(0))
         ]
-    signal = stitch(path, segments)
-    if system in ("Plexon", "NeuroExplorer"):
-        signal = replace(signal, notes=["if this recording was paused, the pauses are closed up"])
-    if reader.block_count() > 1:
-        warning = f"only the first of the file's {reader.block_count()} blocks is read"
-        return replace(signal, warnings=[*signal.warnings, warning])
-    return signal
+        signal = _with_pauses(path, reader, channel, stitch(path, segments))
+    warning = f"only the first of the file's {reader.block_count()} blocks is read"
+    return signal.warned(warning) if reader.block_count() > 1 else signal
+
+
+def _with_pauses(path: Path, reader: Any, channel: int, signal: Signal) -> Signal:
+    """neo joins these systems' blocks end to end, and keeps their times in private tables."""
+    system, chosen = _SYSTEMS[path.suffix.lower()], reader.header["signal_channels"][channel]
+    if system == "Tdt":
+        starts_s = reader._sigs_index[0][channel]["timestamp"]
+        firsts = np.linspace(0, signal.length, len(starts_s), endpoint=False).round()
+        starts_s = starts_s - starts_s[:1] + signal.start_s
+    elif system == "NeuroExplorer":
+        entity = reader._entity_headers[int(chosen["id"])]
+        table = np.frombuffer(reader._memmap, "<i4", 2 * int(entity["n"]), int(entity["offset"]))
+        ticks, firsts = table.reshape(2, -1)
+        starts_s = ticks / reader.global_header["freq"]
+    elif system == "Plexon":
+        # neo also miscounts blocks of unequal size, and zeroes the last one.
+        table = reader._data_blocks[5][int(chosen["id"])]
+        places, sizes = table["pos"].tolist(), (table["size"] // 2).tolist()
+        blocks = map(partial(np.frombuffer, reader._memmap, "<i2"), sizes, places)
+        fetch = scaled(joined(list(map(sliced, blocks)), sizes), float(chosen["gain"]))
+        signal, firsts = replace(signal, fetch=fetch), np.cumsum([0, *sizes[:-1]])
+        starts_s = table["timestamp"] / reader._global_ssampling_rate
+    else:
+        return signal
+    return in_blocks(path, signal, firsts, starts_s)
 
 
 def _kind(path: Path) -> str:

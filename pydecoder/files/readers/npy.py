@@ -8,16 +8,12 @@ import numpy as np
 from pydecoder.errors import InputError
 from pydecoder.files.contents import Contents, Request, Signal
 from pydecoder.files.packed import PackedChannel
-from pydecoder.files.recording import (
-    file_size,
-    time_and_channels,
-    truncated,
-)
+from pydecoder.files.recording import time_and_channels, truncated
 
 
 def read(request: Request) -> Contents:
     path = request.path
-    shape, fortran_order, dtype, offset = _npy_header(path)
+    shape, fortran_order, dtype, offset = npy_header(path)
     if dtype.kind not in "iuf":
         raise InputError(f"{path} holds {dtype} values, not real numbers")
     length, channels, time_first = time_and_channels(path, shape)
@@ -27,14 +23,13 @@ def read(request: Request) -> Contents:
             packed = PackedChannel(path, dtype.str, offset, channels, channel)
         else:
             packed = PackedChannel(path, dtype.str, offset + channel * length * dtype.itemsize)
-        present = min(length, packed.frames_in(file_size(path)))
-        warnings = [truncated(path, present, length)] if present < length else []
-        return Signal(packed.read, present, warnings=warnings)
+        present = min(length, packed.length)
+        return Signal(packed.read, present, warnings=truncated(path, present, length))
 
     return Contents([""] * channels, load)
 
 
-def _npy_header(path: Path) -> tuple[tuple[int, ...], bool, np.dtype, int]:
+def npy_header(path: Path) -> tuple[tuple[int, ...], bool, np.dtype, int]:
     npy = np.lib.format
     with path.open("rb") as file:
         try:

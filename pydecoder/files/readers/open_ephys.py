@@ -1,16 +1,23 @@
-"""Open Ephys's older .continuous files: one channel, in records that each have a timestamp."""
+"""Open Ephys's binary recordings (.oebin), and its older files of one channel (.continuous)."""
 
+import json
 import re
 from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from pydecoder.errors import InputError
+from pydecoder.extras import parsing
 from pydecoder.files.contents import Contents, Request, Signal
 from pydecoder.files.gaps import counter_gaps
-from pydecoder.files.packed import BlockChannel
+from pydecoder.files.packed import BlockChannel, PackedChannel
+from pydecoder.files.readers.npy import npy_header
 from pydecoder.files.recording import file_size, scaled
-from pydecoder.files.text.cursor import number
+from pydecoder.files.stretches import timed
+from pydecoder.files.text.cells import number
+from pydecoder.files.text.encoding import read_text
 
 _HEADER_BYTES = 1024
 _RECORD = np.dtype(
@@ -19,6 +26,54 @@ _RECORD = np.dtype(
 
 
 def read(request: Request) -> Contents:
+    path = request.path
+    with parsing(path, "an Open Ephys recording"):
+        streams = json.loads(read_text(path, 16 << 20))["continuous"]
+        found = [
+            (folder, stream, column)
+            for stream in sorted(streams, key=lambda stream: stream["folder_name"].split("/")[0])
+            if (folder := path.parent / "continuous" / stream["folder_name"]).is_dir()
+            for column in range(len(stream["channels"]))
+        ]
+        names = [str(stream["channels"][column]["channel_name"]) for _, stream, column in found]
+        rates_hz = [float(stream["sample_rate"]) for _, stream, _ in found]
+
+    def load(channel: int) -> Signal:
+        with parsing(path, "an Open Ephys recording"):
+            return _load(*found[channel])
+
+    patterns = ("continuous/*/*", "events/**/*.npy", "sync_messages.txt")
+    return Contents(names, load, rates_hz, [f for p in patterns for f in path.parent.glob(p)])
+
+
+def _load(folder: Path, stream: dict[str, Any], column: int) -> Signal:
+    channel, rate_hz = stream["channels"][column], float(stream["sample_rate"])
+    stored = PackedChannel(folder / "continuous.dat", "<i2", 0, len(stream["channels"]), column)
+    units = channel.get("units") or ("V" if "ADC" in channel["channel_name"] else "uV")
+    signal = Signal(scaled(stored.read, channel["bit_volts"]), stored.length, rate_hz, units)
+    # Before version 0.6, timestamps.npy held the sample numbers. Now it holds seconds.
+    files = [folder / name for name in ("sample_numbers.npy", "timestamps.npy")]
+    if not (path := next(filter(Path.is_file, files), None)):
+        return signal.warned("sample_numbers.npy is missing, so dropped samples would not show")
+    # After a crash the header's shape is stale, so the file's size gives the count.
+    _, _, dtype, offset = npy_header(path)
+    stamps = PackedChannel(path, dtype.str, offset)
+    count = min(stamps.length, signal.length)
+    if dtype.kind == "f":
+        checked = timed(replace(signal, length=count), stamps.read)
+        return replace(checked, length=signal.length, rate_hz=rate_hz)
+    signal = replace(signal, start_s=float(stamps.read(0, 1)[0]) / rate_hz if count else None)
+    try:
+        gaps = counter_gaps(path, stamps.read, count)
+    except InputError:
+        return signal.warned(f"{path.name} does not count the samples, so it is ignored")
+    if gaps and count + sum(missing for _, missing in gaps) == signal.length:
+        return signal.warned(f"{path.name} jumps, but the data have their full length and are kept")
+    unchecked = f"{path.name} has {stamps.length} entries for {signal.length} samples"
+    return replace(signal, gaps=gaps, warnings=[unchecked] * (stamps.length != signal.length))
+
+
+def read_continuous(request: Request) -> Contents:
     path = request.path
     with path.open("rb") as file:
         text = file.read(_HEADER_BYTES).decode("latin-1")

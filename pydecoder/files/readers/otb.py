@@ -14,7 +14,7 @@ from pydecoder.errors import InputError
 from pydecoder.extras import parsing
 from pydecoder.files.contents import Contents, Request, Signal
 from pydecoder.files.packed import PackedChannel
-from pydecoder.files.recording import MAX_CHANNELS, file_size, scaled, truncated
+from pydecoder.files.recording import MAX_CHANNELS, scaled, truncated
 
 MAX_MEMBERS = 1000
 MAX_XML_BYTES = 4 << 20
@@ -56,13 +56,11 @@ def read(request: Request) -> Contents:
         one, member = channels[number], channels[number].member
         packed = PackedChannel(path, one.encoding, member.offset_data, one.columns, one.column)
         stated = packed.frames_in(member.offset_data + member.size)
-        length = min(stated, packed.frames_in(file_size(path)))
-        warnings = [truncated(path, length, stated)] * (length < stated)
-        signal = Signal(packed.read, length, one.rate_hz, "", warnings)
+        length = min(stated, packed.length)
+        signal = Signal(packed.read, length, one.rate_hz, "", truncated(path, length, stated))
         if scale := one.millivolts:
             return replace(signal, fetch=scaled(packed.read, scale), units="mV")
-        unknown = "the file does not give this input's range in volts, so it stays in counts"
-        return replace(signal, warnings=[*warnings, unknown])
+        return signal.warned("the file gives no range in volts, so this input stays in counts")
 
     return Contents([one.name for one in channels], load, [one.rate_hz for one in channels])
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from pydecoder.errors import InputError
 from pydecoder.files.contents import Contents, Request, Signal
 from pydecoder.files.packed import INT24, PackedChannel
-from pydecoder.files.recording import MAX_CHANNELS, file_size, truncated
+from pydecoder.files.recording import MAX_CHANNELS, truncated
 
 _INTEGER, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _ENCODINGS = {
@@ -30,7 +30,7 @@ _MAX_CHUNKS = 1000
 
 def read(request: Request) -> Contents:
     path = request.path
-    description, offset, stated_bytes = _find_chunks(path)
+    description, offset, size = _find_chunks(path)
     tag, channels, rate_hz, _, frame_bytes, bits = struct.unpack_from("<HHIIHH", description)
     if tag == _EXTENSIBLE:
         tag = int.from_bytes(description[24:26], "little")
@@ -43,12 +43,8 @@ def read(request: Request) -> Contents:
             "PCM or floating point"
         )
     packed = PackedChannel(path, encoding, offset, channels)
-    length, warnings = packed.frames_in(file_size(path)), []
-    if stated_bytes not in _UNKNOWN_SIZES:
-        stated = packed.frames_in(offset + stated_bytes)
-        if length < stated:
-            warnings.append(truncated(path, length, stated))
-        length = min(length, stated)
+    stated = packed.length if size in _UNKNOWN_SIZES else packed.frames_in(offset + size)
+    length, warnings = min(packed.length, stated), truncated(path, packed.length, stated)
 
     def fetch(channel: int, start: int, stop: int) -> NDArray[Any]:
         samples = replace(packed, channel=channel).read(start, stop)

@@ -12,10 +12,11 @@ from numpy.typing import NDArray
 from pydecoder.errors import InputError
 from pydecoder.files.contents import Contents, Request, Signal
 from pydecoder.files.packed import INT12, INT24, PackedChannel
-from pydecoder.files.recording import MAX_CHANNELS, file_size, truncated
+from pydecoder.files.recording import MAX_CHANNELS, truncated
 from pydecoder.files.text.encoding import read_text
 
 MAX_HEADER_BYTES = 1 << 20
+MAX_FRAME_SAMPLES = 1 << 16
 DEFAULT_RATE_HZ = 250.0
 DEFAULT_GAIN = 200.0
 _OUR_COMMENT = "# recorded by pydecoder"
@@ -59,7 +60,8 @@ def read(request: Request) -> Contents:
     elsewhere = {
         n for n, one in enumerate(signals) if request.part and not _names(one, request.part)
     }
-    return Contents([one.label for one in signals], load, companions=files, unlikely=elsewhere)
+    rates_hz = [rate_hz * one.samples_per_frame for one in signals]
+    return Contents([one.label for one in signals], load, rates_hz, files, unlikely=elsewhere)
 
 
 def describes(header: Path, data: Path) -> bool:
@@ -82,13 +84,20 @@ def _load(
 
     encoding, zero = _FORMATS[signal.format]
     data = _data_path(header, signal.file_name)
-    packed = PackedChannel(
-        data, encoding, signal.offset, len(interleaved), interleaved.index(channel)
-    )
-    length = packed.frames_in(file_size(data))
-    warnings = []
-    if length < stated_length:
-        warnings.append(truncated(data, length, stated_length))
+    # A faster signal has several samples in each frame.
+    widths, each = [signals[n].samples_per_frame for n in interleaved], signal.samples_per_frame
+    if sum(widths) > MAX_FRAME_SAMPLES:
+        raise InputError(f"{header} has over {MAX_FRAME_SAMPLES} samples in a frame, the limit")
+    column, width = sum(widths[: interleaved.index(channel)]), sum(widths)
+    packed = PackedChannel(data, encoding, signal.offset)
+
+    def stored(start: int, stop: int) -> NDArray[np.float64]:
+        frames = packed.read(start // each * width, -(-stop // each) * width).reshape(-1, width)
+        own = frames[:, column : column + each].ravel()[start % each :][: stop - start]
+        return own.astype(np.float64) - zero
+
+    length, stated_length = packed.length // width * each, stated_length * each
+    warnings = truncated(data, length, stated_length)
     if not signal.gain:
         warnings.append("the header gives no gain, so amplitudes are uncalibrated")
     length, lowest = min(length, stated_length or length), -(2 ** (packed.bits - 1))
@@ -96,18 +105,16 @@ def _load(
     may_clip = _OUR_COMMENT not in read_text(header, MAX_HEADER_BYTES)
 
     def fetch(start: int, stop: int) -> NDArray[np.float64]:
-        digital = packed.read(start, stop).astype(np.float64) - zero
+        digital = stored(start, stop)
         missing = digital == lowest
         if may_clip and missing.any():
             first = max(0, start - _LONGEST_CLIPPING - _NEAR_SAMPLES)
-            around = packed.read(first, min(length, stop + _LONGEST_CLIPPING + _NEAR_SAMPLES))
-            missing &= ~_clipped(around.astype(np.float64) - zero, lowest)[
-                start - first : stop - first
-            ]
+            around = stored(first, min(length, stop + _LONGEST_CLIPPING + _NEAR_SAMPLES))
+            missing &= ~_clipped(around, lowest)[start - first : stop - first]
         digital[missing] = np.nan
         return (digital - signal.baseline) / (signal.gain or DEFAULT_GAIN)
 
-    return Signal(fetch, length, rate_hz, signal.units, warnings)
+    return Signal(fetch, length, rate_hz * each, signal.units, warnings)
 
 
 def _clipped(digital: NDArray[np.float64], lowest: int) -> NDArray[np.bool_]:
@@ -158,7 +165,7 @@ def _parse_signal(path: Path, line: str) -> _Signal:
     return _Signal(
         file_name=file_name,
         format=layout[1],
-        samples_per_frame=int(layout[2] or 1),
+        samples_per_frame=int(layout[2] or 0) or 1,
         skew=int(layout[3] or 0),
         offset=int(layout[4] or 0),
         gain=_number(path, "gain", scaling[1] or "0"),
@@ -176,8 +183,6 @@ def _require_supported(path: Path, signal: _Signal, interleaved: list[_Signal]) 
         )
     if any(other.format != signal.format for other in interleaved):
         raise InputError(f"{path}: the signals in {signal.file_name} differ in format")
-    if any(other.samples_per_frame > 1 for other in interleaved):
-        raise InputError(f"{path}: several samples per frame (xN in the format) are unsupported")
     if signal.skew:
         raise InputError(f"{path}: skew (:N in the format) is unsupported")
 

@@ -15,7 +15,7 @@ from pydecoder.files.contents import Contents, Request, Signal
 from pydecoder.files.matlab import Variables, column_of, scalar, texts
 from pydecoder.files.recording import MAX_CHANNELS, scaled
 
-_LONG = 1000
+_SHORT, _LONG = 20, 1000
 _SAMPLING = r"samp(?:le|ling)?_?"
 _SURE_RATE = rf"fs|sr|fsamp(?:le)?|srate|sfreq|{_SAMPLING}(?:rate|freq|frequency)"
 _SURE_INTERVAL = rf"{_SAMPLING}(?:interval|period)"
@@ -167,7 +167,10 @@ def _channels(request: Request, scopes: _Scopes) -> list[_Channel]:
     least = min(_LONG, max((length for length, _ in shapes.values()), default=0))
     groups: dict[str, list[str]] = {}
     for name, (length, columns) in shapes.items():
-        if length >= least and (columns <= MAX_CHANNELS or len(shapes) == 1):
+        # A slow channel may be short, and is then known by a rate of its own.
+        rates = _Channel(scopes, name, 0, 0, 1).rates if _SHORT <= length < least else []
+        has_rate = any(rate.rank[0] == 0 or ("." in name and rate.rank == (1, 0)) for rate in rates)
+        if (length >= least or has_rate) and (columns <= MAX_CHANNELS or len(shapes) == 1):
             groups.setdefault(_cell_of(name), []).append(name)
     channels: list[_Channel] = []
     for group in sorted(groups, key=lambda g: (-max(shapes[n][0] for n in groups[g]), _natural(g))):
@@ -228,6 +231,7 @@ def _timed(request: Request, channel: _Channel, signal: Signal, clocks: list[_Ch
             is_sure = bool(rates) and rates[0].rank[0] < 2
             own = _Rate(rates[0].rank if is_sure else (1, 0), f"the times in {name}", rate_hz)
             rates = agreeing[:1] or sorted([*rates, own], key=lambda rate: rate.rank)
+        if found.step != 1 or found.gaps:
             signal = replace(signal, gaps=found.gaps)
             break
     if not rates:

@@ -1,14 +1,23 @@
-"""Numbers as people and spreadsheets write them."""
+"""Cells and numbers as people, spreadsheets and instruments write them."""
 
+import csv
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from functools import partial
+from itertools import pairwise
 
 from pydecoder.errors import InputError
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}
+SPACES = " "
+# Between columns, where a comma before a digit is a decimal mark.
+COMMA_SPACE = ", "
+BLANK = ' \t\xa0,;|"\x1a\0\ufeff'
 
+_MAX_REMARK_LINES = 10
 _MISSING = re.compile(r"|n/?a|null|none|-+|#[a-z/0]+[!?]?", re.IGNORECASE)
 _TYPOGRAPHY = str.maketrans(
     {"−": "-", "–": "-", "\xa0": "'", "\u202f": "'", "\u2009": "'", "’": "'", "\ufeff": None}
@@ -23,6 +32,42 @@ _NUMBER = {
 }
 # Also 1 234, (12), 12- and 12 mV, so that they are refused by name rather than taken for labels.
 _NUMBER_LIKE = re.compile(r"\(?[-+]?[.,]?\d[\d.,' ]{0,40}(?:[eE][-+]?\d+)?[-)]?\s?[a-zA-Zµμ%]{0,2}")
+
+
+def lines_of(text: str) -> list[str]:
+    """A quoted remark that runs over several lines moves to the first, and leaves them empty."""
+    lines = text.split("\n")
+    unbalanced = [n for n, line in enumerate(lines) if line.count('"') % 2] if '"' in text else []
+    for first, last in pairwise(unbalanced):
+        opens = last - first < _MAX_REMARK_LINES and re.search(r'(^|[,;\t|])"[^"]*$', lines[first])
+        if opens and re.match(r'[^"]*"(?:$|[,;\t|])', lines[last]):
+            lines[first : last + 1] = [" ".join(lines[first : last + 1]), *[""] * (last - first)]
+    return lines
+
+
+def split(lines: Sequence[str], separator: str) -> list[list[str]]:
+    """A row of cells for each line. A quote that is never closed takes no line but its own."""
+    if separator == SPACES:
+        lines = [" ".join(line.split()) for line in lines]
+    elif separator == COMMA_SPACE:
+        lines = [re.sub(r",(?!\d)", "\x1f", line).replace('"', "") for line in lines]
+        separator = "\x1f"
+    reader = partial(csv.reader, delimiter=separator, skipinitialspace=True)
+    with suppress(csv.Error):
+        if len(rows := list(reader(lines))) == len(lines):
+            return rows
+    return [next(reader([line[: csv.field_size_limit()].replace("\0", "\1")])) for line in lines]
+
+
+def cell(row: list[str], index: int) -> str:
+    return row[index] if index < len(row) else ""
+
+
+def number(text: str) -> float:
+    """The number that a header's cell starts with, under either decimal mark; NaN if none."""
+    found = re.match(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?", tidy(text)[:60], re.I)
+    value = float(found[0].replace(",", ".")) if found else math.nan
+    return value if math.isfinite(value) else math.nan
 
 
 def decimal_mark(name: str | None) -> str | None:

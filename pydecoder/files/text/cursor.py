@@ -1,10 +1,12 @@
-"""Walks through an instrument's text export: header lines one by one, and numbers in batches."""
+"""Walks through a text file: header lines one by one, and rows of numbers in batches."""
 
-import math
+import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import nullcontext, suppress
+from copy import copy
+from dataclasses import dataclass
 from pathlib import Path
-from types import TracebackType
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,16 +15,10 @@ from pydecoder.errors import InputError
 from pydecoder.files.recording import MAX_CHANNELS
 from pydecoder.files.text import cells
 from pydecoder.files.text.encoding import open_text
-from pydecoder.files.text.layout import SPACES, split
-from pydecoder.files.text.table import Batch
 
 MAX_LINE_CHARACTERS = 1 << 24
 MAX_HEADER_LINES = 10_000
-# Between columns, where a comma before a digit is a decimal mark.
-COMMA_SPACE = ", "
-
 _BATCH_CHARACTERS = 1 << 17
-_BLANK = ' \t\xa0,;|"\x1a\0\ufeff'
 _DATA = re.compile(
     r"""[\s,;|"']{0,5000}(?:[-+−–]?\.?\d[\d.,:e+-]{0,40}|[-+]?(?:nan|inf)\w*|n/?a|#N/A)["']?"""
     r"(?:\s*(?:[\t,;|]|$)| +[-+.\d#])",
@@ -30,24 +26,33 @@ _DATA = re.compile(
 )
 
 
-class Cursor:
-    """Empty rows are passed over. `decimal` is "point" or "comma", if the user has said which."""
+@dataclass(frozen=True)
+class Batch:
+    """Rows of cells, which may differ in length, and the line that each stands on."""
 
-    def __init__(self, path: Path, decimal: str | None = None) -> None:
+    lines: Sequence[int]
+    rows: list[list[str]]
+
+    def cells(self, column: int) -> list[str]:
+        return [row[column] if column < len(row) else "" for row in self.rows]
+
+
+class Cursor:
+    """A place in the file `path`, or in `text`. It holds no file open, so a copy is a bookmark.
+
+    `decimal` is "point" or "comma", if the user has said which.
+    """
+
+    # How many cells past a row's end must hold no number. Instruments list events further on.
+    _MARGIN = 1
+
+    def __init__(self, path: Path, decimal: str | None = None, text: str | None = None) -> None:
         self.path, self.separator = path, "\t"
         self._decimal = cells.decimal_mark(decimal)
-        self._file = open_text(path)
+        self._text = None if text is None else io.StringIO(text)
         self._lines: list[str] = []
-        self._at = self._passed = self._headers = 0
-        self._is_cut = False
-
-    def __enter__(self) -> "Cursor":
-        return self
-
-    def __exit__(
-        self, kind: type | None, error: BaseException | None, trace: TracebackType | None
-    ) -> None:
-        self._file.close()
+        self._at = self._passed = self._headers = self._position = 0
+        self._is_cut = self._has_ended = False
 
     @property
     def line_number(self) -> int:
@@ -56,141 +61,125 @@ class Cursor:
     def error(self, problem: str, line: int | None = None) -> InputError:
         return InputError(f"{self.path}, line {line or self.line_number}: {problem}")
 
-    def peek(self) -> str | None:
-        """The next line that is not empty, or None at the end."""
+    def peek(self) -> str:
+        """The next line that is not empty, or "" at the end."""
         while self._at < len(self._lines) or self._fill():
-            if self._lines[self._at].strip(_BLANK):
+            if self._is_row(self._lines[self._at]) is not None:
                 return self._lines[self._at]
             self._at += 1
-        return None
+        return ""
 
-    def take(self) -> str:
-        line = self.peek()
-        if line is None:
+    def take(self, in_header: bool = True) -> str:
+        self._headers += in_header
+        if self._headers > MAX_HEADER_LINES:
+            raise self.error(f"a header has more than {MAX_HEADER_LINES} lines, the limit")
+        if not (line := self.peek()):
             raise InputError(f"{self.path} holds no samples: it ends within a header")
         self._at += 1
         return line
 
-    def take_header(self) -> str:
-        self._headers += 1
-        if self._headers > MAX_HEADER_LINES:
-            raise self.error(f"a header has more than {MAX_HEADER_LINES} lines, the limit")
-        return self.take()
-
     def seek(self, pattern: str) -> re.Match[str]:
         """Move to the next line that starts with `pattern`."""
-        while not (found := re.match(rf'[\s"\ufeff]*(?:{pattern})', self.peek() or "", re.I)):
-            self.take_header()
+        while not (found := re.match(rf'[\s"\ufeff]*(?:{pattern})', self.peek(), re.IGNORECASE)):
+            self.take()
         return found
 
     def adopt_separator(self) -> None:
         """Columns are separated as they are in the next line."""
-        line = re.sub(r'"[^"]*"', '""', self.peek() or "")
-        self.separator = next((mark for mark in "\t;|," if mark in line), SPACES)
+        line = re.sub(r'"[^"]*"', '""', self.peek())
+        self.separator = next((mark for mark in "\t;|," if mark in line), cells.SPACES)
 
     def cells(self) -> list[str]:
-        """The next line's cells, without the empty ones at its end."""
-        found = self.peek_cells()
-        self.take_header()
-        return found
-
-    def peek_cells(self) -> list[str]:
-        line = (self.peek() or "")[: 1 << 20]
-        parts = re.findall(r'"[^"]*"|\S+', line) if self.separator == SPACES else self._split(line)
-        found = [cells.tidy(part) for part in parts]
+        """Take the next line's cells, without the empty ones at its end."""
+        found = [cells.tidy(c) for c in cells.split([self.peek()[: 1 << 20]], self.separator)[0]]
         while found and not found[-1]:
             found.pop()
         if len(found) > 2 * MAX_CHANNELS + 8:
             raise self.error(f"it has {len(found)} columns; the limit is {MAX_CHANNELS} channels")
+        self.take()
         return found
 
-    def at_numbers(self) -> bool:
-        return bool(_DATA.match(self.peek() or ""))
+    def peek_cells(self) -> list[str]:
+        return copy(self).cells() if self.peek() else []
 
-    def rows(self) -> Iterator[Batch]:
-        """Rows of numbers, up to the next line of another kind. Rows differ in length."""
+    def at_numbers(self) -> bool:
+        return bool(self._is_row(self.peek()))
+
+    def rows(self, most: int = 1 << 30, least: int = 0, whole: int = 0) -> Iterator[Batch]:
+        """Rows of `least` to `most` values, up to the next line of another kind.
+
+        A last row without a line end was cut, and is left out, if it has under `least` or `whole`.
+        """
         while self.at_numbers():
-            self._headers, first = 0, self._passed + 1
-            kept, at, lines = [], self._at, self._lines
-            for at in range(self._at, len(lines)):
-                if _DATA.match(lines[at]) and lines[at].strip(_BLANK):
-                    kept.append(at)
-                elif lines[at].strip(_BLANK):
-                    break
-            else:
-                at = len(lines)
-            self._at = at
-            yield Batch([first + n for n in kept], [self._split(lines[n]) for n in kept])
+            self._headers, lines, first, kept = 0, self._lines, self._passed + 1, []
+            # A row that may be cut is a batch of its own, so that it sways no guess.
+            is_last = self._is_cut and self._at == len(lines) - 1
+            end = len(lines) - (self._is_cut and not is_last)
+            while self._at < end and (is_row := self._is_row(lines[self._at])) is not False:
+                if is_row:
+                    kept.append(self._at)
+                self._at += 1
+            rows = cells.split([lines[n] for n in kept], self.separator)
+            if is_last and len(rows[-1]) - (not rows[-1][-1]) < max(least, whole):
+                del kept[-1], rows[-1]
+            for n, row in zip(kept, rows, strict=True):
+                if len(row) < least or (len(row) > most and self._overflows(row[most:])):
+                    both = "; if commas mark decimals too, use tabs" * (self.separator == ",")
+                    problem = f"{lines[n]!r:.40} has {len(row)} values, not {most}{both}"
+                    raise self.error(problem, first + n)
+            if rows:
+                yield Batch([first + n for n in kept], rows)
+
+    def first_rows(self) -> Batch | None:
+        return next(copy(self).rows(), None)
 
     def skip_closing_notes(self) -> None:
         """Text may follow the numbers, but more numbers after it mean a damaged row."""
-        line, text = self.line_number, self.peek()
-        while self.peek() is not None:
+        text, line = self.peek(), self.line_number
+        while self.peek():
             if self.at_numbers():
                 raise self.error(f"{text!r:.40} stands among the numbers", line)
-            self.take_header()
+            self.take(in_header=False)
 
-    def check_width(self, batch: Batch, least: int, most: int) -> Batch:
-        """Refuse rows with too few cells or too many numbers, but drop a last one cut short."""
-        if self._is_cut and self.peek() is None and len(batch.rows[-1]) < least:
-            batch = Batch(batch.lines[:-1], batch.rows[:-1])
-        for line, row in zip(batch.lines, batch.rows, strict=True):
-            if not least <= len(row) <= most and (
-                len(row) < least or cells.is_number(cells.tidy(row[most]))
-            ):
-                both = "; if commas mark decimals too, export with tabs" * (self.separator == ",")
-                raise self.error(f"it has {len(row)} values, not {most}{both}", line)
-        return batch
-
-    def column(self, batch: Batch, index: int) -> tuple[NDArray[np.float64], range]:
-        """A column's values, NaN where they are missing, and the rows between its empty ends."""
-        texts = [row[index] if index < len(row) else "" for row in batch.rows]
+    def numbers(self, batch: Batch, column: int) -> NDArray[np.float64]:
+        """One column of a batch. Empty cells and marks such as n/a are NaN."""
+        texts = batch.cells(column)
         joined = "\n".join(texts)
-        is_plain = "," not in joined or (self._decimal != "." and "." not in joined)
-        if is_plain and "_" not in joined:
-            try:
-                return np.array(joined.replace(",", ".").split("\n"), float), range(len(texts))
-            except ValueError:
-                pass
-        tidied = [cells.tidy(text) for text in texts]
-        filled = [row for row, text in enumerate(tidied) if text]
-        decimal = self._decimal or cells.evident_decimal(tidied[row] for row in filled[:100])
-        decimal = decimal or ("." if "." in joined else ",")
-        values = np.full(len(texts), np.nan)
-        for row in filled:
-            value = cells.to_number(tidied[row], decimal)
-            if value is None:
-                problem = f"{tidied[row]!r:.40} in column {index + 1} is not a number"
-                raise self.error(problem, batch.lines[row])
-            values[row] = value
-        return values, range(filled[0], filled[-1] + 1) if filled else range(0)
+        decimal = self._decimal or self._decimal_in(batch, texts, joined)
+        if "_" not in joined and (decimal == "." or "." not in joined):
+            with suppress(ValueError):
+                return np.array(joined.replace(decimal, ".").split("\n"), np.float64)
+        values = [cells.to_number(cells.tidy(text), decimal) if text else np.nan for text in texts]
+        if None in values:
+            row = values.index(None)
+            problem = f"{texts[row].strip()!r:.40} in column {column + 1} is not a number"
+            raise self.error(problem, batch.lines[row])
+        return np.array(values, np.float64)
 
-    def _split(self, line: str) -> list[str]:
-        if self.separator == COMMA_SPACE:
-            return re.split(r",(?!\d)", line)
-        return split(line, self.separator)
+    def _decimal_in(self, batch: Batch, texts: list[str], joined: str) -> str:
+        """Instruments do not group thousands, so a lone mark is the decimal one."""
+        if "," in joined and "." in joined:
+            return cells.evident_decimal(map(cells.tidy, texts)) or "."
+        return "," if "," in joined else "."
+
+    def _is_row(self, line: str) -> bool | None:
+        """None for a line that counts for nothing."""
+        return bool(_DATA.match(line)) or (False if line.strip(cells.BLANK) else None)
+
+    def _overflows(self, spare: list[str]) -> bool:
+        return any(cell and cells.is_number(cells.tidy(cell)) for cell in spare[: self._MARGIN])
 
     def _fill(self) -> bool:
-        self._passed += len(self._lines)
-        text = self._file.read(_BATCH_CHARACTERS)
-        rest = self._file.readline(MAX_LINE_CHARACTERS)
-        self._lines, self._at = (text + rest).split("\n"), 0
+        if self._has_ended:
+            return False
+        with nullcontext(self._text) if self._text else open_text(self.path) as file:
+            file.seek(self._position)
+            text, rest = file.read(_BATCH_CHARACTERS), file.readline(MAX_LINE_CHARACTERS)
+            self._position, self._has_ended = file.tell(), not rest.endswith("\n")
+        self._passed, self._at = self._passed + len(self._lines), 0
+        self._lines = cells.lines_of((text + rest).removesuffix("\n"))
+        self._is_cut = not (text + rest).endswith("\n")
         if len(rest) == MAX_LINE_CHARACTERS:
             problem = f"it is longer than {MAX_LINE_CHARACTERS} characters, the limit"
             raise self.error(problem, self._passed + len(self._lines))
-        if text:
-            self._is_cut = bool(self._lines[-1])
-        if not self._lines[-1]:
-            self._lines.pop()
-        return bool(self._lines)
-
-
-def number(text: str) -> float:
-    """The number that a header's cell starts with, under either decimal mark; NaN if none."""
-    found = re.match(r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[-+]?\d+)?", cells.tidy(text)[:60], re.I)
-    value = float(found[0].replace(",", ".")) if found else math.nan
-    return value if math.isfinite(value) else math.nan
-
-
-def cell(row: list[str], index: int) -> str:
-    return row[index] if index < len(row) else ""
+        return True

@@ -1,6 +1,5 @@
 """Works out a text table's separator, header and first row from the file's first lines."""
 
-import csv
 import re
 import unicodedata
 from collections import Counter
@@ -10,9 +9,8 @@ from itertools import pairwise, zip_longest
 from pathlib import Path
 
 from pydecoder.errors import InputError
-from pydecoder.files.text.cells import is_missing, is_number, resembles_number, tidy
+from pydecoder.files.text.cells import SPACES, is_missing, is_number, resembles_number, split, tidy
 
-SPACES = " "
 # In order of preference, where two split the rows equally well.
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)
 _BODY_LINES = 200
@@ -34,29 +32,15 @@ class Column:
     is_text: bool
 
 
-@dataclass(frozen=True)
-class Layout:
-    """`first_row` is the index of the first line of data."""
-
-    separator: str
-    columns: tuple[Column, ...]
-    first_row: int
-
-
-def split(line: str, separator: str) -> list[str]:
-    if separator == SPACES:
-        return line.split()
-    if '"' not in line or len(line) > csv.field_size_limit():
-        return line.split(separator)
-    return next(csv.reader([line.replace("\0", "")], delimiter=separator, skipinitialspace=True))
-
-
 def is_filler(line: str) -> bool:
     """A comment, or a row with nothing in it. A lone "" is how pandas writes a missing value."""
     return bool(_COMMENT.match(line)) or (line != '""' and not line.strip(' \t\xa0,;|"\x1a\0'))
 
 
-def find_layout(path: Path, lines: Sequence[str], decimal: str | None, min_columns: int) -> Layout:
+def find_layout(
+    path: Path, lines: Sequence[str], decimal: str | None, min_columns: int
+) -> tuple[str, list[Column], int]:
+    """The separator, the columns, and the index of the first line of data."""
     filled = [index for index, line in enumerate(lines) if not is_filler(line)]
     body = [lines[index] for index in filled if re.search(r"\d|nan", lines[index], re.IGNORECASE)]
     body = body[-_BODY_LINES:]
@@ -64,31 +48,32 @@ def find_layout(path: Path, lines: Sequence[str], decimal: str | None, min_colum
     if separator == "," and min_columns < 2 and _is_one_column(path, lines, filled, decimal):
         separator = SPACES
 
-    rows = {index: [tidy(cell) for cell in split(lines[index], separator)] for index in filled}
+    rows = {index: [tidy(cell) for cell in split([lines[index]], separator)[0]] for index in filled}
     sample = [row for row in rows.values() if any(map(resembles_number, row))][-_BODY_LINES:]
     width = Counter(map(len, reversed(sample))).most_common(1)[0][0] if sample else 0
     kinds = [_kind(cells) for cells in zip_longest(*sample, fillvalue="")][:width]
     numeric = [column for column, kind in enumerate(kinds) if kind == "number"]
     data = [index for index, row in rows.items() if _is_data(row, numeric)]
     if data[1:] and _is_numbered_header(rows[data[0]], sample[1:]):
-        return Layout(separator, tuple(Column("", "", "", k == "text") for k in kinds), data[1])
+        return separator, [Column("", "", "", kind == "text") for kind in kinds], data[1]
 
     first_row = _first_row(rows, data[0], numeric) if data else len(lines)
     titles, units = _header(lines[:first_row], separator, numeric, width)
-    if separator == "," and 1 < len(titles) < len(numeric) and _all_whole(sample):
+    are_whole = not any("." in cell or "," in cell for row in sample for cell in row)
+    if separator == "," and 1 < len(titles) < len(numeric) and are_whole:
         raise InputError(
             f"{path} has {len(titles)} column names but {width} values in a row, so commas seem "
             "to mark both columns and decimals; save it with semicolons or tabs between columns"
         )
     columns = zip_longest(titles, units, kinds, fillvalue="")
-    return Layout(separator, tuple(_column(*column) for column in columns), first_row)
+    return separator, [_column(*column) for column in columns], first_row
 
 
 def best_separator(lines: Sequence[str]) -> str:
     """The separator that leaves the most numbers, in rows of one width."""
 
     def merit(separator: str) -> tuple[float, int]:
-        rows = [split(line, separator) for line in lines]
+        rows = split(lines, separator)
         width, alike = Counter(map(len, reversed(rows))).most_common(1)[0]
         cells = [tidy(cell) for row in rows for cell in row if cell.strip()]
         numbers = sum(map(is_number, cells))
@@ -164,19 +149,14 @@ def _is_numbered_header(row: list[str], body: list[list[str]]) -> bool:
     return indexed or all("." in cell for cells in body for cell in cells if cell)
 
 
-def _all_whole(rows: list[list[str]]) -> bool:
-    return not any("." in cell or "," in cell for row in rows for cell in row)
-
-
 def _header(
     lines: Sequence[str], separator: str, numeric: list[int], width: int
 ) -> tuple[list[str], list[str]]:
     """The titles and the row of units, if any, from the lines above the data."""
     units: list[str] = []
     for line in reversed(lines):
-        cells = _header_cells(
-            _COMMENT.sub("", line, 1) if _COMMENT.match(line) else line, separator
-        )
+        comment = _COMMENT.match(line)
+        cells = _header_cells(line[comment.end() :] if comment else line, separator)
         named = sum(map(bool, cells))
         if not named or cells[0].endswith(("=", ":")):
             continue
@@ -198,12 +178,11 @@ def _header_cells(line: str, separator: str) -> list[str]:
     if separator == SPACES:
         cells = re.findall(r'"[^"]*"|\S+(?: [(\[][^\s)\]]*[)\]])?', line)
     else:
-        cells = split(line, separator)
+        cells = split([line], separator)[0]
     return ["".join(filter(str.isprintable, tidy(cell)))[:80] for cell in cells]
 
 
 def _column(title: str, unit: str, kind: str) -> Column:
     parts = _BRACKETED_UNIT.fullmatch(title) or _TRAILING_UNIT.fullmatch(title)
-    if parts:
-        return Column(title, parts[1], unit or parts[2], kind == "text")
-    return Column(title, title, unit, kind == "text")
+    name, own_unit = parts.groups() if parts else (title, "")
+    return Column(title, name, unit or own_unit, kind == "text")

@@ -57,7 +57,7 @@ def test_wfdb_defaults_baselines_and_offsets(fields, expected, units, tmp_path):
     ("header", "cause"),
     [
         ("a/2 1 10000\na.dat 16", "multi-segment"),
-        ("a 1 10000\na.dat 16x2", "samples per frame"),
+        ("a 1 10000\na.dat 16x99999", "samples in a frame, the limit"),
         ("a 1 10000\na.dat 16:3", "skew"),
         ("a 1 10000\na.dat 310", "format 310"),
         ("a 1 fast\na.dat 16", "rate field"),

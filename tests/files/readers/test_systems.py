@@ -36,8 +36,7 @@ def assert_reads(recording, rate_hz, units, samples):
 def test_a_system_opens_from_its_own_folder(save, units, gain, tmp_path, monkeypatch):
     path = save(tmp_path, COUNTS)
     monkeypatch.chdir(path.parent)
-    kept = COUNTS[:-1] if save is systems.plexon else COUNTS
-    assert_reads(read_recording(path.name), 20_000, units, gain * kept)
+    assert_reads(read_recording(path.name), 20_000, units, gain * COUNTS)
 
 
 @pytest.mark.parametrize(
