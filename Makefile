@@ -36,7 +36,7 @@ test-install: $(VENV)/installed-test
 	$(BIN)/python -m tests.check_install
 
 clean:
-	rm -rf build dist *.egg-info pydecoder/_native/*.so $(VENV)
+	rm -rf build dist *.egg-info pydecoder/_native/*.so pydecoder/_native/*.pyd $(VENV)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -56,4 +56,4 @@ build/sanitized/%.o: %.c $(C_HEADERS)
 build/sanitized/tests/c/%: build/sanitized/tests/c/%.o $(SANITIZED_OBJECTS)
 	$(CC) $(SANITIZE) $^ -lm -o $@
 
--include firmware_sim/*.mk
+-include firmware_sim/*.mk tests/*.mk

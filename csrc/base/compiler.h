@@ -51,7 +51,7 @@ static inline int emg_lowest_bit(uint32_t bits) {
 
 /* With -DEMG_WIDE_STEP, x86-64 gains a second copy of the step, in which the compiler may use AVX2
  * outside the kernels too. It computes the same, a twentieth faster, in 100 KB more code. */
-#if defined(EMG_WIDE_STEP) && defined(EMG_HAS_BUILTINS) && defined(__x86_64__)
+#if defined(EMG_WIDE_STEP) && defined(EMG_HAS_BUILTINS) && defined(__x86_64__) && !defined(_WIN32)
 #define EMG_WIDE __attribute__((target("avx2"), flatten))
 #endif
 

@@ -68,6 +68,8 @@ EMG_PRIVATE const emg_kernels *emg_plain_kernels(void);
 
 #ifndef EMG_HAS_BUILTINS
 /* The vector kernels are written for GCC and Clang. */
+#elif defined(_WIN32) && !defined(__clang__)
+/* GCC does not align the stack for AVX there. */
 #elif defined(__x86_64__)
 #define EMG_HAS_AVX2 1
 #elif defined(__ARM_NEON)

@@ -63,21 +63,18 @@ static peak_list highest_peaks(const float *row, int ticks) {
     peak_list peaks = {0};
     float lowest = -INFINITY;
     for (int start = 0; start < ticks; start += EMG_LANES) {
-        emg_lanes here = emg_lanes_load(row + start);
-        emg_lane_mask found = (here > lowest) & (here > emg_lanes_load(row + start - 1)) &
-                              (here >= emg_lanes_load(row + start + 1));
-        if (!emg_lanes_any(found))
+        if (!emg_lanes_have_peak(row + start, lowest))
             continue;
-        for (int lane = 0; lane < EMG_LANES; lane++) {
-            if (!found[lane] || here[lane] <= lowest)
+        for (int tick = start; tick < start + EMG_LANES; tick++) {
+            if (!emg_is_peak(row + tick, lowest))
                 continue;
             int slot = peaks.count < PEAKS ? peaks.count++ : PEAKS - 1;
-            for (; slot > 0 && peaks.heights[slot - 1] < here[lane]; slot--) {
+            for (; slot > 0 && peaks.heights[slot - 1] < row[tick]; slot--) {
                 peaks.heights[slot] = peaks.heights[slot - 1];
                 peaks.ticks[slot] = peaks.ticks[slot - 1];
             }
-            peaks.heights[slot] = here[lane];
-            peaks.ticks[slot] = start + lane;
+            peaks.heights[slot] = row[tick];
+            peaks.ticks[slot] = tick;
             if (peaks.count == PEAKS)
                 lowest = peaks.heights[PEAKS - 1];
         }

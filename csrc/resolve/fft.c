@@ -17,15 +17,16 @@ void emg_fft_roots(emg_complex *roots, int count) {
 }
 
 static inline emg_complex_lanes rotate(emg_complex_lanes a, emg_complex by) {
-    return (emg_complex_lanes){a.re * by.re - a.im * by.im, a.re * by.im + a.im * by.re};
+    return (emg_complex_lanes){emg_minus_scaled(emg_scaled(a.re, by.re), a.im, by.im),
+                               emg_plus_scaled(emg_scaled(a.re, by.im), a.im, by.re)};
 }
 
 static inline emg_complex_lanes add(emg_complex_lanes a, emg_complex_lanes b) {
-    return (emg_complex_lanes){a.re + b.re, a.im + b.im};
+    return (emg_complex_lanes){emg_plus(a.re, b.re), emg_plus(a.im, b.im)};
 }
 
 static inline emg_complex_lanes subtract(emg_complex_lanes a, emg_complex_lanes b) {
-    return (emg_complex_lanes){a.re - b.re, a.im - b.im};
+    return (emg_complex_lanes){emg_minus(a.re, b.re), emg_minus(a.im, b.im)};
 }
 
 static void merge_two(const emg_complex_lanes *in, emg_complex_lanes *out, int done, int stride,
@@ -54,7 +55,7 @@ static void merge_four(const emg_complex_lanes *in, emg_complex_lanes *out, int 
                               c = rotate(from[2 * stride + i], twice),
                               d = rotate(from[3 * stride + i], thrice);
             emg_complex_lanes even = add(a, c), odd = add(b, d), even_gap = subtract(a, c);
-            emg_complex_lanes odd_gap = {d.im - b.im, b.re - d.re};
+            emg_complex_lanes odd_gap = {emg_minus(d.im, b.im), emg_minus(b.re, d.re)};
             to[i] = add(even, odd);
             to[quarter + i] = add(even_gap, odd_gap);
             to[2 * quarter + i] = subtract(even, odd);
@@ -81,13 +82,13 @@ static void merge_odd(emg_complex_lanes *in, emg_complex_lanes *out, int radix, 
             }
             to[0] = total;
             for (int q = 1; q <= half; q++) {
-                emg_complex_lanes even = from[0], odd = {{0}, {0}};
+                emg_complex_lanes even = from[0], odd = {0};
                 for (int j = 1, power = q; j <= half; j++) {
                     emg_complex root = roots[power * turn];
-                    even.re += from[j * stride].re * root.re;
-                    even.im += from[j * stride].im * root.re;
-                    odd.re -= from[(radix - j) * stride].im * root.im;
-                    odd.im += from[(radix - j) * stride].re * root.im;
+                    even.re = emg_plus_scaled(even.re, from[j * stride].re, root.re);
+                    even.im = emg_plus_scaled(even.im, from[j * stride].im, root.re);
+                    odd.re = emg_minus_scaled(odd.re, from[(radix - j) * stride].im, root.im);
+                    odd.im = emg_plus_scaled(odd.im, from[(radix - j) * stride].re, root.im);
                     power += power + q < radix ? q : q - radix;
                 }
                 to[q * part] = add(even, odd);

@@ -2,7 +2,7 @@
 #ifndef EMG_RESOLVE_FFT_H
 #define EMG_RESOLVE_FFT_H
 
-#include "lanes.h"
+#include "../base/lanes.h"
 
 #define EMG_TWO_PI 6.28318530718f
 

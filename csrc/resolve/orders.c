@@ -32,10 +32,10 @@ static int find_peak(const float *row, int ticks) {
         else
             for (int i = 1; i < (ticks - start) / EMG_LANES; i++)
                 most = emg_lanes_max(most, at[i]);
-        most = emg_lanes_max(most, (emg_lanes){most[2], most[3], most[0], most[1]});
-        most = emg_lanes_max(most, (emg_lanes){most[1], most[0], most[3], most[2]});
-        best = most[0] > peak ? start : best;
-        peak = most[0] > peak ? most[0] : peak;
+        most = emg_lanes_max(most, emg_lanes_pick(most, 2, 3, 0, 1));
+        most = emg_lanes_max(most, emg_lanes_pick(most, 1, 0, 3, 2));
+        best = EMG_LANE(most, 0) > peak ? start : best;
+        peak = EMG_LANE(most, 0) > peak ? EMG_LANE(most, 0) : peak;
     }
     while (row[best] < peak)
         best++;
@@ -84,8 +84,8 @@ static void measure_residual(float *residual, int ticks, float *costs) {
     residual[ticks] = residual[ticks - 1];
     for (int t = 0; t < ticks; t += EMG_LANES) {
         emg_lanes here = emg_lanes_load(residual + t);
-        size += emg_lanes_abs(here);
-        change += emg_lanes_abs(emg_lanes_load(residual + t + 1) - here);
+        size = emg_plus(size, emg_lanes_abs(here));
+        change = emg_plus(change, emg_lanes_abs(emg_minus(emg_lanes_load(residual + t + 1), here)));
     }
     costs[EMG_NORM_L1] = emg_lanes_sum(size);
     costs[EMG_NORM_AAC] = emg_lanes_sum(change);

@@ -33,17 +33,18 @@ static void take_spectra(emg_resolver *r, const float *waveform, const float *te
         for (int lane = 0; lane < lanes; lane++) {
             if (first + lane == r->count)
                 for (int t = 0; t < samples; t++)
-                    r->transform[t].re[lane] = -waveform[t] / peak;
+                    EMG_LANE(r->transform[t].re, lane) = -waveform[t] / peak;
             else
                 for (int t = 0; t < length; t++)
-                    r->transform[t].re[lane] = templates[(first + lane) * length + t] / peak;
+                    EMG_LANE(r->transform[t].re, lane) =
+                        templates[(first + lane) * length + t] / peak;
         }
         const emg_complex_lanes *out =
             emg_fft(r->transform, r->transform + r->ticks, samples, r->roots, r->ticks);
         for (int lane = 0; lane < lanes; lane++) {
             emg_complex *spectrum = r->spectra + (first + lane) * r->bins;
             for (int k = 0; k < r->bins; k++)
-                spectrum[k] = (emg_complex){out[k].re[lane], -out[k].im[lane]};
+                spectrum[k] = (emg_complex){EMG_LANE(out[k].re, lane), -EMG_LANE(out[k].im, lane)};
             r->means[first + lane] = spectrum[0].re / (float)samples;
             if (r->searches) /* a baseline would pass for noise */
                 spectrum[0].re = 0;
@@ -85,7 +86,7 @@ static void fill_margins(float *row, int ticks) {
 static void mirror_row(float *mirror, const float *row, int ticks) {
     for (int t = 0; t < ticks; t += EMG_LANES) {
         emg_lanes back = emg_lanes_load(row + ticks - t - 3);
-        emg_lanes_store(mirror + t, (emg_lanes){back[3], back[2], back[1], back[0]});
+        emg_lanes_store(mirror + t, emg_lanes_pick(back, 3, 2, 1, 0));
     }
     fill_margins(mirror, ticks);
 }
@@ -101,15 +102,17 @@ static void pack_spectra(emg_resolver *r, const row_batch *batch) {
         const emg_complex *b = alone ? a : r->spectra + batch->second[slot] * r->bins;
         emg_complex_lanes *to = spare + slot / EMG_LANES * r->bins;
         for (int k = 0, lane = slot % EMG_LANES; k < r->bins; k++) {
-            to[k].re[lane] = alone ? a[k].re : a[k].re * b[k].re + a[k].im * b[k].im;
-            to[k].im[lane] = alone ? a[k].im : a[k].im * b[k].re - a[k].re * b[k].im;
+            EMG_LANE(to[k].re, lane) = alone ? a[k].re : a[k].re * b[k].re + a[k].im * b[k].im;
+            EMG_LANE(to[k].im, lane) = alone ? a[k].im : a[k].im * b[k].re - a[k].re * b[k].im;
         }
     }
     for (int k = 0; k < r->bins; k++) {
         emg_complex_lanes p = spare[k], q = spare[r->bins + k];
-        data[k] = (emg_complex_lanes){(p.re - q.im) * scale, (q.re + p.im) * scale};
+        data[k] = (emg_complex_lanes){emg_scaled(emg_minus(p.re, q.im), scale),
+                                      emg_scaled(emg_plus(q.re, p.im), scale)};
         if (k > 0)
-            data[r->ticks - k] = (emg_complex_lanes){(p.re + q.im) * scale, (q.re - p.im) * scale};
+            data[r->ticks - k] = (emg_complex_lanes){emg_scaled(emg_plus(p.re, q.im), scale),
+                                                     emg_scaled(emg_minus(q.re, p.im), scale)};
     }
 }
 
@@ -124,7 +127,7 @@ static void flush_rows(emg_resolver *r, row_batch *batch) {
         for (int t = 0; t < ticks; t += EMG_LANES) {
             const float *from = out + t * BATCH + slot;
             emg_lanes_store(row + t,
-                            (emg_lanes){from[0], from[BATCH], from[2 * BATCH], from[3 * BATCH]});
+                            EMG_LANES_OF(from[0], from[BATCH], from[2 * BATCH], from[3 * BATCH]));
         }
         fill_margins(row, ticks);
         if (b != NO_SIGNAL)
@@ -186,10 +189,11 @@ void emg_row_subtract(float *out, const float *from, const float *row, int delay
                       int ticks) {
     int t = 0;
     for (; t < delay; t += EMG_LANES) /* the margin covers the lanes that cross the end */
-        emg_lanes_store(out + t,
-                        emg_lanes_load(from + t) - gain * emg_lanes_load(row + ticks - delay + t));
+        emg_lanes_store(out + t, emg_minus_scaled(emg_lanes_load(from + t),
+                                                  emg_lanes_load(row + ticks - delay + t), gain));
     for (; t < ticks; t += EMG_LANES)
-        emg_lanes_store(out + t, emg_lanes_load(from + t) - gain * emg_lanes_load(row + t - delay));
+        emg_lanes_store(out + t, emg_minus_scaled(emg_lanes_load(from + t),
+                                                  emg_lanes_load(row + t - delay), gain));
 }
 
 void emg_row_subtract_between(float *out, const float *row, float delay, float gain, int ticks) {
@@ -197,7 +201,7 @@ void emg_row_subtract_between(float *out, const float *row, float delay, float g
     float later = gain * (delay - (float)whole), earlier = gain - later;
     for (int t = 0; t < ticks; t += EMG_LANES) {
         const float *at = row + (t < whole ? ticks : 0) + t - whole;
-        emg_lanes_store(out + t, emg_lanes_load(out + t) - earlier * emg_lanes_load(at) -
-                                     later * emg_lanes_load(at - 1));
+        emg_lanes rest = emg_minus_scaled(emg_lanes_load(out + t), emg_lanes_load(at), earlier);
+        emg_lanes_store(out + t, emg_minus_scaled(rest, emg_lanes_load(at - 1), later));
     }
 }

@@ -1,0 +1,45 @@
+# The package, cross-compiled for Windows and tested under Wine. It needs micromamba, for a Windows
+# Python, and from Debian: wine wine64 gcc-mingw-w64-x86-64-win32.
+WINDOWS := $(abspath build/windows)
+WINDOWS_PYTHON := $(WINDOWS)/python
+WINDOWS_MODULE := pydecoder/_native/core.cp311-win_amd64.pyd
+WINDOWS_PACKAGES := numpy scipy pyserial pytest hypothesis colorama matplotlib edfio h5py neo pyzmq
+WINDOWS_TESTS ?= tests/test_atomic.py tests/live/test_portable.py
+# Without built-ins it takes the paths that MSVC would.
+WINDOWS_CC := x86_64-w64-mingw32-gcc -std=c11 -Icsrc -Ipydecoder/_native -DEMG_SHARE_INTERNALS \
+	-DEMG_NO_BUILTINS
+# NumPy needs functions that Wine's own C library lacks.
+WINE := env WINEPREFIX=$(WINDOWS)/prefix WINEDEBUG=-all WINEPATH=Z:$(WINDOWS_PYTHON)/Library/bin \
+	WINEDLLOVERRIDES='mscoree=;mshtml=;winedbg.exe=;winemenubuilder.exe=;ucrtbase=n,b' \
+	PYTHONPYCACHEPREFIX=Z:$(WINDOWS)/pycache PYTHONPATH=Z:$(CURDIR) wine
+
+.PHONY: test-windows
+
+# Python's standard streams must be pipes there.
+test-windows: SHELL := bash
+test-windows: $(WINDOWS_MODULE) $(WINDOWS)/prefix/ready
+	set -o pipefail; : | $(WINE) $(WINDOWS_PYTHON)/python.exe -m pytest -pno:cacheprovider \
+		$(WINDOWS_TESTS) 2>&1 | cat
+
+$(WINDOWS_PYTHON)/ready: | $(VENV)/installed
+	micromamba create --yes --quiet --prefix $(@D) --platform win-64 --channel conda-forge python=3.11
+	$(BIN)/pip install --quiet --no-compile --target $(@D)/Lib/site-packages --platform win_amd64 \
+		--python-version 3.11 --only-binary :all: $(WINDOWS_PACKAGES)
+	$(BIN)/pip install --quiet --upgrade --target $(WINDOWS)/tools Cython
+	touch $@
+
+$(WINDOWS)/prefix/ready:
+	mkdir -p $(@D)
+	$(WINE) wineboot --init >/dev/null 2>&1
+	$(WINE) winecfg -v win10 >/dev/null 2>&1
+	touch $@
+
+$(WINDOWS)/%.o: %.c $(C_HEADERS)
+	@mkdir -p $(@D)
+	$(WINDOWS_CC) $(C_WARNINGS) -O2 -fno-math-errno -c $< -o $@
+
+$(WINDOWS_MODULE): $(patsubst %.c,$(WINDOWS)/%.o,$(C_SOURCES) pydecoder/_native/system.c) \
+		$(NATIVE_SOURCES) $(WINDOWS_PYTHON)/ready
+	PYTHONPATH=$(WINDOWS)/tools $(BIN)/python -m cython -3 pydecoder/_native/core.pyx -o $(WINDOWS)/core.c
+	$(WINDOWS_CC) -shared -DMS_WIN64 -I$(WINDOWS_PYTHON)/include $(WINDOWS)/core.c $(filter %.o,$^) \
+		$(WINDOWS_PYTHON)/python311.dll -lws2_32 -static-libgcc -o $@
