@@ -7,9 +7,11 @@
 #include "base/kernels_neon.c"
 #include "base/kernels_plain.c"
 
+#include "front/cancel.c"
 #include "front/condition.c"
 #include "front/intake.c"
 #include "front/screen.c"
+#include "front/signal.c"
 
 #include "stimulus/evoked.c"
 #include "stimulus/pulses.c"

@@ -140,6 +140,11 @@ typedef struct {
     float blanked_s; /* the part of emg_status.blanked_s that recognised trains spoilt */
 } emg_stimulation;
 
+typedef struct {
+    float frequency_hz; /* 0 unless mains is being cancelled */
+    float rms;          /* with its harmonics and spikes, in model units, on the worst channel */
+} emg_mains_status;
+
 /* Bytes of state that `config` needs, or 0 if it is invalid. */
 size_t emg_size(const emg_config *config);
 
@@ -215,6 +220,8 @@ int emg_mark_effort(emg_decoder *decoder);
 void emg_get_effort_scale(const emg_decoder *decoder, emg_effort_scale *scale);
 
 void emg_get_stimulation(const emg_decoder *decoder, emg_stimulation *stimulation);
+
+void emg_get_mains(const emg_decoder *decoder, emg_mains_status *mains);
 
 /* "avx2", "neon" or "plain". */
 const char *emg_kernel_name(const emg_decoder *decoder);

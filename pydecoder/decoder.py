@@ -71,6 +71,8 @@ class Status:
     start, and `recent_unexplained` the same over about the last second. `overloads` counts the
     steps in which the work budget cut the search short. `stimulation_hz` is the rate of a
     recognised train of pulses, or 0, and `stimulation_blanked_s` their part of `blanked_s`.
+    `mains_hz` is the frequency of the mains that is being cancelled, or 0, and `mains_rms` its size
+    in the model's units.
     """
 
     signal_ok: bool
@@ -82,6 +84,8 @@ class Status:
     overloads: int
     stimulation_hz: float = 0.0
     stimulation_blanked_s: float = 0.0
+    mains_hz: float = 0.0
+    mains_rms: float = 0.0
 
 
 def _slots_for(model: Model) -> int:

@@ -52,6 +52,11 @@ static inline int emg_price_cost(int samples) {
 #define EMG_PRICE_REVIEW 700
 #define EMG_PRICE_WATCH 1200 /* for unexplained spikes */
 #define EMG_PRICE_MONITOR 1700
+/* The mains, for each channel: a step of the search, and its last. Once found: in all, and each. */
+#define EMG_PRICE_MAINS_HEARING 300
+#define EMG_PRICE_MAINS_SEARCH 11000
+#define EMG_PRICE_MAINS_CLOCK 1200
+#define EMG_PRICE_MAINS_CYCLE 3500
 /* Effort: in every step; then for each unit's turn, or for one half of the filter. */
 #define EMG_PRICE_ACTIVITY 800
 #define EMG_PRICE_TUNING 1200

@@ -1,4 +1,4 @@
-/* The public calls that serve a rig: effort, force and stimulation. */
+/* The public calls that serve a rig: effort, force, stimulation and mains. */
 #include "state.h"
 
 float emg_effort(const emg_decoder *decoder) {
@@ -48,4 +48,11 @@ void emg_get_stimulation(const emg_decoder *decoder, emg_stimulation *stimulatio
         .rate_hz = pulses->count ? rate_hz / pulses->period : 0.0f,
         .blanked_s = (float)emg_health_of(decoder)->spoilt / rate_hz,
     };
+}
+
+void emg_get_mains(const emg_decoder *decoder, emg_mains_status *mains) {
+    const emg_intake *intake = emg_intake_of(decoder);
+    *mains = (emg_mains_status){.frequency_hz = emg_cancel_frequency(intake)};
+    EMG_FOR_EACH (c, intake->health.live)
+        mains->rms = emg_maxf(mains->rms, decoder->noise_sd * emg_cancel_rms(intake, c));
 }

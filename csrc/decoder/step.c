@@ -31,8 +31,10 @@ static void take_samples(emg_decoder *decoder, const emg_scene *scene) {
     emg_intake *intake = emg_intake_of(decoder);
     emg_stimulus *stimulus = emg_stimulus_of(decoder);
     emg_residue residues[EMG_MAX_CHANNELS];
-    emg_pay(scene->budget, EMG_PRICE_WINDOW * scene->geometry->channels);
+    emg_pay(scene->budget, EMG_PRICE_WINDOW * scene->geometry->channels + emg_cancel_price(intake));
     decoder->events.lag = emg_conditioner_lag(emg_conditioner_of(decoder));
+    intake->mains.pulse_period = stimulus->pulses.count ? stimulus->pulses.period : 0.0f;
+    intake->mains.are_pulses_plain = stimulus->pulses.pulse.faults;
     emg_intake_whiten(intake);
     const emg_verdict verdict = emg_stimulus_step(stimulus, intake, &decoder->events);
     emg_window_residues(scene->window, residues);

@@ -11,9 +11,7 @@
 #define GUARD_S 0.001f
 #define LEAST_CLIPPED_SPAN 30.0f
 #define EXTREMES_MEMORY_S 20.0f
-/* Bounds that keep every later square finite, and the filter's state clear of denormals. */
-#define LARGEST_INPUT 1e30f
-#define LARGEST_DIFFERENCE 1e7f
+/* Keeps the filter's state clear of denormals. */
 #define SMALLEST_OUTPUT 1e-12f
 
 bool emg_conditioner_takes_rate(double rate_hz, const emg_model *model) {
@@ -69,8 +67,8 @@ void emg_conditioner_init(emg_conditioner *conditioner, double rate_hz, const em
     conditioner->gain = gain * norm;
     conditioner->highpass.feedback[0] = 2.0f * (1.0f - k * k) * norm;
     conditioner->highpass.feedback[1] = -(1.0f - 1.41421356f * k + k * k) * norm;
-    conditioner->top = -LARGEST_INPUT;
-    conditioner->bottom = LARGEST_INPUT;
+    conditioner->top = -EMG_LARGEST_INPUT;
+    conditioner->bottom = EMG_LARGEST_INPUT;
     conditioner->least_span = LEAST_CLIPPED_SPAN / emg_absf(gain);
     conditioner->clipping_repeats = emg_max(2, (int)(CLIPPING_S * rate + 0.5f));
     conditioner->flat_repeats = (int)(FLAT_S * rate);
@@ -96,7 +94,7 @@ static void note_repeat(emg_conditioner *conditioner, float sample) {
 
 /* Filtering differences costs no precision under a large offset, and leaves no step at a gap. */
 static float next_difference(emg_conditioner *conditioner, float sample) {
-    if (!(emg_absf(sample) < LARGEST_INPUT)) {
+    if (!(emg_absf(sample) < EMG_LARGEST_INPUT)) {
         raise_fault(conditioner, EMG_GAP, conditioner->guard);
         conditioner->has_last_input = false;
         return 0.0f;
@@ -110,7 +108,8 @@ static float next_difference(emg_conditioner *conditioner, float sample) {
         conditioner->repeats = 0;
     conditioner->last_input = sample;
     conditioner->has_last_input = true;
-    return emg_clampf(difference * conditioner->gain, -LARGEST_DIFFERENCE, LARGEST_DIFFERENCE);
+    return emg_clampf(difference * conditioner->gain, -EMG_LARGEST_DIFFERENCE,
+                      EMG_LARGEST_DIFFERENCE);
 }
 
 static inline float highpass(emg_highpass *filter, float difference) {
@@ -155,7 +154,7 @@ static int run_healthy(emg_conditioner *conditioner, const float *input, size_t 
     emg_highpass filter = conditioner->highpass;
     float last = conditioner->last_input;
     int i = 0, repeats = conditioner->repeats;
-    if ((top - bottom) * emg_absf(gain) > 0.5f * LARGEST_DIFFERENCE ||
+    if ((top - bottom) * emg_absf(gain) > 0.5f * EMG_LARGEST_DIFFERENCE ||
         !emg_within(last, bottom, top))
         return 0;
     for (; i < count && emg_within(input[(size_t)i * stride], bottom, top); i++) {
@@ -219,49 +218,4 @@ float emg_conditioner_lag(const emg_conditioner *conditioner) {
         return 0.0f;
     int32_t late = (int32_t)((resampler->step - resampler->wait) >> 12);
     return (float)(resampler->taps / 2) + (float)late * (1.0f / (1 << 20));
-}
-
-size_t emg_conditioned_length(double rate_hz, const emg_model *model, size_t count) {
-    if (!emg_conditioner_takes_model(model) || !emg_conditioner_takes_rate(rate_hz, model))
-        return 0;
-    if (!needs_resampling(rate_hz, model))
-        return count;
-    return (size_t)((double)count * (double)model->working_rate_hz / rate_hz);
-}
-
-void emg_condition_signal(double rate_hz, const emg_model *model, const float *input, size_t count,
-                          float *output) {
-    enum { HISTORY = EMG_MAX_WHITENING_TAPS, BLOCK = 256 };
-    const size_t length = emg_conditioned_length(rate_hz, model, count);
-    if (!length)
-        return;
-    const int tap_count = (int)model->whitening_taps;
-    float block[HISTORY + BLOCK] = {0}, whitened[BLOCK], taps[EMG_MAX_WHITENING_TAPS],
-                          peak = 1e-20f;
-    uint8_t faults[BLOCK];
-    float table[EMG_RESAMPLER_TABLE];
-    emg_conditioner conditioner, *scratch = &conditioner;
-    for (int k = 0; k < tap_count; k++)
-        taps[k] = model->whitening[tap_count - 1 - k];
-    for (size_t i = 0; i < count; i++)
-        if (emg_absf(input[i]) < LARGEST_INPUT)
-            peak = emg_maxf(peak, emg_absf(input[i]));
-    /* The noise level is unknown here, so the peak sets the scale instead. */
-    const float gain = 0.1f * LARGEST_DIFFERENCE / peak;
-    emg_conditioner_init(scratch, rate_hz, model, gain, emg_vector_kernels_usable());
-    emg_resampler_tabulate(&scratch->resampler, table);
-    for (size_t taken = 0, made = 0; made < length;) {
-        int32_t filled = 0;
-        memset(faults, 0, sizeof faults);
-        taken += emg_conditioner_run(scratch, table, (emg_input){input + taken, count - taken, 1},
-                                     block + HISTORY, faults, &filled, BLOCK);
-        while (filled < BLOCK)
-            emg_conditioner_run(scratch, table, (emg_input){input + count - 1, 1, 1},
-                                block + HISTORY, faults, &filled, BLOCK);
-        emg_kernels_for(scratch->vector)
-            ->correlate(block + HISTORY + 1 - tap_count, taps, tap_count, whitened, BLOCK);
-        for (int i = 0; i < BLOCK && made < length; i++)
-            output[made++] = faults[i] == EMG_GAP ? 0.0f : whitened[i] / gain;
-        memcpy(block, block + BLOCK, HISTORY * sizeof(float));
-    }
 }

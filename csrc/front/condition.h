@@ -9,6 +9,9 @@
 #define EMG_RESAMPLER_MAX_TAPS 208
 #define EMG_RESAMPLER_TABLE 1536
 #define EMG_ONE_SAMPLE ((int64_t)1 << 32)
+/* Bounds that keep every later square finite. */
+#define EMG_LARGEST_INPUT 1e30f
+#define EMG_LARGEST_DIFFERENCE 1e7f
 
 typedef struct {
     int32_t taps; /* 0 if the input is taken as it comes */
@@ -65,8 +68,8 @@ EMG_PRIVATE size_t emg_conditioner_run(emg_conditioner *conditioner, const float
 /* Input samples since the moment that the newest output stands for. */
 EMG_PRIVATE float emg_conditioner_lag(const emg_conditioner *conditioner);
 
-/* Conditions and whitens a whole signal; samples in gaps come out as zeros. The length is 0 if the
- * rate or the model is not taken. */
+/* In signal.c: conditions a whole signal, cancels its mains and whitens it. Samples in gaps come
+ * out as zeros. The length is 0 if the rate or the model is not taken. */
 EMG_PRIVATE size_t emg_conditioned_length(double rate_hz, const emg_model *model, size_t count);
 EMG_PRIVATE void emg_condition_signal(double rate_hz, const emg_model *model, const float *input,
                                       size_t count, float *output);

@@ -7,6 +7,7 @@ void emg_intake_init(emg_intake *intake, const emg_geometry *geometry, double ra
     intake->geometry = *geometry;
     intake->health =
         (emg_health){.live = emg_all(geometry->channels), .last_blanked = -1, .last_loss = -1};
+    intake->highpass_hz = model->highpass_hz;
     intake->whitening_taps = (int32_t)model->whitening_taps;
     for (int k = 0; k < intake->whitening_taps; k++)
         intake->whitening[k] = model->whitening[intake->whitening_taps - 1 - k];
@@ -37,11 +38,13 @@ size_t emg_intake_feed(emg_intake *intake, const float *frames, size_t count, in
 
 void emg_intake_whiten(emg_intake *intake) {
     const int taps = intake->whitening_taps;
+    emg_cancel_subtract(intake);
     for (emg_channel *channel = intake->channels;
          channel < intake->channels + intake->geometry.channels; channel++)
         emg_kernels_for(intake->geometry.vector)
             ->correlate(channel->highpassed + EMG_MAX_WHITENING_TAPS + 1 - taps, intake->whitening,
                         taps, emg_samples(channel), EMG_STEP_ROOM);
+    emg_cancel_learn(intake);
 }
 
 void emg_intake_clear(emg_intake *intake) {

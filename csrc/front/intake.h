@@ -3,6 +3,7 @@
 #define EMG_INTAKE_H
 
 #include "../base/events.h"
+#include "cancel.h"
 #include "condition.h"
 #include "screen.h"
 
@@ -15,6 +16,7 @@ typedef struct {
     uint8_t faults[EMG_STEP_ROOM];
     uint16_t blanked; /* a bit for each sample */
     emg_conditioner conditioner;
+    emg_hum hum;
     emg_screen screen;
 } emg_channel;
 
@@ -23,6 +25,8 @@ typedef struct emg_intake {
     float resampling[EMG_RESAMPLER_TABLE];
     emg_geometry geometry;
     emg_health health;
+    emg_mains mains;
+    float highpass_hz;
     int32_t whitening_taps, filled;
     emg_channel channels[];
 } emg_intake;
@@ -44,7 +48,7 @@ static inline bool emg_intake_is_full(const emg_intake *intake) {
     return intake->filled == intake->geometry.step;
 }
 
-/* Fills each channel's emg_samples from a full step. */
+/* Fills each channel's emg_samples from a full step, with the mains cancelled. */
 EMG_PRIVATE void emg_intake_whiten(emg_intake *intake);
 
 /* Makes room for the next step. */

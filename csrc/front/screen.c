@@ -170,6 +170,8 @@ void emg_screen_step(emg_intake *intake, const emg_screening *known, emg_events 
             suspect |= emg_only(c);
         if (emg_has(health->live, c)) {
             power += energy / (float)step;
+            if (channel->hum.is_rough && health->verdict == EMG_CLEAN)
+                health->verdict = EMG_TAINTED;
             health->held_steps = emg_min(health->held_steps, screen->held_steps);
         }
     }

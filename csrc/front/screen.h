@@ -10,7 +10,7 @@
 /* No knock lasts this long. */
 #define EMG_KNOCK_STEPS 600
 
-/* What a train of stimulation pulses has made of a step. */
+/* What a train of stimulation pulses, or the mains, has made of a step. */
 typedef enum {
     EMG_CLEAN,
     EMG_TAINTED, /* good enough to decode, but not to measure effort by */

@@ -61,6 +61,8 @@ int emg_window_append(emg_window *window, const emg_intake *intake) {
         memcpy(row->residual + first, emg_samples(channel), EMG_STEP_ROOM * sizeof(float));
         for (int i = 0; i < EMG_STEP_ROOM; i++)
             row->variance[first + i] = background;
+        for (int i = 0; channel->hum.is_rough && i < window->geometry.step; i++)
+            row->variance[first + i] += channel->hum.spread[i];
         for (uint32_t blanked = channel->blanked; blanked; blanked &= blanked - 1)
             row->variance[first + emg_lowest_bit(blanked)] = EMG_BLANK_VARIANCE;
     }

@@ -42,6 +42,8 @@ cdef extern from "pydecoder.h" nogil:
         float lag_s, power, gain, offset
     ctypedef struct emg_stimulation:
         float rate_hz, blanked_s
+    ctypedef struct emg_mains_status:
+        float frequency_hz, rms
     size_t emg_size(const emg_config *)
     int emg_init(emg_decoder *, size_t, const emg_config *, const emg_model *)
     int emg_set_delay_ms(emg_decoder *, float)
@@ -63,6 +65,7 @@ cdef extern from "pydecoder.h" nogil:
     int emg_mark_effort(emg_decoder *)
     void emg_get_effort_scale(const emg_decoder *, emg_effort_scale *)
     void emg_get_stimulation(const emg_decoder *, emg_stimulation *)
+    void emg_get_mains(const emg_decoder *, emg_mains_status *)
     const char *emg_kernel_name(const emg_decoder *)
 
 cdef extern from "front/condition.h" nogil:
@@ -258,12 +261,15 @@ cdef class Decoder:
     def status(self):
         cdef emg_status status
         cdef emg_stimulation stimulation
+        cdef emg_mains_status mains
         with self.lock:
             emg_get_status(self.state, &status)
             emg_get_stimulation(self.state, &stimulation)
+            emg_get_mains(self.state, &mains)
         cdef dict fields = status
         fields["stimulation_hz"] = stimulation.rate_hz
         fields["stimulation_blanked_s"] = stimulation.blanked_s
+        fields["mains_hz"], fields["mains_rms"] = mains.frequency_hz, mains.rms
         return fields
 
     def effort(self):

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-SOURCE = Path(__file__).parents[2] / "csrc" / "track" / "belief.c"
+SOURCE = Path(__file__).parents[2] / "csrc" / "effort" / "belief.c"
 C = {k: float(v) for k, v in re.findall(r"#define (\w+) ([\d.e-]+)f\n", SOURCE.read_text())}
 COUNT = 48
 EDGES = 0.0156 * np.arange(COUNT + 1) + 0.000069 * np.arange(COUNT + 1) ** 3

@@ -43,7 +43,9 @@ def test_conditioning(rate_hz, highpass_hz):
 @pytest.mark.parametrize("rate_hz", [11_025, 20_000, 44_100, 50_000])
 def test_resampling_keeps_the_band_and_its_timing_and_rejects_the_rest(rate_hz):
     def tone(hertz, rate_hz):
-        return np.sin(2 * np.pi * hertz * np.arange(rate_hz // 5) / rate_hz)
+        """It falls, since a steady one would be cancelled as a harmonic of the mains."""
+        times_s = np.arange(rate_hz // 5) / rate_hz
+        return np.sin(2 * np.pi * times_s * (hertz - 2000 * times_s))
 
     expected = twins.condition(tone(2000, 10_000), 10_000, 20, [1.0])
     np.testing.assert_allclose(
