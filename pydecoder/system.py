@@ -4,7 +4,6 @@ import errno
 import os
 import select
 import signal
-import socket
 import stat
 import struct
 import subprocess
@@ -34,11 +33,7 @@ if sys.platform == "win32":
     # Nobody can read locked bytes, so the lock is on one that no file reaches.
     _LOCKED_BYTE = 1 << 40
 
-    def _detached(shared: list[int]) -> dict[str, Any]:
-        for handle in shared:
-            os.set_handle_inheritable(handle, True)
-        handles = subprocess.STARTUPINFO(lpAttributeList={"handle_list": shared})
-        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP, "startupinfo": handles}
+    _DETACHED: dict[str, Any] = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
 
     def give_way() -> None:
         _KERNEL.SetPriorityClass(ctypes.c_void_p(_winapi.GetCurrentProcess()), _BELOW_NORMAL)
@@ -81,8 +76,7 @@ else:
 
     DRIVER_ERRORS = (OSError, termios.error)
 
-    def _detached(shared: list[int]) -> dict[str, Any]:
-        return {"start_new_session": True, "pass_fds": shared}
+    _DETACHED: dict[str, Any] = {"start_new_session": True}
 
     def give_way() -> None:
         """Where this process shares a core with the decoder, the decoder comes first."""
@@ -142,9 +136,9 @@ def open_claimed(path: str | os.PathLike[str], flags: int) -> int:
 
 
 def start_python(
-    module: str, arguments: Sequence[str] = (), shared: socket.socket | None = None, **pipes: Any
+    module: str, arguments: Sequence[str] = (), **pipes: Any
 ) -> "subprocess.Popen[bytes]":
-    """Run `module.main` where Ctrl-C does not reach it. `shared` keeps its number there.
+    """Run `module.main` where Ctrl-C does not reach it.
 
     Not by `multiprocessing`, which would run the user's script again, with its commands to a rig.
     Nor by `-m`, with which a user's file in the working folder could shadow our imports.
@@ -153,6 +147,5 @@ def start_python(
     launch = f"import sys; sys.path[:] = {path!r}; from {module} import main; sys.exit(main())"
     # Spinning BLAS threads would take the decoder's core.
     environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-    options = _detached([shared.fileno()] if shared else [])
     command = [sys.executable, "-c", launch, *arguments]
-    return subprocess.Popen(command, env=environment, **options, **pipes)
+    return subprocess.Popen(command, env=environment, **_DETACHED, **pipes)

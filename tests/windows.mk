@@ -3,7 +3,10 @@
 WINDOWS := $(abspath build/windows)
 WINDOWS_PYTHON := $(WINDOWS)/python
 WINDOWS_MODULE := pydecoder/_native/core.cp311-win_amd64.pyd
-WINDOWS_PACKAGES := numpy scipy pyserial pytest hypothesis colorama matplotlib edfio h5py neo pyzmq
+WINDOWS_PACKAGES = pytest hypothesis colorama $$($(BIN)/python -c "import tomllib; \
+	project = tomllib.load(open('pyproject.toml', 'rb'))['project']; \
+	extras = [v for k, v in project['optional-dependencies'].items() if k not in 'all test lint lsl']; \
+	print(*sum(extras, project['dependencies']))")
 WINDOWS_TESTS ?= tests/test_atomic.py tests/live/test_portable.py
 # Without built-ins it takes the paths that MSVC would.
 WINDOWS_CC := x86_64-w64-mingw32-gcc -std=c11 -Icsrc -Ipydecoder/_native -DEMG_SHARE_INTERNALS \
@@ -21,9 +24,11 @@ test-windows: $(WINDOWS_MODULE) $(WINDOWS)/prefix/ready
 	set -o pipefail; : | $(WINE) $(WINDOWS_PYTHON)/python.exe -m pytest -pno:cacheprovider \
 		$(WINDOWS_TESTS) 2>&1 | cat
 
-$(WINDOWS_PYTHON)/ready: | $(VENV)/installed
+$(WINDOWS_PYTHON)/python.exe:
 	micromamba create --yes --quiet --prefix $(@D) --platform win-64 --channel conda-forge python=3.11
-	$(BIN)/pip install --quiet --no-compile --target $(@D)/Lib/site-packages --platform win_amd64 \
+
+$(WINDOWS_PYTHON)/ready: pyproject.toml | $(WINDOWS_PYTHON)/python.exe $(VENV)/installed
+	$(BIN)/pip install --quiet --no-compile --upgrade --target $(@D)/Lib/site-packages --platform win_amd64 \
 		--python-version 3.11 --only-binary :all: $(WINDOWS_PACKAGES)
 	$(BIN)/pip install --quiet --upgrade --target $(WINDOWS)/tools Cython
 	touch $@

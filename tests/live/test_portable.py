@@ -67,7 +67,8 @@ def test_calibration_does_not_run_the_users_script_again(recording, tmp_path):
         (tmp_path / "rig.py").write_text(
             "import pydecoder\n"
             "open('commands', 'a').write('move')\n"
-            f"run = pydecoder.stream({simulator.port!r}, protocol='framed', calibrate=3, duration=4)\n"
+            f"port = {simulator.port!r}\n"
+            "run = pydecoder.stream(port, protocol='framed', calibrate=3, duration=4)\n"
             "assert [event for event in run if event.type == 'discharge']\n"
         )
         subprocess.run([sys.executable, "rig.py"], cwd=tmp_path, check=True)

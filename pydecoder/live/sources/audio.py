@@ -1,12 +1,14 @@
 """A sound card's input, read by a process of its own."""
 
 import json
-import socket
+import queue
 import subprocess
+import threading
 import time
 from contextlib import suppress
 from importlib.util import find_spec
-from typing import Any
+from io import BufferedReader
+from typing import Any, cast
 
 import numpy as np
 
@@ -16,7 +18,6 @@ from pydecoder.live.sources import KINDS, capture
 from pydecoder.live.sources.base import PATIENCE_S, Source, SourceLost
 from pydecoder.live.sources.choices import chosen_channels, nominal_rate_hz
 from pydecoder.live.sources.losses import Stamps
-from pydecoder.live.sources.tcp import Inflow
 from pydecoder.live.wire.pieces import Layout, Piece
 from pydecoder.system import start_python
 
@@ -35,20 +36,18 @@ class Capture:
                 "--protocol audio needs the package sounddevice (the extra `audio`); install it "
                 "with: pip install sounddevice"
             )
-        # Not a pipe, for which Windows cannot wait with a timeout.
-        ours, theirs = socket.socketpair()
-        with theirs:
-            quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-            arguments = [json.dumps(request), str(theirs.fileno())]
-            self._process = start_python(capture.__name__, arguments, theirs, **quiet)
-        self._inflow, self._early = Inflow(ours), b""
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
+        self._process = start_python(capture.__name__, [json.dumps(request)], **pipes)
+        # A thread reads it, since Windows cannot wait for a pipe with a timeout.
+        self._chunks: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+        self._reader = threading.Thread(target=self._read, daemon=True)
+        self._reader.start()
         try:
-            with suppress(SourceLost):
-                while b"\n" not in self._early and (data := self._inflow.receive(_START_S)):
-                    self._early += data
-            line, is_whole, self._early = self._early.partition(b"\n")
+            line = b""
+            with suppress(queue.Empty):
+                line = self._chunks.get(timeout=_START_S)
             failed = {"error": "the sound system crashed or hung; check its configuration"}
-            self.opened: dict[str, Any] = json.loads(line) if is_whole else failed
+            self.opened: dict[str, Any] = json.loads(line) if line else failed
             if "error" in self.opened:
                 raise InputError(self.opened["error"])
         except BaseException:
@@ -56,16 +55,27 @@ class Capture:
             raise
 
     def receive(self, timeout_s: float) -> bytes:
-        early, self._early = self._early, b""
-        try:
-            return early or self._inflow.receive(timeout_s)
-        except SourceLost as cause:
-            raise SourceLost("the sound card stopped") from cause
+        chunks: list[bytes] = []
+        with suppress(queue.Empty):
+            while chunk := self._chunks.get(timeout=0 if chunks else timeout_s):
+                chunks.append(chunk)
+            self._chunks.put(b"")
+            if not chunks:
+                raise SourceLost("the sound card stopped")
+        return b"".join(chunks)
 
     def close(self) -> None:
         with self._process:
             self._process.kill()
-        self._inflow.close()
+            self._reader.join()
+
+    def _read(self) -> None:
+        """The first line, then blocks. An empty chunk marks the end."""
+        pipe = cast(BufferedReader, self._process.stdout)
+        self._chunks.put(pipe.readline())
+        while chunk := pipe.read1():
+            self._chunks.put(chunk)
+        self._chunks.put(b"")
 
 
 class SoundCard(Source):

@@ -1,4 +1,4 @@
-"""The process that reads a sound card: one line of JSON, then blocks, on a socket.
+"""The process that reads a sound card: one line of JSON, then blocks, on standard output.
 
 Apart from the decoder, it never waits for that one's work, which would overflow the card's few
 milliseconds of buffer. PortAudio also lists devices only once, and a dead one can block for ever.
@@ -6,13 +6,10 @@ milliseconds of buffer. PortAudio also lists devices only once, and a dead one c
 
 import json
 import os
-import socket
 import sys
 import threading
 import time
-from contextlib import suppress
-from io import BufferedWriter
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -47,7 +44,7 @@ def open_input(sounddevice: Any, device: str, rate_hz: float | None, channels: i
     )
 
 
-def record(sounddevice: Any, out: BufferedWriter, device: str, **settings: Any) -> None:
+def record(sounddevice: Any, out: BinaryIO, device: str, **settings: Any) -> None:
     try:
         stream = open_input(sounddevice, device, **settings)
         stream.start()
@@ -67,28 +64,27 @@ def record(sounddevice: Any, out: BufferedWriter, device: str, **settings: Any) 
         out.flush()
 
 
-def _say(out: BufferedWriter, **fields: object) -> None:
+def _say(out: BinaryIO, **fields: object) -> None:
     out.write(json.dumps(fields).encode() + b"\n")
     out.flush()
 
 
-def _end_with(parent: socket.socket) -> None:
-    with suppress(OSError):
-        parent.recv(1)
+def _end_with_parent() -> None:
+    os.read(sys.stdin.fileno(), 1)
     os._exit(0)
 
 
 def main() -> None:
-    parent = socket.socket(fileno=int(sys.argv[2]))
-    with suppress(OSError):  # On Windows it is TCP, which would gather small blocks.
-        parent.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
-    out = parent.makefile("wb")
+    # What a driver prints must not get among the samples.
+    out = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
     try:
         import sounddevice
     except OSError:
         _say(out, error="--protocol audio needs the PortAudio library: apt install libportaudio2")
         return
+    # Not before: Windows cannot load a library while a thread waits on standard input.
+    threading.Thread(target=_end_with_parent, daemon=True).start()
     if request := json.loads(sys.argv[1]):
         record(sounddevice, out, **request)
     else:

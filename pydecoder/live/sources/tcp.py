@@ -25,15 +25,27 @@ def host_and_port(address: str, usual_port: int) -> tuple[str, int]:
     return match[1] or match[2], int(match[3] or usual_port)
 
 
-class Inflow:
-    """Takes over a connected socket, and reads it in bulk."""
+class Connection:
+    """`remedy` says what to check if it cannot be made. Only `allowed` commands are ever sent."""
 
-    def __init__(self, connected: socket.socket) -> None:
-        self._socket = connected
-        connected.setblocking(False)
+    def __init__(self, host: str, port: int, remedy: str, allowed: Collection[bytes] = ()) -> None:
+        self._allowed = allowed
+        try:
+            self._socket = socket.create_connection((host, port), CONNECT_S)
+        except (OSError, UnicodeError) as error:
+            cause = getattr(error, "strerror", None) or error
+            raise InputError(f"cannot connect to {host} port {port}: {cause}; {remedy}") from error
+        self._socket.setblocking(False)
+        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        options = {"TCP_NODELAY": 1, "TCP_KEEPCNT": KEEPALIVE_TRIES}
+        # Linux calls the first wait KEEPIDLE, and macOS calls it KEEPALIVE.
+        options |= dict.fromkeys(("TCP_KEEPIDLE", "TCP_KEEPALIVE", "TCP_KEEPINTVL"), KEEPALIVE_S)
+        for name, value in options.items():
+            with suppress(AttributeError, OSError):
+                self._socket.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
         self._buffer = memoryview(bytearray(_MOST_BYTES))
         self._selector = selectors.DefaultSelector()
-        self._selector.register(connected, selectors.EVENT_READ)
+        self._selector.register(self._socket, selectors.EVENT_READ)
 
     def receive(self, timeout_s: float) -> bytes:
         """What is waiting, or else the first bytes that come within `timeout_s`."""
@@ -49,30 +61,6 @@ class Inflow:
             raise SourceLost("the connection closed")
         return data
 
-    def close(self) -> None:
-        self._selector.close()
-        self._socket.close()
-
-
-class Connection(Inflow):
-    """`remedy` says what to check if it cannot be made. Only `allowed` commands are ever sent."""
-
-    def __init__(self, host: str, port: int, remedy: str, allowed: Collection[bytes] = ()) -> None:
-        self._allowed = allowed
-        try:
-            connected = socket.create_connection((host, port), CONNECT_S)
-        except (OSError, UnicodeError) as error:
-            cause = getattr(error, "strerror", None) or error
-            raise InputError(f"cannot connect to {host} port {port}: {cause}; {remedy}") from error
-        super().__init__(connected)
-        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
-        options = {"TCP_NODELAY": 1, "TCP_KEEPCNT": KEEPALIVE_TRIES}
-        # Linux calls the first wait KEEPIDLE, and macOS calls it KEEPALIVE.
-        options |= dict.fromkeys(("TCP_KEEPIDLE", "TCP_KEEPALIVE", "TCP_KEEPINTVL"), KEEPALIVE_S)
-        for name, value in options.items():
-            with suppress(AttributeError, OSError):
-                self._socket.setsockopt(socket.IPPROTO_TCP, getattr(socket, name), value)
-
     def send(self, *commands: bytes) -> None:
         """In one write."""
         for command in commands:
@@ -82,3 +70,7 @@ class Connection(Inflow):
             self._socket.sendall(b"".join(commands))
         except OSError as error:
             raise SourceLost(f"the connection broke ({error.strerror})") from error
+
+    def close(self) -> None:
+        self._selector.close()
+        self._socket.close()

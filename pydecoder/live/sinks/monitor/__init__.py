@@ -1,8 +1,6 @@
 """The live page. Its server is another process, so no browser can hold up the decoding loop."""
 
-import errno
 import pickle
-import socket
 import subprocess
 from collections.abc import Sequence
 from contextlib import suppress
@@ -36,16 +34,21 @@ class Monitor(Courier[Item]):
 
     def __init__(self, port: int | None = None, scale: float | None = None) -> None:
         self._scale, self._units = scale, "counts"
-        with _listen(port) as listener:
-            self.address = f"http://127.0.0.1:{listener.getsockname()[1]}/"
-            self._server = start_python(
-                f"{__name__}.server",
-                [str(listener.fileno())],
-                shared=listener,
-                stdin=subprocess.PIPE,
-                stdout=subprocess.DEVNULL,
-            )
-        assert self._server.stdin is not None
+        if port is not None and not 0 <= port <= 65535:
+            raise InputError(f"--monitor takes a port from 0 to 65535, not {port}")
+        ports = [str(USUAL_PORT), "0"] if port is None else [str(port)]
+        pipe = subprocess.PIPE
+        self._server = start_python(f"{__name__}.server", ports, stdin=pipe, stdout=pipe)
+        assert self._server.stdin is not None and self._server.stdout is not None
+        with self._server.stdout as answer:
+            self.address = answer.readline().decode().strip()
+        if not self.address.startswith("http"):
+            with self._server:
+                raise InputError(
+                    f"cannot serve the live page on port {ports[0]}: "
+                    f"{self.address or 'its server did not start'}; give --monitor another, or 0 "
+                    "for any that is free"
+                )
         self._pipe = self._server.stdin
         self._writer = WholeWriter(self._pipe.fileno())
         super().__init__(_QUEUED_ITEMS)
@@ -78,18 +81,3 @@ class Monitor(Courier[Item]):
             self._server.wait(_SERVER_PARTING_S)
         self._server.kill()
         self._server.wait()
-
-
-def _listen(port: int | None) -> socket.socket:
-    if port is not None and not 0 <= port <= 65535:
-        raise InputError(f"--monitor takes a port from 0 to 65535, not {port}")
-    try:
-        return socket.create_server(("127.0.0.1", USUAL_PORT if port is None else port))
-    except OSError as error:
-        if port is None:
-            return _listen(0)
-        cause = "it is in use" if error.errno == errno.EADDRINUSE else error.strerror
-        raise InputError(
-            f"cannot serve the live page on port {USUAL_PORT if port is None else port}: {cause}; "
-            "give --monitor another, or 0 for any that is free"
-        ) from error

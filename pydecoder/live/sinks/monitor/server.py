@@ -4,6 +4,7 @@ A page asks for what it has not seen, and asks again when it has drawn that. So 
 slow browser, and a page knows the age of what it shows without a clock in common.
 """
 
+import errno
 import json
 import os
 import pickle
@@ -135,9 +136,23 @@ class Handler(BaseHTTPRequestHandler):
         """Standard error belongs to the run's own view."""
 
 
+def _listen(ports: list[str]) -> socket.socket:
+    """On the first that is free. Prints the page's address, or else the cause and exits."""
+    for port in ports:
+        try:
+            listener = socket.create_server(("127.0.0.1", int(port)))
+        except OSError as error:
+            cause = "it is in use" if error.errno == errno.EADDRINUSE else error.strerror
+        else:
+            print(f"http://127.0.0.1:{listener.getsockname()[1]}/", flush=True)
+            return listener
+    print(cause)
+    sys.exit(1)
+
+
 def main() -> None:
     give_way()
-    server = Server(socket.socket(fileno=int(sys.argv[1])))
+    server = Server(_listen(sys.argv[1:]))
     threading.Thread(target=server.serve_forever, daemon=True).start()
     with suppress(EOFError, pickle.UnpicklingError):
         while True:

@@ -7,8 +7,6 @@ from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from serial.tools import list_ports
-
 from pydecoder.errors import RunError
 from pydecoder.live.probing import Findings, measure
 from pydecoder.live.settings import LinkSettings
@@ -52,6 +50,9 @@ class PortInfo:
 
 
 def find_ports() -> list[PortInfo]:
+    # It loads parts of the system that no other command needs.
+    from serial.tools import list_ports
+
     stable = {os.path.realpath(link): link for link in Path("/dev/serial/by-id").glob("*")}
     found = []
     for port in sorted(list_ports.comports()):

@@ -65,7 +65,7 @@ def test_it_only_reads_and_serves_only_the_page(monitor):
 
 
 def test_it_listens_on_loopback_alone():
-    with monitor_module._listen(0) as listener:
+    with monitor_module.server._listen(["0"]) as listener:
         assert listener.getsockname()[0] == "127.0.0.1"
 
 
