@@ -1,4 +1,4 @@
-/* Live decoding of one channel of intramuscular EMG into motor-unit discharges.
+/* Live decoding of intramuscular EMG into motor-unit discharges.
  *
  * The library never allocates, keeps no global state and makes no system call. The caller supplies
  * the memory, which holds no pointers: a copy made with memcpy is a working snapshot. Use a decoder
@@ -71,7 +71,7 @@ enum {
 typedef struct {
     double rate_hz;      /* of the input: the working rate (the default) up to 50000 */
     float scale;         /* model units per input unit; default 1 */
-    uint32_t max_units;  /* slots; default 16 */
+    uint32_t max_units;  /* slots for templates, up to EMG_MAX_SLOTS; default 16 */
     uint32_t beam_width; /* paths kept by the filter */
     uint32_t flags;
 } emg_config;
@@ -94,7 +94,15 @@ typedef enum {
     EMG_STIMULATION_STARTED = 13, /* between these two, pulses are blanked without an event */
     EMG_STIMULATION_STOPPED = 14,
     EMG_MERGED_INTO = 15,
-    EMG_UNEXPLAINED = 16 /* like EMG_FIT_DECAYED, but the known units are still found */
+    EMG_UNEXPLAINED = 16, /* like EMG_FIT_DECAYED, but the known units are still found */
+
+    EMG_UNIT_SPLIT = 20,       /* it held two units; the other is admitted once it is proven */
+    EMG_TALL_UNEXPLAINED = 21, /* tall potentials keep coming that no template explains */
+    EMG_CHANNEL_DEAD = 22,     /* this and the next three set aside the channel in `unit` */
+    EMG_CHANNEL_CLIPPED = 23,
+    EMG_CHANNEL_NOISY = 24,
+    EMG_CHANNEL_DUPLICATE = 25,
+    EMG_CHANNEL_RESTORED = 26
 } emg_event_kind;
 
 typedef enum { EMG_UNGRADED = 0, EMG_DOUBTFUL = 1, EMG_FAIR = 2, EMG_GOOD = 3 } emg_grade;
@@ -149,8 +157,25 @@ typedef struct {
 size_t emg_size(const emg_config *config);
 
 /* Builds a decoder in `bytes` of memory at `decoder`, aligned to 8 bytes (32 is faster). Copies
- * what it needs from `config` and `model`. Returns EMG_OK, or an error that leaves no decoder. */
+ * what it needs from `config` and `model`. With a null `model` it starts cold: it learns the noise
+ * and the units from input of any scale, at a `rate_hz` that must be given. Units that find no slot
+ * wait for one. Returns EMG_OK, or an error that leaves no decoder. */
 int emg_init(emg_decoder *decoder, size_t bytes, const emg_config *config, const emg_model *model);
+
+/* The same two for a cold start on 1 to EMG_MAX_CHANNELS channels, which are decoded jointly. */
+size_t emg_joint_size(const emg_config *config, uint32_t channels);
+int emg_joint_init(emg_decoder *decoder, size_t bytes, const emg_config *config, uint32_t channels);
+
+/* Writes all that the decoder has learnt as a model of versioned bytes with a checksum, the same on
+ * every target. Returns their count; if that is over `capacity`, they are not whole. */
+size_t emg_save_model(const emg_decoder *decoder, void *bytes, size_t capacity);
+
+/* The channels of a saved model, or 0 if it is damaged or of a later version. */
+uint32_t emg_saved_channels(const void *saved, size_t size);
+
+/* Like emg_init, from a saved model. It needs the emg_joint_size of that many channels. */
+int emg_load_model(emg_decoder *decoder, size_t bytes, const emg_config *config, const void *saved,
+                   size_t size);
 
 /* Reports each discharge within `delay_ms`, from 8 to 15; a shorter wait costs accuracy. Call it
  * before the first sample. Returns EMG_OK, or EMG_BAD_CONFIG with nothing changed, also if
@@ -165,8 +190,9 @@ int emg_set_grade(emg_decoder *decoder, uint32_t id, emg_grade grade);
 int emg_add_form(emg_decoder *decoder, uint32_t id, const float *waveform);
 int emg_add_part(emg_decoder *decoder, uint32_t id, const float *waveform, float lag_s);
 
-/* Takes samples and returns how many it took. That is fewer than `count` only when events are
- * piling up: read them with emg_next_event and feed the rest. NaN marks a missing sample. */
+/* Takes `count` frames, each of one sample for every channel, and returns how many it took. That is
+ * fewer than `count` only when events are piling up: read them with emg_next_event and feed the
+ * rest. NaN marks a missing sample. */
 size_t emg_feed(emg_decoder *decoder, const float *samples, size_t count);
 
 /* Accounts for `count` lost samples, in bounded time. Returns how many it took, like emg_feed.
@@ -184,15 +210,19 @@ bool emg_next_event(emg_decoder *decoder, emg_event *event);
 uint32_t emg_delay_samples(const emg_decoder *decoder);
 
 /* Units are indexed from 0 to emg_unit_count - 1; an index out of range gives 0 or false. A rate
- * falls to zero when its unit or the signal stops. */
+ * falls to zero when its unit or the signal stops. With 32 slots or fewer, there are at most
+ * EMG_MAX_UNITS. */
 uint32_t emg_unit_count(const emg_decoder *decoder);
 uint32_t emg_unit_id(const emg_decoder *decoder, uint32_t index);
 float emg_unit_rate_hz(const emg_decoder *decoder, uint32_t index);
+/* The channel on which it was largest when it was admitted. */
+uint32_t emg_unit_channel(const emg_decoder *decoder, uint32_t index);
 
 /* How far the unit's last hundred or so discharges can be trusted. Do not use a doubtful one. */
 emg_grade emg_unit_grade(const emg_decoder *decoder, uint32_t index);
 
-/* A unit as tracked so far. `waveform` receives its template and `unit` points to it. */
+/* A unit as tracked so far. `waveform` receives its template on that channel, and `unit` points to
+ * it. */
 bool emg_get_unit(const emg_decoder *decoder, uint32_t index, emg_unit_model *unit,
                   float waveform[EMG_MAX_TEMPLATE_LENGTH]);
 

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 from pydecoder._native import core
 from pydecoder.discharges import Discharges
 from pydecoder.errors import InputError
-from pydecoder.model import Model, Part, check_rate
+from pydecoder.model import MAX_CHANNELS, Model, Part, check_rate
 
 Samples = NDArray[np.float32]
 
@@ -21,6 +21,21 @@ def as_samples(signal: ArrayLike) -> Samples:
     if array.ndim > 1 and array.size not in (0, max(array.shape)):
         raise InputError(f"need one channel of samples, not an array of shape {array.shape}")
     return np.ascontiguousarray(array, np.float32).reshape(-1)
+
+
+def as_frames(signal: ArrayLike, channels: int | None = None) -> Samples:
+    """Contiguous single-precision samples by channels, of as many as `channels` if it is given."""
+    array = np.asarray(signal)
+    if channels == 1 or (channels is None and (array.ndim < 2 or 1 in array.shape)):
+        return as_samples(array)[:, None]
+    if not array.size and channels:
+        return np.zeros((0, channels), np.float32)
+    if array.ndim != 2 or array.shape[1] != (channels or min(array.shape[1], MAX_CHANNELS)):
+        raise InputError(
+            f"need samples by channels, with {channels or f'up to {MAX_CHANNELS}'} columns, not "
+            f"an array of shape {array.shape}"
+        )
+    return as_samples(array.reshape(-1)).reshape(array.shape)
 
 
 def check_input_rate(model: Model, rate_hz: float) -> None:
@@ -46,10 +61,23 @@ def condition(
 
 
 def condition_for(model: Model, signal: ArrayLike, rate_hz: float | None = None) -> Samples:
-    """The signal as `model`'s templates describe it, at `conditioned_rate(model, rate_hz)`."""
-    check_input_rate(model, rate_hz or model.rate_hz)
-    conditioned = core.condition(model, as_samples(signal), rate_hz or model.rate_hz)
-    return np.frombuffer(conditioned, np.float32)
+    """The signal as `model`'s templates describe it, at `conditioned_rate(model, rate_hz)`. For a
+    joint model it is samples by channels."""
+    check_input_rate(model, rate_hz := rate_hz or model.rate_hz)
+    rows = [
+        np.frombuffer(core.condition(model, as_samples(column), rate_hz), np.float32)
+        for column in as_frames(signal, model.channels).T
+    ]
+    return (mixing_matrix(model) @ rows).T if model.contacts else rows[0]
+
+
+def mixing_matrix(model: Model) -> NDArray[np.float32]:
+    """From a joint model's whitened channels, as columns, to its conditioned ones, as rows."""
+    matrix = np.eye(model.channels)
+    for row, contact in zip(matrix, model.contacts, strict=True):
+        row[list(contact.parents)] -= contact.weights
+        row *= contact.scale
+    return (matrix * [contact.gain for contact in model.contacts]).astype(np.float32)
 
 
 def conditioned_rate(model: Model, rate_hz: float | None = None) -> float:

@@ -2,20 +2,19 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pydecoder._native import core
-from pydecoder.conditioning import as_samples, check_input_rate
+from pydecoder.conditioning import as_frames, check_input_rate
 from pydecoder.discharges import DISCHARGE, Discharges
 from pydecoder.errors import InputError
 from pydecoder.grades import GRADE_NAMES, judge
-from pydecoder.model import MAX_UNITS, EffortScale, Model, Part, Unit
+from pydecoder.model import MAX_CHANNELS, MAX_JOINT_UNITS, MAX_UNITS, Model, check_rate
+from pydecoder.packing import pack, unpack
 
-DEFAULT_UNITS = 16
-_ROOMY_UNITS, _SPARE_SLOTS = 24, 3
+DEFAULT_UNITS, _JOINT_SLOTS = 24, 48
 SHORTEST_DELAY_MS, LONGEST_DELAY_MS = 8, 15
 _MOST_SKIPPED = 2**62
 # The notices that start a blanked stretch.
@@ -28,8 +27,15 @@ _NOTICE_TEXTS = {
     "artefact": "an artefact was blanked",
     "signal_ok": "the signal is back",
     "unit_admitted": "unit {unit} was admitted",
-    "unit_retired": "unit {unit} gave up its slot to a new unit",
+    "unit_retired": "unit {unit} was given up, to make room for a new unit",
     "unit_merged": "unit {unit} proved to be unit {survivor}, and goes on under that id",
+    "unit_split": "unit {unit} held two units; the other gets an id once it is proven",
+    "tall_unexplained": "tall potentials keep coming that no unit explains",
+    "channel_dead": "channel {channel} is dead, and is set aside; check its contact",
+    "channel_clipped": "channel {channel} keeps clipping, and is set aside; lower its gain",
+    "channel_noisy": "channel {channel} is noisy, and is set aside; check its contact",
+    "channel_duplicate": "channel {channel} repeats another, and is set aside",
+    "channel_restored": "channel {channel} is decoded again",
     "slots_full": "a new unit was turned away because every slot is in use",
     "fit_decayed": "the model no longer fits the signal; calibrate again",
     "unexplained": "most of the signal is unexplained: it is too crowded, or its units are unknown",
@@ -50,17 +56,19 @@ class Notice:
     """Something other than a discharge that happened at `time_s`.
 
     A blanked stretch starts with `gap`, `flat`, `clipping` or `artefact`, and ends with
-    `signal_ok`. In `unit_merged`, the id `unit` is given up for that of the `survivor`.
+    `signal_ok`. In `unit_merged`, the id `unit` is given up for that of the `survivor`. In joint
+    decoding, `channel` is one that is set aside or restored, counted from 0.
     """
 
     time_s: float
     kind: str
     unit: int | None = None
     survivor: int | None = None
+    channel: int | None = None
 
     @property
     def message(self) -> str:
-        return _NOTICE_TEXTS[self.kind].format(unit=self.unit, survivor=self.survivor)
+        return _NOTICE_TEXTS[self.kind].format(**vars(self))
 
 
 @dataclass(frozen=True)
@@ -88,12 +96,11 @@ class Status:
     mains_rms: float = 0.0
 
 
-def _slots_for(model: Model) -> int:
-    """A model that nearly fills the default slots gets more, and with them a larger work budget."""
-    needed = sum(len(unit.templates) for unit in model.units)
-    if needed > DEFAULT_UNITS:
-        return MAX_UNITS
-    return DEFAULT_UNITS if needed + _SPARE_SLOTS <= DEFAULT_UNITS else _ROOMY_UNITS
+def _slots_for(model: Model | None, channels: int) -> int:
+    needed = sum(len(unit.templates) for unit in model.units) if model else 0
+    if channels > 1:
+        return _JOINT_SLOTS if needed <= _JOINT_SLOTS else MAX_JOINT_UNITS
+    return DEFAULT_UNITS if needed <= DEFAULT_UNITS else MAX_UNITS
 
 
 def check_delay(delay_ms: float | None) -> None:
@@ -104,18 +111,21 @@ def check_delay(delay_ms: float | None) -> None:
 
 
 class Decoder:
-    """Decodes one channel. The output does not depend on how the input is cut into blocks.
+    """Decodes one channel, or several jointly. The output does not depend on how the input is cut
+    into blocks.
 
-    `rate` is the input's rate if it differs from the model's, and `scale` converts the input to
-    the model's units. `channel` only labels the output. `frozen` turns off template tracking and
-    new units; `admit_units=False` turns off the latter alone. `max_units` is the number of slots:
-    16 by default, more if the model needs them. `plain_kernels` forgoes vector instructions.
-    `delay_ms`, from 8 to 15, bounds the wait for each discharge; a short one costs accuracy.
+    With no `model` it starts cold, and learns the noise and the units as it goes; `rate` must then
+    be given, and `channels` for joint decoding. Otherwise `rate` is the input's rate if it differs
+    from the model's, and `scale` converts the input to the model's units. `channel` only labels
+    the output, and is the first channel's number. `frozen` turns off template tracking and new
+    units; `admit_units=False` turns off the latter alone. `max_units` is the number of slots for
+    templates. `plain_kernels` forgoes vector instructions. `delay_ms`, from 8 to 15, bounds the
+    wait for each discharge; a short one costs accuracy.
     """
 
     def __init__(
         self,
-        model: Model,
+        model: Model | None,
         *,
         rate: float | None = None,
         scale: float = 1.0,
@@ -127,27 +137,32 @@ class Decoder:
         beam_width: int | None = None,
         plain_kernels: bool = False,
         delay_ms: float | None = None,
+        channels: int | None = None,
     ) -> None:
-        self.model = model
-        self.rate_hz = float(model.rate_hz if rate is None else rate)
+        self.rate_hz = _input_rate(model, rate)
+        self.channels = _channel_count(model, channels)
         self._channel = channel
-        check_input_rate(model, self.rate_hz)
-        if not -(2**31) <= channel < 2**31:
+        if model is None and (frozen or not admit_units):
+            raise InputError("a decoder with no model must be free to find units")
+        if not -(2**31) <= channel <= 2**31 - self.channels:
             raise InputError(f"channel must fit in 32 bits, and {channel} does not")
-        if not math.isfinite(scale) or not 1e-30 < abs(scale) / model.noise_sd < 1e30:
+        noise_sd = model.noise_sd if model else 1.0
+        if not math.isfinite(scale) or not 1e-30 < abs(scale) / noise_sd < 1e30:
             raise InputError(f"the scale must be a finite number other than 0, not {scale:g}")
         if max_units is None:
-            max_units = _slots_for(model)
-        if not max(1, len(model.units)) <= max_units <= MAX_UNITS:
+            max_units = _slots_for(model, self.channels)
+        fewest = max(1, len(model.units) if model else 0)
+        most = MAX_JOINT_UNITS if self.channels > 1 else MAX_UNITS
+        if max_units != _slots_for(model, self.channels) and not fewest <= max_units <= most:
             raise InputError(
-                f"max_units must be from {max(1, len(model.units))} to {MAX_UNITS} for this "
-                f"model, not {max_units}"
+                f"max_units must be from {fewest} to {most} for this model, not {max_units}"
             )
         if beam_width is not None and not 1 <= beam_width <= core.MAX_BEAM_WIDTH:
             raise InputError(f"beam_width must be 1 to {core.MAX_BEAM_WIDTH}, not {beam_width}")
         check_delay(delay_ms)
         self._native = core.Decoder(
-            model,
+            pack(model) if model else None,
+            channels=self.channels,
             rate_hz=self.rate_hz,
             scale=scale,
             max_units=max_units,
@@ -157,19 +172,24 @@ class Decoder:
             resolve_overlaps=resolve_overlaps,
             plain_kernels=plain_kernels,
         )
-        core.extend_units(self._native, model, GRADE_NAMES)
+        self.model = model or unpack(bytes(self._native.save()), self.rate_hz)
+        if model and not model.effort and not model.contacts:
+            core.guess_effort(self._native, model)
         if delay_ms is not None and not self._native.set_delay_ms(delay_ms):
             raise InputError(
                 f"a delay of {delay_ms:g} ms leaves no time to resample {self.rate_hz:g} Hz to "
-                f"the model's {model.working_rate_hz:g} Hz; ask for a longer one"
+                "the working rate; ask for a longer one"
             )
 
     def process(self, block: ArrayLike) -> Discharges:
         """Take any number of samples and return the discharges decided meanwhile, by time.
 
-        A sample that is not finite counts as missing: it keeps its place in time.
+        Several channels come as samples by channels. A sample that is not finite counts as missing:
+        it keeps its place in time.
         """
-        return self._discharges(self._native.process(as_samples(block), self._channel))
+        return self._discharges(
+            self._native.process(as_frames(block, self.channels).reshape(-1), self._channel)
+        )
 
     def skip(self, samples: int) -> Discharges:
         """Account for lost samples as that many NaNs would, but in bounded time."""
@@ -194,22 +214,28 @@ class Decoder:
         return [Notice(*fields) for fields in self._native.take_notices()]
 
     def adapted_model(self) -> Model:
-        """The model as tracked so far, with the units admitted since the start."""
-        known = {unit.id: unit for unit in self.model.units}
-        units = tuple(_adapted(fields, known) for fields in core.describe_units(self._native))
-        status, scale = self._native.status(), self._native.effort_scale()
-        return replace(
-            self.model,
-            units=units,
-            noise_sd=status["noise_sd"],
-            next_unit_id=status["next_unit_id"],
-            effort=EffortScale(**scale) if scale["level"] else None,
+        """The model as learnt so far, with every unit that has been admitted, silent or not."""
+        start = self.model
+        learnt = unpack(bytes(self._native.save()), start.rate_hz)
+        reasons = {unit.id: unit.grade_reason for unit in start.units}
+        for number, record in zip(self._native.unit_ids(), core.records(self._native), strict=True):
+            if record["count"]:
+                reasons[number] = judge(record)[1]
+        units = tuple(
+            replace(unit, grade_reason=reasons.get(unit.id, "admitted while decoding"))
+            for unit in learnt.units
         )
+        return replace(learnt, units=units, signal_units=start.signal_units, force=start.force)
 
     @property
     def unit_ids(self) -> NDArray[np.int32]:
         """The units now being decoded, in the order of `rates_hz`."""
         return np.array(self._native.unit_ids(), np.int32)
+
+    @property
+    def unit_channels(self) -> NDArray[np.int32]:
+        """The channel on which each unit is largest, as its discharges give it."""
+        return np.array(self._native.unit_channels_now(), np.int32) + self._channel
 
     @property
     def rates_hz(self) -> NDArray[np.float64]:
@@ -235,7 +261,7 @@ class Decoder:
     @property
     def force(self) -> float | None:
         """In the units of the model's force map, if it has one; 0 unless `effort_valid`."""
-        return None if self.model.force is None else self._native.effort()[2]
+        return self._native.effort()[2] if self.model.force else None
 
     @property
     def status(self) -> Status:
@@ -263,17 +289,24 @@ class Decoder:
         return np.frombuffer(records, DISCHARGE)
 
 
-def _adapted(fields: dict[str, Any], known: dict[int, Unit]) -> Unit:
-    record, grade, old = fields.pop("record"), fields.pop("grade"), known.get(fields["id"])
-    reason = "admitted while decoding" if old is None else old.grade_reason
-    fields["parts"] = [Part(*part) for part in fields["parts"]]
-    reason = judge(record)[1] if record["count"] else reason
-    return Unit(**fields, grade=GRADE_NAMES[grade], grade_reason=reason)
+def _input_rate(model: Model | None, rate: float | None) -> float:
+    if model is not None:
+        check_input_rate(model, rate_hz := float(model.rate_hz if rate is None else rate))
+        return rate_hz
+    if rate is None:
+        raise InputError("a decoder with no model needs the sample rate, as rate=")
+    check_rate(rate)
+    return float(rate)
 
 
-def decode_templates(model: Model, signal: ArrayLike) -> Discharges:
-    """Decode with nothing tracked. In place of an id, each discharge has its template's slot: the
-    units' own come first, then each unit's forms and parts."""
-    decoder = Decoder(model, frozen=True)
-    core.name_slots(decoder._native)
-    return np.concatenate([decoder.process(signal), decoder.flush()])
+def _channel_count(model: Model | None, channels: int | None) -> int:
+    if model is not None and channels not in (None, model.channels):
+        raise InputError(f"the model is for {model.channels} channel(s), not {channels}")
+    if channels is not None and not 1 <= channels <= MAX_CHANNELS:
+        raise InputError(f"1 to {MAX_CHANNELS} channels can be decoded jointly, not {channels}")
+    return model.channels if model else channels or 1
+
+
+def name_all(decoder: Decoder) -> None:
+    """Give an id to every template that helps to explain the signal, proven or not."""
+    core.name_all(decoder._native)

@@ -13,12 +13,15 @@ from pydecoder.atomic import atomic_write
 from pydecoder.errors import InputError
 
 FORMAT_NAME = "pydecoder-model"
-FORMAT_VERSION = 2
-MAX_FILE_BYTES = 4 << 20
+# One channel is written as version 2, so that earlier releases still read it.
+FORMAT_VERSION, ONE_CHANNEL_VERSION = 3, 2
+MAX_FILE_BYTES = 16 << 20
 
 MIN_RATE_HZ = 4_000
 MAX_RATE_HZ = 50_000
-MAX_UNITS = 32
+MAX_UNITS, MAX_JOINT_UNITS = 32, 64
+MAX_CHANNELS = 64
+MAX_PARENTS = 3
 MAX_WHITENING_TAPS = 16
 MAX_UNIT_ID = 2**31 - 2
 LONGEST_LAG_S = 0.05
@@ -62,7 +65,7 @@ class Part:
 
     def __post_init__(self) -> None:
         _require_within("a part's lag_s", self.lag_s, -LONGEST_LAG_S, LONGEST_LAG_S)
-        object.__setattr__(self, "template", _finite_vector("a part's template", self.template))
+        object.__setattr__(self, "template", _finite_array("a part's template", self.template))
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +75,8 @@ class Unit:
     `template` is its potential in the conditioned signal, with the centre of its energy at the
     anchor. Intervals follow a Weibull law of shape `beta`, shifted by `refractory_s`, under which
     63% are shorter than `t0_s`. `amplitude_sd` is the relative spread of its size. `forms` are
-    other shapes that it has taken, aligned with `template`.
+    other shapes that it has taken, aligned with `template`. In a joint model each has a row for
+    every channel, and `channel` is the one on which the unit is largest.
     """
 
     id: int
@@ -85,11 +89,12 @@ class Unit:
     grade_reason: str = ""
     forms: tuple[NDArray[np.float32], ...] = ()
     parts: tuple[Part, ...] = ()
+    channel: int = 0
 
     def __post_init__(self) -> None:
         _require_within("unit id", self.id, 0, MAX_UNIT_ID, whole=True)
         name = f"unit {self.id}'s"
-        object.__setattr__(self, "template", _finite_vector(f"{name} template", self.template))
+        object.__setattr__(self, "template", _finite_array(f"{name} template", self.template))
         _require_within(f"{name} refractory_s", self.refractory_s, 0.001, 0.1)
         _require_within(f"{name} t0_s", self.t0_s, self.refractory_s + 0.001, 10)
         _require_within(f"{name} beta", self.beta, 0.5, 30)
@@ -101,7 +106,7 @@ class Unit:
                 raise InputError(f"{name} {field} must be a list")
         if not all(isinstance(part, Part) for part in self.parts):
             raise InputError(f"each of {name} parts must have a lag_s and a template")
-        forms = tuple(_finite_vector(f"{name} form", form) for form in self.forms)
+        forms = tuple(_finite_array(f"{name} form", form) for form in self.forms)
         object.__setattr__(self, "forms", forms)
         object.__setattr__(self, "parts", tuple(self.parts))
 
@@ -109,6 +114,30 @@ class Unit:
     def templates(self) -> tuple[NDArray[np.float32], ...]:
         """Its template, forms and parts. Each takes one of the decoder's slots."""
         return (self.template, *self.forms, *(part.template for part in self.parts))
+
+
+@dataclass(frozen=True)
+class Contact:
+    """How one channel of a joint model is conditioned.
+
+    Once whitened it is multiplied by `gain`. Then `weights` times its `parents`, which are earlier
+    channels treated likewise, are taken from it, and what is left is multiplied by `scale`.
+    """
+
+    gain: float = 1.0
+    scale: float = 1.0
+    parents: tuple[int, ...] = ()
+    weights: tuple[float, ...] = ()
+
+    def __post_init__(self) -> None:
+        _require_within("a contact's gain", self.gain, 1e-15, 1e15)
+        _require_within("a contact's scale", self.scale, 0.01, 100)
+        object.__setattr__(self, "parents", tuple(self.parents))
+        object.__setattr__(self, "weights", tuple(self.weights))
+        if not len(self.parents) == len(self.weights) <= MAX_PARENTS:
+            raise InputError(f"a contact has up to {MAX_PARENTS} parents, each with a weight")
+        for weight in self.weights:
+            _require_within("a contact's weight", weight, -100, 100)
 
 
 @dataclass(frozen=True)
@@ -152,12 +181,13 @@ class ForceMap:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """The units and noise of one channel, recorded at `rate_hz` in `signal_units`.
+    """The units and noise of a signal recorded at `rate_hz` in `signal_units`.
 
     A signal is conditioned by resampling to the working rate, a second-order high-pass and the
     FIR filter `whitening`. `noise_sd` is the robust spread of what then remains between
     potentials. `next_unit_id` goes to the next unit admitted, so that no id is ever reused.
-    Without an `effort` scale, the decoder guesses one from the units.
+    Without an `effort` scale, the decoder guesses one from the units. A joint model, of several
+    channels, has `contacts`, one for each.
     """
 
     rate_hz: float
@@ -169,6 +199,7 @@ class Model:
     next_unit_id: int = 1
     effort: EffortScale | None = None
     force: ForceMap | None = None
+    contacts: tuple[Contact, ...] = ()
 
     def __post_init__(self) -> None:
         _require_within("rate_hz", self.rate_hz, MIN_RATE_HZ, MAX_RATE_HZ)
@@ -177,19 +208,24 @@ class Model:
         _require_within("next_unit_id", self.next_unit_id, 0, MAX_UNIT_ID + 1, whole=True)
         if not isinstance(self.signal_units, str):
             raise InputError("signal_units must be text")
-        whitening = _finite_vector("whitening", self.whitening)
+        whitening = _finite_array("whitening", self.whitening, 1)
         _require_within("whitening's length", len(whitening), 1, MAX_WHITENING_TAPS)
         _require_within("whitening's largest tap", float(np.abs(whitening).max()), 1e-3, 1e3)
-        _require_within("the number of units", len(self.units), 0, MAX_UNITS)
+        self._check_contacts()
+        most = MAX_JOINT_UNITS if self.contacts else MAX_UNITS
+        _require_within("the number of units", len(self.units), 0, most)
         ids = [unit.id for unit in self.units]
         if len(set(ids)) < len(ids):
             raise InputError("two units share an id")
         templates = [(unit, template) for unit in self.units for template in unit.templates]
-        _require_within("the number of templates, forms and parts", len(templates), 0, MAX_UNITS)
+        _require_within("the number of templates, forms and parts", len(templates), 0, most)
         for unit, template in templates:
-            if len(template) != self.template_length:
+            _require_within(f"unit {unit.id}'s channel", unit.channel, 0, self.channels - 1, True)
+            if template.shape[:-1] != ((self.channels,) if self.contacts else ()):
+                raise InputError(f"unit {unit.id}'s template needs a row for each channel")
+            if (length := template.shape[-1]) != self.template_length:
                 raise InputError(
-                    f"unit {unit.id}'s template has {len(template)} samples, but a model at "
+                    f"unit {unit.id}'s template has {length} samples, but a model at "
                     f"{self.rate_hz:g} Hz needs {self.template_length}"
                 )
             peak = float(np.abs(template).max()) / self.noise_sd
@@ -200,6 +236,18 @@ class Model:
         object.__setattr__(self, "whitening", whitening)
         object.__setattr__(self, "units", tuple(self.units))
         object.__setattr__(self, "next_unit_id", max(self.next_unit_id, max(ids, default=0) + 1))
+
+    def _check_contacts(self) -> None:
+        object.__setattr__(self, "contacts", tuple(self.contacts))
+        if self.contacts:
+            _require_within("the number of contacts", len(self.contacts), 2, MAX_CHANNELS)
+        for channel, contact in enumerate(self.contacts):
+            for parent in contact.parents:
+                _require_within(f"a parent of contact {channel}", parent, 0, channel - 1, True)
+
+    @property
+    def channels(self) -> int:
+        return len(self.contacts) or 1
 
     @property
     def working_rate_hz(self) -> float:
@@ -226,6 +274,11 @@ class Model:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         document = {"format": FORMAT_NAME, "version": FORMAT_VERSION, **asdict(self)}
+        if not self.contacts:
+            document["version"] = ONE_CHANNEL_VERSION
+            del document["contacts"]
+            for unit in document["units"]:
+                del unit["channel"]
         text = json.dumps(document, indent=1, default=lambda value: value.tolist())
         with atomic_write(path) as file:
             file.write(text.encode() + b"\n")
@@ -242,6 +295,7 @@ class Model:
                     if not isinstance(document[name], dict):
                         raise InputError(f"{name} must be an object")
                     document[name] = kind(**document[name])
+            document["contacts"] = [Contact(**each) for each in document.get("contacts", ())]
             return cls(units=tuple(map(_read_unit, units)), **document)
         except KeyError as error:
             raise InputError(f"the model {path} is damaged: it has no field {error}") from error
@@ -289,13 +343,13 @@ def _require_within(name: str, value: Any, low: float, high: float, whole: bool 
         raise InputError(f"{name} must be {kind} from {low:g} to {high:g}, not {value!r:.40}")
 
 
-def _finite_vector(name: str, values: Any) -> NDArray[np.float32]:
+def _finite_array(name: str, values: Any, most_axes: int = 2) -> NDArray[np.float32]:
     try:
         with np.errstate(over="ignore"):
             vector = np.array(values, dtype=np.float32)
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{name} must be a list of numbers") from error
-    if vector.ndim != 1 or not np.isfinite(vector).all():
+    if not 1 <= vector.ndim <= most_axes or not np.isfinite(vector).all():
         raise InputError(f"{name} must be a list of finite numbers")
     vector.flags.writeable = False
     return vector

@@ -15,9 +15,10 @@
 #endif
 
 typedef struct {
-    int32_t left;    /* in this step */
-    int32_t kept;    /* of that, for later work that cannot be left undone */
-    bool overloaded; /* something that mattered was left undone in this step */
+    int32_t left;         /* in this step */
+    int32_t kept;         /* of that, for later work that cannot be left undone */
+    int32_t finder_share; /* no slice of the finder is started once it has spent this */
+    bool overloaded;      /* something that mattered was left undone in this step */
 } emg_budget;
 
 static inline int emg_available(const emg_budget *budget) {

@@ -11,7 +11,7 @@
 #include "sets.h"
 #include "settings.h"
 
-#define EMG_MAX_CORE 48
+#define EMG_MAX_CORE 40
 #define EMG_MAX_TAPS 32
 #define EMG_MAX_REACH 40
 
@@ -19,7 +19,6 @@
 typedef struct {
     int32_t step;
     int32_t length, anchor;    /* of a template */
-    int32_t core, core_anchor; /* of its middle, which holds nearly all its energy */
     int32_t taps, taps_anchor; /* of the shorter part that its matched filter uses */
     int32_t reach;             /* furthest lag in the overlap table */
     int32_t wait;              /* from an anchor until its filter can be seen to peak */

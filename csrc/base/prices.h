@@ -170,17 +170,35 @@ static inline int emg_price_polish(int samples, int pending) {
     return 200 + 21 * samples + 2 * emg_price_pending(samples, pending);
 }
 
-/* New units. No slice is started once a step has spent its share. */
+/* The background, for each look and for each fit. */
 
-#define EMG_DISCOVERY_SHARE 16000
+static inline int emg_price_look(int channels) {
+    return 4000 * channels + 150 * channels * channels;
+}
+static inline int emg_price_fit(int channels) {
+    return 30000 + 1500 * channels + 400 * channels * channels;
+}
+
+/* The finder. Its share of a step is one in this many. Prices are for each channel. */
+
+#define EMG_FINDER_SHARE 8
 #define EMG_TIMING_SLICE 3000 /* in the Hough search's own units */
 #define EMG_PRICE_TIMING 10000
 #define EMG_PRICE_ALIGN 4500
 #define EMG_PRICE_FILING 7500
 #define EMG_PRICE_SUSPECT 7000
-#define EMG_PRICE_KINSHIP 30000
+#define EMG_PRICE_NOMINATION 15000
 #define EMG_PRICE_SEATING 20000
 
+static inline int emg_price_kinship(int channels) {
+    return 18000 + 12000 * channels;
+}
+static inline int emg_price_split(int channels) {
+    return 20000 + 30000 * channels;
+}
+static inline int emg_price_worth(int slots, int channels) {
+    return 2000 + 150 * slots + 300 * channels;
+}
 static inline int emg_price_capture(int restored) {
     return 2500 + restored * (100 + emg_price_place(EMG_MAX_TEMPLATE_LENGTH));
 }

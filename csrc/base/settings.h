@@ -10,9 +10,6 @@
 
 /* The likelihood. */
 
-/* Variation under a template, until it is learnt: shares of its height and of its slope. */
-#define EMG_HEIGHT_SPREAD 0.05f
-#define EMG_SLOPE_SPREAD 0.1f
 #define EMG_NOISE_INFLATION 1.1f
 /* Added to each discharge's cost, because the background is not really white. */
 #define EMG_DISCHARGE_COST 2.5f
@@ -25,6 +22,10 @@
 /* Real units pause, so this share of intervals follows a slow exponential law. */
 #define EMG_PAUSE_SHARE 0.05f
 #define EMG_PAUSE_MEAN_S 0.4f
+
+/* No unit fires twice within this many steps. Up to this much later, it is a double discharge. */
+#define EMG_DEAD_STEPS 2.7f
+#define EMG_DOUBLET_S 0.02f
 
 /* The beam. */
 
@@ -68,14 +69,6 @@
 /* Neighbouring samples err together, so raw costs overstate the evidence by about this factor. */
 #define EMG_TEMPERATURE 2.5f
 #define EMG_LEAST_CONFIDENCE 0.2f
-
-/* Tracking: the weight of one discharge, and limits on the learnt variance. */
-
-#define EMG_SHAPE_LEARNING 0.03f
-#define EMG_GAIN_LEARNING 0.05f
-#define EMG_SPREAD_LEARNING 0.025f
-#define EMG_LEAST_SPREAD 0.3f
-#define EMG_SPREAD_CLIP 6.0f
 
 /* An artefact passes both this level and a multiple of the tallest template. */
 #define EMG_LEAST_ARTEFACT 400.0f

@@ -1,4 +1,5 @@
 /* The public calls that serve a rig: effort, force, stimulation and mains. */
+#include "inspect.h"
 #include "state.h"
 
 float emg_effort(const emg_decoder *decoder) {
@@ -21,6 +22,10 @@ int emg_set_effort_scale(emg_decoder *decoder, const emg_effort_scale *scale) {
         return EMG_BAD_MODEL;
     emg_effort_set_scale(emg_effort_of(decoder), own);
     return EMG_OK;
+}
+
+void emg_guess_effort(emg_decoder *decoder, const emg_model *model) {
+    emg_effort_init(emg_effort_of(decoder), model);
 }
 
 int emg_mark_effort(emg_decoder *decoder) {
@@ -54,5 +59,6 @@ void emg_get_mains(const emg_decoder *decoder, emg_mains_status *mains) {
     const emg_intake *intake = emg_intake_of(decoder);
     *mains = (emg_mains_status){.frequency_hz = emg_cancel_frequency(intake)};
     EMG_FOR_EACH (c, intake->health.live)
-        mains->rms = emg_maxf(mains->rms, decoder->noise_sd * emg_cancel_rms(intake, c));
+        mains->rms = emg_maxf(mains->rms, emg_cancel_rms(intake, c) * decoder->scale /
+                                              intake->channels[c].conditioner.input_gain);
 }

@@ -15,7 +15,7 @@ void emg_get_status(const emg_decoder *decoder, emg_status *status) {
                                   : 1.0f,
         .blanked_s = (float)emg_health_of(decoder)->blanked / emg_conditioner_of(decoder)->rate_hz,
         .overloads = decoder->overloads + decoder->events.lost,
-        .next_unit_id = emg_tracker_of(decoder)->next_unit_id,
+        .next_unit_id = emg_roster_of(decoder)->next_unit_id,
     };
 }
 

@@ -5,12 +5,18 @@
 
 #define KNOWN_FLAGS                                                                                \
     (EMG_FIXED_TEMPLATES | EMG_NO_NEW_UNITS | EMG_NO_OVERLAP_STAGE | EMG_PLAIN_KERNELS)
+/* A cold start resamples faster input to the second rate. */
+#define FASTEST_WORKING_HZ 10500.0
+#define USUAL_WORKING_HZ 10000.0f
+#define USUAL_HIGHPASS_HZ 250.0f
+/* Each further channel adds this many fifths of the first's budget. */
+#define FIFTHS_PER_CHANNEL 2
 #define SHORTEST_DELAY_MS 8.0f
 #define LONGEST_DELAY_MS 15.0f
 #define LONGEST_DELAY_S 0.0149f
 
 static bool is_valid_config(const emg_config *config) {
-    return config && config->max_units <= EMG_MAX_UNITS &&
+    return config && config->max_units <= EMG_MAX_SLOTS &&
            config->beam_width <= EMG_MAX_BEAM_WIDTH && !(config->flags & ~(uint32_t)KNOWN_FLAGS);
 }
 
@@ -23,15 +29,17 @@ static int beam_width_for(const emg_config *config) {
 }
 
 /* The part of the geometry that sizes depend on. */
-static emg_geometry rows_for(const emg_config *config) {
-    return (emg_geometry){
-        .slots = slots_for(config), .stride = (slots_for(config) + 7) / 8 * 8, .channels = 1};
+static emg_geometry rows_for(const emg_config *config, uint32_t channels) {
+    return (emg_geometry){.slots = slots_for(config),
+                          .stride = (slots_for(config) + 7) / 8 * 8,
+                          .channels = (int32_t)channels};
 }
 
-static struct emg_layout layout_for(const emg_config *config) {
-    const emg_geometry rows = rows_for(config);
+static struct emg_layout layout_for(const emg_config *config, uint32_t channels) {
+    const emg_geometry rows = rows_for(config, channels);
     struct emg_layout at = {.intake = emg_aligned(sizeof(emg_decoder))};
-    at.stimulus = at.intake + emg_aligned(emg_intake_size(&rows));
+    at.background = at.intake + emg_aligned(emg_intake_size(&rows));
+    at.stimulus = at.background + emg_aligned(emg_background_size(&rows));
     at.window = at.stimulus + emg_aligned(emg_stimulus_size(&rows));
     at.patch = at.window + emg_aligned(emg_window_size(&rows));
     at.spare_rows = at.patch + emg_aligned(emg_patch_size(&rows));
@@ -39,14 +47,30 @@ static struct emg_layout layout_for(const emg_config *config) {
     at.trains = at.matcher + emg_aligned(emg_match_size(&rows));
     at.beam = at.trains + emg_aligned(emg_trains_size(&rows));
     at.search = at.beam + emg_aligned(emg_beam_size(beam_width_for(config)));
-    at.tracker = at.search + emg_aligned(emg_search_size(&rows));
-    at.effort = at.tracker + emg_aligned(emg_tracker_size(&rows));
+    at.roster = at.search + emg_aligned(emg_search_size(&rows));
+    at.finder = at.roster + emg_aligned(emg_roster_size(&rows));
+    at.slips = at.finder + emg_aligned(emg_finder_size(&rows));
+    at.waveform = at.slips + emg_aligned(emg_slips_size(&rows));
+    at.stretch = at.waveform + emg_aligned(emg_waveform_size(&rows));
+    at.effort = at.stretch + emg_aligned(emg_stretch_size(&rows));
     at.total = at.effort + emg_aligned(emg_effort_size(&rows));
     return at;
 }
 
+size_t emg_joint_size(const emg_config *config, uint32_t channels) {
+    return is_valid_config(config) && channels >= 1 && channels <= EMG_MAX_CHANNELS
+               ? layout_for(config, channels).total
+               : 0;
+}
+
 size_t emg_size(const emg_config *config) {
-    return is_valid_config(config) ? layout_for(config).total : 0;
+    return emg_joint_size(config, 1);
+}
+
+bool emg_is_valid_habit(const emg_unit_model *unit) {
+    return unit->id <= EMG_LAST_UNIT_ID && emg_within(unit->refractory_s, 0.001f, 0.1f) &&
+           emg_within(unit->t0_s, unit->refractory_s + 0.0009f, 10.0f) &&
+           emg_within(unit->beta, 0.5f, 30.0f) && emg_within(unit->amplitude_sd, 0.001f, 1.0f);
 }
 
 static bool is_valid_unit(const emg_model *model, uint32_t index) {
@@ -54,15 +78,13 @@ static bool is_valid_unit(const emg_model *model, uint32_t index) {
     for (uint32_t other = 0; other < index; other++)
         if (model->units[other].id == unit->id)
             return false;
-    return unit->id <= EMG_LAST_UNIT_ID && emg_within(unit->refractory_s, 0.001f, 0.1f) &&
-           emg_within(unit->t0_s, unit->refractory_s + 0.0009f, 10.0f) &&
-           emg_within(unit->beta, 0.5f, 30.0f) && emg_within(unit->amplitude_sd, 0.001f, 1.0f) &&
+    return emg_is_valid_habit(unit) &&
            emg_all_within(unit->waveform, model->template_length, EMG_TALLEST * model->noise_sd);
 }
 
-static bool is_valid_model(const emg_model *model, uint32_t max_units) {
-    if (!model || !emg_conditioner_takes_model(model) ||
-        !emg_within(model->noise_sd, 1e-20f, 1e20f) || model->unit_count > max_units ||
+static bool is_valid_model(const emg_model *model, const emg_geometry *rows) {
+    if (!emg_conditioner_takes_model(model) || !emg_within(model->noise_sd, 1e-20f, 1e20f) ||
+        model->unit_count > (uint32_t)emg_most_named(rows) ||
         (model->unit_count && !model->units) || model->next_unit_id > EMG_LAST_UNIT_ID + 1)
         return false;
     float steps = emg_minf(model->working_rate_hz / 1000.0f, EMG_MAX_STEP);
@@ -75,8 +97,8 @@ static bool is_valid_model(const emg_model *model, uint32_t max_units) {
     return true;
 }
 
-static emg_geometry geometry_for(const emg_config *config, const emg_model *model,
-                                 double input_hz) {
+static emg_geometry geometry_for(const emg_config *config, const emg_model *model, double input_hz,
+                                 uint32_t channels) {
     const float rate_hz = emg_conditioned_rate(input_hz, model);
     const int length = (int)model->template_length, step = length / 8;
     const int taps = (EMG_MAX_TAPS * step / EMG_MAX_STEP + 3) / 4 * 4,
@@ -87,8 +109,6 @@ static emg_geometry geometry_for(const emg_config *config, const emg_model *mode
         .step = step,
         .length = length,
         .anchor = 2 * length / 5,
-        .core = (EMG_MAX_CORE * step / EMG_MAX_STEP + 3) / 4 * 4,
-        .core_anchor = 2 * step,
         .reach = EMG_MAX_REACH * step / EMG_MAX_STEP,
         .taps = taps,
         .taps_anchor = taps_anchor,
@@ -97,56 +117,102 @@ static emg_geometry geometry_for(const emg_config *config, const emg_model *mode
         .deadline =
             emg_min((int)(EMG_DELAY_S * rate_hz), (int)(LONGEST_DELAY_S * rate_hz) - resampling),
         .slots = slots_for(config),
-        .stride = rows_for(config).stride,
-        .channels = 1,
+        .stride = rows_for(config, channels).stride,
+        .channels = (int32_t)channels,
         .rate_hz = rate_hz,
         .vector = !(config->flags & EMG_PLAIN_KERNELS) && emg_vector_kernels_usable(),
     };
 }
 
+/* A larger configuration than the default is meant for a larger computer. */
+static int32_t budget_for(const emg_config *config, const emg_geometry *geometry) {
+    const int64_t budget = (int64_t)EMG_STEP_BUDGET * emg_max(1, geometry->stride / 8 - 1) *
+                           ((beam_width_for(config) - 1) / EMG_DEFAULT_BEAM_WIDTH + 1) *
+                           (5 + FIFTHS_PER_CHANNEL * (geometry->channels - 1)) / 5;
+    return (int32_t)budget;
+}
+
 static void init_stages(emg_decoder *decoder, const emg_config *config, const emg_model *model) {
     const emg_geometry geometry = emg_intake_of(decoder)->geometry;
-    emg_tracker *tracker = emg_tracker_of(decoder);
-    /* A larger configuration than the default is meant for a larger computer. */
-    decoder->step_budget = EMG_STEP_BUDGET * emg_max(1, geometry.stride / 8 - 1) *
-                           ((beam_width_for(config) - 1) / EMG_DEFAULT_BEAM_WIDTH + 1);
+    emg_roster *roster = emg_roster_of(decoder);
+    decoder->step_budget = budget_for(config, &geometry);
     decoder->monitor = (emg_monitor){.fit_ok = true};
-    tracker->next_unit_id = model->next_unit_id ? model->next_unit_id : 1;
-    tracker->templates_change = !(config->flags & EMG_FIXED_TEMPLATES);
+    emg_background_init(emg_background_of(decoder), emg_intake_of(decoder));
     emg_window_init(emg_window_of(decoder), &geometry);
     emg_match_init(emg_matcher_of(decoder), &geometry);
     emg_beam_init(emg_beam_of(decoder), &geometry, beam_width_for(config));
-    for (uint32_t slot = 0; slot < model->unit_count; slot++) {
-        emg_seat seat = {.slot = (int)slot, .kin = -1, .unit = model->units[slot]};
-        emg_seat_from_model(decoder, &seat, seat.unit.waveform);
-    }
-    emg_match_finish_table(emg_matcher_of(decoder), emg_spare_rows_of(decoder));
-    emg_effort_init(emg_effort_of(decoder), model);
-    emg_admit_init(&decoder->discovery, tracker->next_unit_id);
+    emg_roster_init(roster, &geometry);
+    roster->next_unit_id = model->next_unit_id ? model->next_unit_id : 1;
+    roster->templates_change = !(config->flags & EMG_FIXED_TEMPLATES);
+    emg_finder_init(emg_finder_of(decoder), &geometry);
 }
 
-int emg_init(emg_decoder *decoder, size_t bytes, const emg_config *config, const emg_model *model) {
-    if (!is_valid_config(config))
+int emg_build(emg_decoder *decoder, size_t bytes, const emg_config *config, uint32_t channels,
+              const emg_model *model) {
+    const size_t size = emg_joint_size(config, channels);
+    if (!size)
         return EMG_BAD_CONFIG;
-    if (!is_valid_model(model, (uint32_t)slots_for(config)))
+    const emg_geometry rows = rows_for(config, channels);
+    if (!is_valid_model(model, &rows))
         return EMG_BAD_MODEL;
     const double rate_hz =
         config->rate_hz == 0.0 ? (double)model->working_rate_hz : config->rate_hz;
-    const float gain = (config->scale == 0.0f ? 1.0f : config->scale) / model->noise_sd;
+    const float scale = config->scale == 0.0f ? 1.0f : config->scale,
+                gain = scale / model->noise_sd;
     if (!emg_conditioner_takes_rate(rate_hz, model) || !emg_within(emg_absf(gain), 1e-30f, 1e30f))
         return EMG_BAD_CONFIG;
-    if (!decoder || (uintptr_t)decoder % 8 || bytes < emg_size(config))
+    if (!decoder || (uintptr_t)decoder % 8 || bytes < size)
         return EMG_BAD_MEMORY;
 
-    memset(decoder, 0, emg_size(config));
-    decoder->layout = layout_for(config);
+    memset(decoder, 0, size);
+    decoder->layout = layout_for(config, channels);
     decoder->flags = config->flags;
     decoder->noise_sd = model->noise_sd;
-    const emg_geometry geometry = geometry_for(config, model, rate_hz);
+    decoder->scale = scale;
+    decoder->working_rate_hz = model->working_rate_hz;
+    const emg_geometry geometry = geometry_for(config, model, rate_hz, channels);
     emg_intake_init(emg_intake_of(decoder), &geometry, rate_hz, model, gain);
     decoder->events.input_per_sample =
         (float)(int32_t)(emg_conditioner_of(decoder)->resampler.step >> 10) * (1.0f / (1 << 22));
     init_stages(decoder, config, model);
+    return EMG_OK;
+}
+
+int emg_joint_init(emg_decoder *decoder, size_t bytes, const emg_config *config,
+                   uint32_t channels) {
+    if (!config || !(config->rate_hz >= 4000.0 && config->rate_hz <= 50000.0))
+        return EMG_BAD_CONFIG;
+    const float one = 1.0f;
+    const float rate_hz =
+        config->rate_hz > FASTEST_WORKING_HZ ? USUAL_WORKING_HZ : (float)config->rate_hz;
+    const emg_model unknown = {
+        .working_rate_hz = rate_hz,
+        .highpass_hz = USUAL_HIGHPASS_HZ,
+        .noise_sd = 1.0f,
+        .whitening = &one,
+        .whitening_taps = 1,
+        .template_length = 8 * (uint32_t)emg_min((int)(rate_hz / 1000.0f + 0.5f), EMG_MAX_STEP),
+    };
+    const int status = emg_build(decoder, bytes, config, channels, &unknown);
+    if (status == EMG_OK) {
+        emg_background_start_cold(emg_background_of(decoder), emg_intake_of(decoder));
+        emg_effort_init(emg_effort_of(decoder), NULL);
+    }
+    return status;
+}
+
+int emg_init(emg_decoder *decoder, size_t bytes, const emg_config *config, const emg_model *model) {
+    if (!model)
+        return emg_joint_init(decoder, bytes, config, 1);
+    const int status = emg_build(decoder, bytes, config, 1, model);
+    if (status != EMG_OK)
+        return status;
+    for (uint32_t i = 0; i < model->unit_count; i++) {
+        emg_enter_waveform(decoder, model->units[i].waveform);
+        emg_enter_unit(decoder, &model->units[i], 0);
+    }
+    emg_match_finish_table(emg_matcher_of(decoder), emg_spare_rows_of(decoder));
+    emg_effort_init(emg_effort_of(decoder), model);
     return EMG_OK;
 }
 

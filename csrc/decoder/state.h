@@ -3,21 +3,20 @@
 #define EMG_STATE_H
 
 #include "../effort/effort.h"
+#include "../front/background.h"
 #include "../peel/peel.h"
 #include "../stimulus/stimulus.h"
-#include "../units/admit.h"
-#include "../units/merging.h"
+#include "../units/finder.h"
 #include "../units/monitor.h"
 #include "../units/slips.h"
 
+#define EMG_LONGEST_LAG_S 0.05f
 /* The most that a template's sample may be, in noise deviations. */
 #define EMG_TALLEST 1.001e5f
 
 struct emg_decoder {
     emg_monitor monitor;
-    emg_slips slips;
-    emg_merging merging;
-    emg_discovery discovery;
+    emg_change conversion; /* of the waveforms, to what the background has taught */
     emg_events events;
 
     emg_budget budget;
@@ -28,12 +27,13 @@ struct emg_decoder {
 
     int32_t lost_run; /* input samples skipped in a row */
     uint32_t flags;
-    float noise_sd; /* the model's, to convert back to its units */
+    float noise_sd; /* in the model's units, of what is 1 in the window */
+    float scale, working_rate_hz;
 
     /* The stages whose size depends on the configuration follow, at these offsets. */
     struct emg_layout {
-        uint32_t intake, stimulus, window, patch, spare_rows, matcher, trains, beam, search,
-            tracker, effort, total;
+        uint32_t intake, background, stimulus, window, patch, spare_rows, matcher, trains, beam,
+            search, roster, finder, slips, waveform, stretch, effort, total;
     } layout;
 };
 
@@ -50,7 +50,12 @@ EMG_PART(emg_matcher, matcher)
 EMG_PART(emg_trains, trains)
 EMG_PART(emg_beam, beam)
 EMG_PART(emg_search, search)
-EMG_PART(emg_tracker, tracker)
+EMG_PART(emg_background, background)
+EMG_PART(emg_roster, roster)
+EMG_PART(emg_finder, finder)
+EMG_PART(emg_slips, slips)
+EMG_PART(emg_wave, waveform)
+EMG_PART(emg_stretch, stretch)
 EMG_PART(emg_effort_state, effort)
 
 static inline emg_health *emg_health_of(const emg_decoder *decoder) {
@@ -78,6 +83,12 @@ static inline emg_ledger emg_ledger_of(emg_decoder *decoder) {
     return (emg_ledger){emg_trains_of(decoder), emg_window_of(decoder)};
 }
 
+static inline emg_workshop emg_workshop_of(emg_decoder *decoder) {
+    return (emg_workshop){emg_roster_of(decoder), emg_trains_of(decoder), emg_matcher_of(decoder),
+                          &decoder->events,       emg_intake_of(decoder), emg_waveform_of(decoder),
+                          emg_stretch_of(decoder)};
+}
+
 /* Input samples that rounding and the resampler add to the deadline. */
 static inline int emg_delay_beyond_deadline(const emg_decoder *decoder) {
     const int taps = emg_conditioner_of(decoder)->resampler.taps;
@@ -87,7 +98,16 @@ static inline int emg_delay_beyond_deadline(const emg_decoder *decoder) {
 /* Runs every stage once, on the step of samples that the conditioner has just completed. */
 EMG_PRIVATE void emg_run_step(emg_decoder *decoder);
 
-/* Fills a seat's slot with a waveform in the model's units. */
-EMG_PRIVATE void emg_seat_from_model(emg_decoder *decoder, emg_seat *seat, const float *waveform);
+/* setup.c: lays out a decoder with the model's filters, and with no unit and no effort. */
+EMG_PRIVATE int emg_build(emg_decoder *decoder, size_t bytes, const emg_config *config,
+                          uint32_t channels, const emg_model *model);
+EMG_PRIVATE bool emg_is_valid_habit(const emg_unit_model *unit);
+
+/* units.c: these take the waveform in the scratch, which the first fills from one in the model's
+ * units. The others return EMG_OK, EMG_BAD_MODEL, or EMG_BAD_CONFIG for want of a slot. */
+EMG_PRIVATE void emg_enter_waveform(emg_decoder *decoder, const float *waveform);
+EMG_PRIVATE int emg_enter_unit(emg_decoder *decoder, const emg_unit_model *model, int channel);
+EMG_PRIVATE int emg_enter_template(emg_decoder *decoder, uint32_t id, const float *part_lag_s,
+                                   bool may_evict);
 
 #endif

@@ -5,29 +5,21 @@
 #define OVERLOAD_WEIGHT 3
 #define OVERLOAD_ALARM 256
 
-/* The slot's undecided discharges are dropped. */
-static void fill_seat(emg_decoder *decoder, const emg_scene *scene, const emg_seat *seat) {
-    emg_beam_forget(emg_beam_of(decoder), seat->slot);
-    emg_effort_forget(emg_effort_of(decoder), seat->slot);
-    emg_unit_seat(emg_tracker_of(decoder), emg_trains_of(decoder), emg_matcher_of(decoder), scene,
-                  seat);
-}
-
-void emg_seat_from_model(emg_decoder *decoder, emg_seat *seat, const float *waveform) {
-    const emg_scene scene = emg_scene_of(decoder);
-    for (int k = 0; k < scene.geometry->length; k++)
-        seat->waveform[k] = waveform[k] * (1.0f / decoder->noise_sd);
-    fill_seat(decoder, &scene, seat);
-}
-
 static void pay_from_kept(emg_budget *budget, int price) {
     budget->kept -= price;
     emg_pay(budget, price);
 }
 
+/* Effort is measured in the whitened signal, so its scale fixes the gains and the filter. */
+static bool adapts(const emg_decoder *decoder) {
+    return !emg_effort_has_scale(emg_effort_of(decoder)) &&
+           (!(decoder->flags & EMG_FIXED_TEMPLATES) || emg_intake_of(decoder)->ungauged);
+}
+
 /* Also opens the step's budget, and keeps from it all that the step cannot leave undone. */
 static void take_samples(emg_decoder *decoder, const emg_scene *scene) {
-    decoder->budget = (emg_budget){.left = decoder->step_budget};
+    decoder->budget = (emg_budget){.left = decoder->step_budget,
+                                   .finder_share = decoder->step_budget / EMG_FINDER_SHARE};
     emg_intake *intake = emg_intake_of(decoder);
     emg_stimulus *stimulus = emg_stimulus_of(decoder);
     emg_residue residues[EMG_MAX_CHANNELS];
@@ -36,21 +28,27 @@ static void take_samples(emg_decoder *decoder, const emg_scene *scene) {
     intake->mains.pulse_period = stimulus->pulses.count ? stimulus->pulses.period : 0.0f;
     intake->mains.are_pulses_plain = stimulus->pulses.pulse.faults;
     emg_intake_whiten(intake);
+    if (adapts(decoder) || scene->geometry->channels > 1)
+        emg_background_watch(emg_background_of(decoder), intake);
+    emg_intake_mute_ungauged(intake);
     const emg_verdict verdict = emg_stimulus_step(stimulus, intake, &decoder->events);
     emg_window_residues(scene->window, residues);
     emg_screen_step(
         intake,
         &(emg_screening){residues, scene->matcher->tallest, verdict, stimulus->pulses.count},
         &decoder->events);
+    if (scene->geometry->channels > 1)
+        emg_contacts_step(emg_background_of(decoder), intake, &decoder->events);
+    emg_mixing_step(intake);
     const int slid = emg_window_append(emg_window_of(decoder), intake);
     emg_intake_clear(intake);
     if (slid) {
         emg_trains_slide(emg_trains_of(decoder), slid);
         emg_beam_slide(emg_beam_of(decoder), slid);
     }
-    decoder->budget.kept = EMG_PRICE_REVIEW + EMG_PRICE_WATCH + EMG_PRICE_MONITOR +
-                           emg_effort_price(emg_effort_of(decoder), scene) +
-                           emg_due_count(scene) * EMG_PRICE_REPORT;
+    decoder->budget.kept =
+        EMG_PRICE_REVIEW + (EMG_PRICE_WATCH + EMG_PRICE_MONITOR) * scene->geometry->channels +
+        emg_effort_price(emg_effort_of(decoder), scene) + emg_due_count(scene) * EMG_PRICE_REPORT;
 }
 
 static void filter(emg_decoder *decoder, const emg_scene *scene) {
@@ -66,54 +64,80 @@ static void peel_off(emg_decoder *decoder, const emg_scene *scene) {
                   &emg_beam_of(decoder)->paths[0]);
 }
 
-/* Follows slips, merges ids and admits units, all with what the search for discharges has left. */
-static void revise_units(emg_decoder *decoder, const emg_scene *scene) {
-    emg_tracker *tracker = emg_tracker_of(decoder);
-    const float *unexplained = emg_watch_step(&decoder->discovery, scene);
-    if (unexplained && tracker->templates_change)
-        emg_slips_consider(&decoder->slips, tracker, scene, unexplained);
-    /* An open search relies on the units staying as they are. */
-    if (emg_search_of(decoder)->open)
-        return;
-    if (emg_slips_step(&decoder->slips, tracker, emg_matcher_of(decoder), scene) ||
-        decoder->flags & EMG_NO_NEW_UNITS) {
-        emg_admit_forget(&decoder->discovery);
-        return;
-    }
-    emg_seat seat;
-    seat.slot = -1;
-    emg_merging_step(&decoder->merging, tracker, emg_trains_of(decoder), scene, &decoder->events,
-                     &seat);
-    if (seat.slot < 0)
-        emg_admit_step(&decoder->discovery, scene, tracker, &decoder->events, &seat);
-    if (seat.slot >= 0)
-        fill_seat(decoder, scene, &seat);
-}
-
 static void report_and_learn(emg_decoder *decoder, const emg_scene *scene) {
-    emg_tracker *tracker = emg_tracker_of(decoder);
     const int due = emg_due_count(scene);
+    if (!due)
+        return;
+    const emg_workshop shop = emg_workshop_of(decoder);
     for (int i = 0; i < due; i++) {
         const emg_pending *discharge = &scene->trains->pending[i];
         const emg_spike *spike = &discharge->spike;
         pay_from_kept(scene->budget, EMG_PRICE_EVENT);
+        emg_finder_note(emg_finder_of(decoder), scene, discharge);
         if (discharge->confidence < EMG_LEAST_CONFIDENCE)
             continue;
-        const emg_unit *unit = &tracker->units[spike->slot];
-        if (!unit->is_part || tracker->names_slots) {
+        if (emg_is_reported(shop.roster, spike->slot)) {
             emg_event *event = emg_report(&decoder->events, EMG_DISCHARGE,
                                           emg_age(scene->window, spike->at, spike->shift));
-            event->unit = tracker->names_slots ? (uint32_t)spike->slot : unit->id;
+            event->unit = emg_unit_in(shop.roster, spike->slot)->id;
             event->amplitude = spike->gain;
             event->confidence = discharge->confidence;
             emg_effort_note(emg_effort_of(decoder), scene, discharge);
+            emg_slips_observe(emg_slips_of(decoder), scene, discharge);
         }
-        emg_slips_observe(&decoder->slips, scene, discharge);
-        emg_unit_observe(tracker, emg_trains_of(decoder), emg_matcher_of(decoder), scene,
-                         discharge);
+        emg_unit_observe(&shop, scene, discharge);
     }
-    if (due)
-        emg_pending_release(emg_trains_of(decoder), due);
+    emg_pending_release(shop.trains, due, scene->window->origin);
+}
+
+static void convert(void *decoder, const emg_scene *scene, emg_wave *waveform) {
+    (void)scene;
+    emg_background_convert(emg_background_of(decoder), emg_intake_of(decoder), waveform->at);
+}
+
+/* Returns true while the waveforms are following a change of the background. */
+static bool follow_background(emg_decoder *decoder, const emg_workshop *shop,
+                              const emg_scene *scene) {
+    emg_intake *intake = emg_intake_of(decoder);
+    const bool may_change =
+        !emg_is_changing(&decoder->conversion) && !emg_is_changing(&emg_slips_of(decoder)->change);
+    if (emg_background_learn(emg_background_of(decoder), intake, adapts(decoder), may_change,
+                             scene->budget)) {
+        const float gain = emg_channel_gain(&intake->channels[emg_first(intake->health.live)]);
+        decoder->noise_sd = emg_clampf(decoder->scale / gain, 1e-19f, 1e16f);
+        emg_window_expect_noise(emg_window_of(decoder), emg_background_of(decoder));
+        emg_change_start(&decoder->conversion, shop->roster, scene);
+    } else if (!emg_is_changing(&decoder->conversion)) {
+        return false;
+    }
+    emg_change_advance(&decoder->conversion, shop, scene, convert, decoder);
+    return true;
+}
+
+/* Follows changes and finds units, all with what the search for discharges has left. */
+static void revise_units(emg_decoder *decoder, const emg_scene *scene) {
+    const emg_workshop shop = emg_workshop_of(decoder);
+    emg_finder *finder = emg_finder_of(decoder);
+    const bool finds = !(decoder->flags & EMG_NO_NEW_UNITS);
+    if (finds || shop.roster->templates_change) {
+        const emg_stretch *unexplained = emg_finder_watch(finder, scene, &decoder->events);
+        if (unexplained && shop.roster->templates_change)
+            emg_slips_consider(emg_slips_of(decoder), shop.roster, scene, unexplained);
+        finder->store.count *= finds;
+    }
+    /* An open search relies on the units staying as they are. */
+    if (emg_search_of(decoder)->open)
+        return;
+    if (follow_background(decoder, &shop, scene) ||
+        emg_slips_step(emg_slips_of(decoder), &shop, scene))
+        emg_finder_forget(finder, &shop);
+    else if (finds)
+        emg_finder_step(finder, &shop, scene);
+    EMG_FOR_EACH (slot, shop.roster->changed) {
+        emg_beam_forget(emg_beam_of(decoder), slot);
+        emg_effort_forget(emg_effort_of(decoder), slot);
+    }
+    shop.roster->changed = 0;
 }
 
 /* Every overload is counted. A few are harmless, so only a spell of them is announced. */
@@ -135,12 +159,12 @@ static void run_stages(emg_decoder *decoder) {
     filter(decoder, &scene);
     if (!(decoder->flags & EMG_NO_OVERLAP_STAGE))
         peel_off(decoder, &scene);
-    pay_from_kept(scene.budget, EMG_PRICE_WATCH + emg_due_count(&scene) * EMG_PRICE_VERDICT);
+    pay_from_kept(scene.budget, emg_due_count(&scene) * EMG_PRICE_VERDICT);
     emg_monitor_judge(&decoder->monitor, emg_trains_of(decoder), &scene);
-    if (~decoder->flags & (EMG_NO_NEW_UNITS | EMG_FIXED_TEMPLATES))
-        revise_units(decoder, &scene);
     report_and_learn(decoder, &scene);
-    pay_from_kept(scene.budget, EMG_PRICE_MONITOR);
+    pay_from_kept(scene.budget, EMG_PRICE_WATCH * scene.geometry->channels);
+    revise_units(decoder, &scene);
+    pay_from_kept(scene.budget, EMG_PRICE_MONITOR * scene.geometry->channels);
     emg_monitor_step(&decoder->monitor, emg_window_of(decoder), &scene, &decoder->events);
     pay_from_kept(scene.budget, emg_effort_price(emg_effort_of(decoder), &scene));
     emg_effort_step(emg_effort_of(decoder), &scene, decoder->monitor.fit_ok);

@@ -1,129 +1,166 @@
-/* The public calls that describe units, and that give them what an emg_model cannot hold. */
+/* The public calls that describe units, and those that enter a model's units. */
+#include <string.h>
+
 #include "inspect.h"
 #include "state.h"
 
 /* Rates are zero once the signal has been lost for this long. */
 #define STALE_STEPS 50
-#define LONGEST_LAG_S 0.05f
+/* A model's template counts as the mean of this many potentials, and as firing at this rate. */
+#define MODEL_LESSONS 30.0f
+#define MODEL_RATE_HZ 4.0f
 
-/* The head of the unit at `index`, or -1. */
-static int head_at(const emg_decoder *decoder, uint32_t index) {
-    uint32_t heads = emg_tracker_of(decoder)->heads;
-    for (; heads && index; index--)
-        heads &= heads - 1;
-    return heads ? emg_lowest_bit(heads) : -1;
+static const emg_unit *unit_listed(const emg_decoder *decoder, uint32_t index) {
+    const emg_roster *roster = emg_roster_of(decoder);
+    return index < (uint32_t)roster->listed ? emg_unit_at(roster, roster->list[index]) : NULL;
 }
 
-static int head_named(const emg_decoder *decoder, uint32_t id) {
-    const emg_tracker *tracker = emg_tracker_of(decoder);
-    for (uint32_t heads = tracker->heads; heads; heads &= heads - 1)
-        if (tracker->units[emg_lowest_bit(heads)].id == id)
-            return emg_lowest_bit(heads);
+static int index_named(const emg_decoder *decoder, uint32_t id) {
+    const emg_roster *roster = emg_roster_of(decoder);
+    EMG_FOR_EACH (index, roster->named)
+        if (emg_unit_at(roster, index)->id == id)
+            return index;
     return -1;
 }
 
-static int present_form(const emg_decoder *decoder, int slot) {
-    return emg_form_by_age(emg_tracker_of(decoder), emg_trains_of(decoder), slot, true);
-}
-
-static void copy_waveform(const emg_decoder *decoder, int slot, float *waveform) {
-    for (int k = 0; k < EMG_MAX_TEMPLATE_LENGTH; k++)
-        waveform[k] = emg_tracker_of(decoder)->units[slot].learned[k] * decoder->noise_sd;
-}
-
 uint32_t emg_unit_count(const emg_decoder *decoder) {
-    return (uint32_t)emg_count_bits(emg_tracker_of(decoder)->heads);
+    return (uint32_t)emg_roster_of(decoder)->listed;
 }
 
 uint32_t emg_unit_id(const emg_decoder *decoder, uint32_t index) {
-    const int head = head_at(decoder, index);
-    return head < 0 ? 0 : emg_tracker_of(decoder)->units[head].id;
+    const emg_unit *unit = unit_listed(decoder, index);
+    return unit ? unit->id : 0;
+}
+
+uint32_t emg_unit_channel(const emg_decoder *decoder, uint32_t index) {
+    const emg_unit *unit = unit_listed(decoder, index);
+    return unit ? unit->channel : 0;
 }
 
 float emg_unit_rate_hz(const emg_decoder *decoder, uint32_t index) {
-    const int head = head_at(decoder, index);
-    if (head < 0 ||
-        (emg_health_of(decoder)->fault &&
-         emg_health_of(decoder)->blank_run > STALE_STEPS * emg_geometry_of(decoder)->step))
+    const emg_unit *unit = unit_listed(decoder, index);
+    const emg_health *health = emg_health_of(decoder);
+    const emg_window *window = emg_window_of(decoder);
+    if (!unit || !unit->forms ||
+        (health->fault && health->blank_run > STALE_STEPS * window->geometry.step))
         return 0.0f;
-    return emg_intervals_rate_hz(&emg_trains_of(decoder)->units[head].intervals,
-                                 emg_window_of(decoder)->origin +
-                                     emg_horizon(emg_window_of(decoder)));
+    return emg_intervals_rate_hz(&emg_trains_of(decoder)->units[emg_first(unit->forms)].intervals,
+                                 window->origin + emg_horizon(window));
 }
 
 emg_grade emg_unit_grade(const emg_decoder *decoder, uint32_t index) {
-    const int head = head_at(decoder, index);
-    return head < 0 ? EMG_UNGRADED : emg_grade_now(&emg_tracker_of(decoder)->units[head].history);
+    const emg_unit *unit = unit_listed(decoder, index);
+    return unit ? emg_grade_now(unit) : EMG_UNGRADED;
 }
 
-bool emg_get_unit(const emg_decoder *decoder, uint32_t index, emg_unit_model *unit,
+bool emg_get_unit(const emg_decoder *decoder, uint32_t index, emg_unit_model *described,
                   float waveform[EMG_MAX_TEMPLATE_LENGTH]) {
-    const int head = head_at(decoder, index);
-    if (head < 0)
+    const emg_roster *roster = emg_roster_of(decoder);
+    const emg_unit *unit = unit_listed(decoder, index);
+    if (!unit)
         return false;
-    const int form = present_form(decoder, head);
-    copy_waveform(decoder, form, waveform);
-    unit->id = emg_tracker_of(decoder)->units[form].id;
-    unit->waveform = waveform;
-    unit->amplitude_sd = emg_template_in(emg_matcher_of(decoder), form)->amplitude_sd;
-    emg_intervals_describe(&emg_trains_of(decoder)->units[form].intervals, unit);
-    return true;
-}
-
-int emg_set_grade(emg_decoder *decoder, uint32_t id, emg_grade grade) {
-    const int head = head_named(decoder, id);
-    if (head < 0 || (uint32_t)grade > EMG_GOOD)
-        return EMG_BAD_MODEL;
-    emg_tracker_of(decoder)->units[head].history.given_grade = (uint8_t)grade;
-    return EMG_OK;
-}
-
-static int add_template(emg_decoder *decoder, uint32_t id, const float *waveform, bool is_part,
-                        float lag_s) {
-    const emg_geometry *geometry = emg_geometry_of(decoder);
-    emg_matcher *matcher = emg_matcher_of(decoder);
-    emg_seat seat = {matcher->count, head_named(decoder, id), is_part, 0.0f, {0}, {0}};
-    if (decoder->events.input_count || matcher->count == geometry->slots)
-        return EMG_BAD_CONFIG;
-    if (seat.kin < 0 || !emg_within(lag_s, -LONGEST_LAG_S, LONGEST_LAG_S) ||
-        !emg_all_within(waveform, (uint32_t)geometry->length, EMG_TALLEST * decoder->noise_sd))
-        return EMG_BAD_MODEL;
-    seat.lag = lag_s * geometry->rate_hz;
-    seat.unit.amplitude_sd = emg_template_in(matcher, seat.kin)->amplitude_sd;
-    emg_intervals_describe(&emg_trains_of(decoder)->units[seat.kin].intervals, &seat.unit);
-    emg_seat_from_model(decoder, &seat, waveform);
-    emg_match_finish_table(matcher, emg_spare_rows_of(decoder));
-    return EMG_OK;
-}
-
-int emg_add_form(emg_decoder *decoder, uint32_t id, const float *waveform) {
-    return add_template(decoder, id, waveform, false, 0.0f);
-}
-
-int emg_add_part(emg_decoder *decoder, uint32_t id, const float *waveform, float lag_s) {
-    return add_template(decoder, id, waveform, true, lag_s);
-}
-
-bool emg_get_slot(const emg_decoder *decoder, uint32_t index, emg_slot *slot) {
-    if (index >= (uint32_t)emg_matcher_of(decoder)->count)
-        return false;
-    const emg_unit *unit = &emg_tracker_of(decoder)->units[index];
-    slot->id = unit->id;
-    slot->is_part = unit->is_part;
-    slot->is_spare = present_form(decoder, (int)index) != (int)index;
-    slot->lag_s =
-        emg_clampf(emg_trains_of(decoder)->units[index].lag / emg_geometry_of(decoder)->rate_hz,
-                   -0.99f * LONGEST_LAG_S, 0.99f * LONGEST_LAG_S);
-    copy_waveform(decoder, (int)index, slot->waveform);
+    const emg_habit habit = emg_unit_habit(roster, emg_trains_of(decoder), emg_matcher_of(decoder),
+                                           roster->list[index]);
+    const emg_wave *wave = &emg_unit_waveform(roster, roster->list[index])[unit->channel];
+    for (int k = 0; k < EMG_MAX_TEMPLATE_LENGTH; k++)
+        waveform[k] = wave->at[k] * decoder->noise_sd;
+    *described = (emg_unit_model){unit->id,   waveform,           habit.t0_s,
+                                  habit.beta, habit.refractory_s, habit.amplitude_sd};
     return true;
 }
 
 emg_record emg_get_record(const emg_decoder *decoder, uint32_t index) {
-    const int head = head_at(decoder, index);
-    const emg_history *history = &emg_tracker_of(decoder)->units[emg_max(head, 0)].history;
-    return head >= 0 && emg_is_regraded(history) ? history->record : (emg_record){0};
+    const emg_unit *unit = unit_listed(decoder, index);
+    return unit && emg_is_regraded(unit) ? unit->record : (emg_record){0};
 }
 
-void emg_name_slots(emg_decoder *decoder) {
-    emg_tracker_of(decoder)->names_slots = true;
+int emg_set_grade(emg_decoder *decoder, uint32_t id, emg_grade grade) {
+    const int index = index_named(decoder, id);
+    if (index < 0 || (uint32_t)grade > EMG_GOOD)
+        return EMG_BAD_MODEL;
+    emg_unit_at(emg_roster_of(decoder), index)->given_grade = (uint8_t)grade;
+    return EMG_OK;
+}
+
+static float worth_of_scratch(emg_decoder *decoder) {
+    const emg_window *window = emg_window_of(decoder);
+    return MODEL_RATE_HZ * emg_core_energy(window, emg_waveform_of(decoder), window->live);
+}
+
+int emg_enter_template(emg_decoder *decoder, uint32_t id, const float *part_lag_s, bool may_evict) {
+    const emg_scene scene = emg_scene_of(decoder);
+    const emg_workshop shop = emg_workshop_of(decoder);
+    const int index = index_named(decoder, id);
+    const float lag_s = part_lag_s ? *part_lag_s : 0.0f, lag = lag_s * scene.geometry->rate_hz;
+    if (index < 0 || !emg_within(lag_s, -EMG_LONGEST_LAG_S, EMG_LONGEST_LAG_S))
+        return EMG_BAD_MODEL;
+    emg_unit *unit = emg_unit_at(shop.roster, index);
+    /* Its further templates are seen less often than a unit's own. */
+    const float worth = 0.25f * worth_of_scratch(decoder);
+    const int slot =
+        unit->forms ? emg_free_slot(&shop, &scene, may_evict ? worth : 0.0f, unit->forms) : -1;
+    if (slot < 0)
+        return EMG_BAD_CONFIG;
+    unit->worth = worth;
+    emg_seat_take(&shop, &scene, slot, index, shop.waveform, part_lag_s ? &lag : NULL);
+    emg_seat_in(shop.roster, slot)->latest--;
+    return EMG_OK;
+}
+
+int emg_enter_unit(emg_decoder *decoder, const emg_unit_model *model, int channel) {
+    const emg_scene scene = emg_scene_of(decoder);
+    const emg_workshop shop = emg_workshop_of(decoder);
+    if (!emg_is_valid_habit(model) || index_named(decoder, model->id) >= 0 ||
+        shop.roster->listed == shop.roster->most_named)
+        return EMG_BAD_MODEL;
+    const int index = emg_unit_add(&shop, &scene);
+    emg_unit *unit = emg_unit_at(shop.roster, index);
+    emg_unit_name(&shop, index, model->id);
+    unit->habit = (emg_habit){model->t0_s, model->beta, model->refractory_s, model->amplitude_sd};
+    unit->worth = worth_of_scratch(decoder);
+    unit->lessons = MODEL_LESSONS;
+    unit->channel = (uint8_t)channel;
+    memcpy(emg_kept(shop.roster, index), shop.waveform, shop.roster->waveform_bytes);
+    const int slot = emg_free_slot(&shop, &scene, unit->worth, 0);
+    if (slot >= 0)
+        emg_seat_take(&shop, &scene, slot, index, shop.waveform, NULL);
+    return EMG_OK;
+}
+
+void emg_enter_waveform(emg_decoder *decoder, const float *waveform) {
+    for (int k = 0; k < emg_geometry_of(decoder)->length; k++)
+        emg_waveform_of(decoder)->at[k] = waveform[k] * (1.0f / decoder->noise_sd);
+}
+
+static int add_to_model(emg_decoder *decoder, uint32_t id, const float *waveform,
+                        const float *part_lag_s) {
+    const emg_geometry *geometry = emg_geometry_of(decoder);
+    if (decoder->events.input_count || geometry->channels > 1 ||
+        emg_matcher_of(decoder)->seated == emg_all(geometry->slots))
+        return EMG_BAD_CONFIG;
+    if (!emg_all_within(waveform, (uint32_t)geometry->length, EMG_TALLEST * decoder->noise_sd))
+        return EMG_BAD_MODEL;
+    emg_enter_waveform(decoder, waveform);
+    const int status = emg_enter_template(decoder, id, part_lag_s, false);
+    emg_match_finish_table(emg_matcher_of(decoder), emg_spare_rows_of(decoder));
+    return status;
+}
+
+int emg_add_form(emg_decoder *decoder, uint32_t id, const float *waveform) {
+    return add_to_model(decoder, id, waveform, NULL);
+}
+
+int emg_add_part(emg_decoder *decoder, uint32_t id, const float *waveform, float lag_s) {
+    return add_to_model(decoder, id, waveform, &lag_s);
+}
+
+void emg_name_all(emg_decoder *decoder) {
+    const emg_scene scene = emg_scene_of(decoder);
+    const emg_workshop shop = emg_workshop_of(decoder);
+    EMG_FOR_EACH (index, shop.roster->present & ~shop.roster->named) {
+        const emg_unit *unit = emg_unit_at(shop.roster, index);
+        if (unit->forms && emg_is_worth_keeping(&unit->record) &&
+            shop.roster->listed < shop.roster->most_named)
+            emg_christen(&shop, &scene, index);
+    }
 }

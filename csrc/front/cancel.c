@@ -325,14 +325,12 @@ int emg_cancel_price(const emg_intake *intake) {
     return channels * (has_heard_enough(intake) ? EMG_PRICE_MAINS_SEARCH : EMG_PRICE_MAINS_HEARING);
 }
 
-void emg_cancel_rescale(emg_intake *intake, float factor) {
-    for (int c = 0; intake->mains.length && c < intake->geometry.channels; c++) {
-        emg_hum *hum = &intake->channels[c].hum;
-        for (int i = 0; i < intake->mains.length; i++)
-            hum->cycle[i] *= factor;
-        for (int part = 0; part < EMG_CYCLE_PARTS; part++)
-            hum->errors[part] = hum->errors[part] * factor * factor + TINY_ENERGY;
-    }
+void emg_cancel_rescale(emg_intake *intake, int channel, float factor) {
+    emg_hum *hum = &intake->channels[channel].hum;
+    for (int i = 0; i < intake->mains.length; i++)
+        hum->cycle[i] *= factor;
+    for (int part = 0; intake->mains.length && part < EMG_CYCLE_PARTS; part++)
+        hum->errors[part] = hum->errors[part] * factor * factor + TINY_ENERGY;
 }
 
 float emg_cancel_frequency(const emg_intake *intake) {

@@ -63,8 +63,8 @@ EMG_PRIVATE void emg_cancel_learn(struct emg_intake *intake);
 /* The most that both can cost in the next step. */
 EMG_PRIVATE int emg_cancel_price(const struct emg_intake *intake);
 
-/* Call when the input's gain is multiplied by `factor`. */
-EMG_PRIVATE void emg_cancel_rescale(struct emg_intake *intake, float factor);
+/* Call when a channel's input gain is multiplied by `factor`. */
+EMG_PRIVATE void emg_cancel_rescale(struct emg_intake *intake, int channel, float factor);
 
 /* The frequency of the mains, or 0 if no channel has any cancelled. */
 EMG_PRIVATE float emg_cancel_frequency(const struct emg_intake *intake);

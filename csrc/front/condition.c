@@ -53,6 +53,21 @@ void emg_resampler_tabulate(const emg_resampler *resampler, float table[EMG_RESA
     }
 }
 
+void emg_conditioner_expect_noise(emg_conditioner *conditioner, float further_gain) {
+    conditioner->least_span = LEAST_CLIPPED_SPAN / emg_absf(conditioner->input_gain * further_gain);
+}
+
+void emg_conditioner_scale(emg_conditioner *conditioner, float factor) {
+    const float size = emg_absf(conditioner->input_gain);
+    emg_highpass *filter = &conditioner->highpass;
+    factor = emg_clampf(factor, 1e-30f / size, 1e30f / emg_maxf(size, 1e-8f));
+    conditioner->input_gain *= factor, conditioner->gain *= factor;
+    filter->last_difference *= factor, filter->last[0] *= factor, filter->last[1] *= factor;
+    for (int k = 0; k < 2 * conditioner->resampler.taps; k++)
+        conditioner->resampler.history[k] *= factor;
+    emg_conditioner_expect_noise(conditioner, 1.0f);
+}
+
 void emg_conditioner_init(emg_conditioner *conditioner, double rate_hz, const emg_model *model,
                           float gain, bool vector) {
     const float rate = (float)rate_hz;
@@ -69,7 +84,8 @@ void emg_conditioner_init(emg_conditioner *conditioner, double rate_hz, const em
     conditioner->highpass.feedback[1] = -(1.0f - 1.41421356f * k + k * k) * norm;
     conditioner->top = -EMG_LARGEST_INPUT;
     conditioner->bottom = EMG_LARGEST_INPUT;
-    conditioner->least_span = LEAST_CLIPPED_SPAN / emg_absf(gain);
+    conditioner->input_gain = gain;
+    emg_conditioner_expect_noise(conditioner, 1.0f);
     conditioner->clipping_repeats = emg_max(2, (int)(CLIPPING_S * rate + 0.5f));
     conditioner->flat_repeats = (int)(FLAT_S * rate);
     conditioner->guard = (int)(GUARD_S * rate) + conditioner->resampler.taps * 3 / 4;

@@ -27,6 +27,7 @@ typedef struct {
 
 typedef struct {
     emg_highpass highpass;
+    float input_gain; /* of the pass band */
     float gain, last_input;
     bool has_last_input;
     float top, bottom; /* recent extremes: the only levels at which clipping is believed */
@@ -51,6 +52,12 @@ EMG_PRIVATE bool emg_conditioner_takes_model(const emg_model *model);
 /* The output is multiplied by `gain`, which should bring the noise to about 1. */
 EMG_PRIVATE void emg_conditioner_init(emg_conditioner *conditioner, double rate_hz,
                                       const emg_model *model, float gain, bool vector);
+
+/* Multiplies its gain, and what its filters hold. */
+EMG_PRIVATE void emg_conditioner_scale(emg_conditioner *conditioner, float factor);
+
+/* Says by what further gain the output's noise comes to about 1. */
+EMG_PRIVATE void emg_conditioner_expect_noise(emg_conditioner *conditioner, float further_gain);
 
 /* Fills the `table` of the resampling filter, which all channels share. */
 EMG_PRIVATE void emg_resampler_tabulate(const emg_resampler *resampler,

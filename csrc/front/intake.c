@@ -14,6 +14,7 @@ void emg_intake_init(emg_intake *intake, const emg_geometry *geometry, double ra
     for (int c = 0; c < geometry->channels; c++) {
         emg_conditioner_init(&intake->channels[c].conditioner, rate_hz, model, gain,
                              geometry->vector);
+        intake->channels[c].gain = intake->channels[c].mix.scale = 1.0f;
         intake->channels[c].screen.usual_power = 1.0f;
         intake->channels[c].screen.artefact_level = EMG_LEAST_ARTEFACT;
     }
@@ -38,13 +39,32 @@ size_t emg_intake_feed(emg_intake *intake, const float *frames, size_t count, in
 
 void emg_intake_whiten(emg_intake *intake) {
     const int taps = intake->whitening_taps;
+    emg_channel *const end = intake->channels + intake->geometry.channels;
     emg_cancel_subtract(intake);
-    for (emg_channel *channel = intake->channels;
-         channel < intake->channels + intake->geometry.channels; channel++)
+    for (emg_channel *channel = intake->channels; channel < end; channel++)
         emg_kernels_for(intake->geometry.vector)
             ->correlate(channel->highpassed + EMG_MAX_WHITENING_TAPS + 1 - taps, intake->whitening,
                         taps, emg_samples(channel), EMG_STEP_ROOM);
     emg_cancel_learn(intake);
+    for (emg_channel *channel = intake->channels; channel < end; channel++)
+        for (int i = 0; i < EMG_STEP_ROOM; i++)
+            emg_samples(channel)[i] *= channel->gain;
+}
+
+void emg_intake_mute_ungauged(emg_intake *intake) {
+    if (intake->ungauged & intake->health.live)
+        intake->health.last_blanked = intake->health.now + intake->geometry.step;
+    EMG_FOR_EACH (c, intake->ungauged)
+        memset(emg_samples(&intake->channels[c]), 0, EMG_STEP_ROOM * sizeof(float));
+}
+
+void emg_intake_fold_gain(emg_intake *intake, int index) {
+    emg_channel *channel = &intake->channels[index];
+    emg_cancel_rescale(intake, index, channel->gain);
+    emg_conditioner_scale(&channel->conditioner, channel->gain);
+    for (int k = 0; k < EMG_MAX_WHITENING_TAPS + EMG_STEP_ROOM; k++)
+        channel->highpassed[k] *= channel->gain;
+    channel->gain = 1.0f;
 }
 
 void emg_intake_clear(emg_intake *intake) {

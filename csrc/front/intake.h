@@ -10,9 +10,23 @@
 /* A step in whole vectors. */
 #define EMG_STEP_ROOM 16
 
+#define EMG_PARENTS 3
+#define EMG_MOST_WEIGHT 100.0f
+
+/* A mixed sample is `scale` times what is left once the `weights` of earlier channels are taken
+ * from it. Those that are not 0 come first. */
+typedef struct {
+    float scale, weights[EMG_PARENTS];
+    uint8_t parents[EMG_PARENTS];
+} emg_mix;
+
 typedef struct {
     float highpassed[EMG_MAX_WHITENING_TAPS + EMG_STEP_ROOM]; /* the step comes after its past */
     float whitened[EMG_LOUD_SAMPLES + EMG_STEP_ROOM];         /* likewise; zero where blanked */
+    float mixed[EMG_STEP_ROOM];
+    float gain; /* of the whitened samples, beyond the conditioner's */
+    emg_mix mix;
+    uint8_t aside; /* the event that last set it aside or restored it */
     uint8_t faults[EMG_STEP_ROOM];
     uint16_t blanked; /* a bit for each sample */
     emg_conditioner conditioner;
@@ -27,6 +41,7 @@ typedef struct emg_intake {
     emg_health health;
     emg_mains mains;
     float highpass_hz;
+    emg_set ungauged; /* channels whose scale is not yet known, and that are not decoded */
     int32_t whitening_taps, filled;
     emg_channel channels[];
 } emg_intake;
@@ -50,6 +65,17 @@ static inline bool emg_intake_is_full(const emg_intake *intake) {
 
 /* Fills each channel's emg_samples from a full step, with the mains cancelled. */
 EMG_PRIVATE void emg_intake_whiten(emg_intake *intake);
+
+/* Until its scale is known, nothing can be told from the size of a channel's samples. */
+EMG_PRIVATE void emg_intake_mute_ungauged(emg_intake *intake);
+
+/* From the input to whitened samples. */
+static inline float emg_channel_gain(const emg_channel *channel) {
+    return channel->conditioner.input_gain * channel->gain;
+}
+
+/* Moves a channel's own gain into its conditioner. */
+EMG_PRIVATE void emg_intake_fold_gain(emg_intake *intake, int channel);
 
 /* Makes room for the next step. */
 EMG_PRIVATE void emg_intake_clear(emg_intake *intake);

@@ -114,15 +114,16 @@ static void blank_spoilt_step(emg_intake *intake) {
 
 static uint8_t common_fault(emg_intake *intake, int sample, int64_t time) {
     uint8_t fault = 0;
-    int balance = 0;
+    int faulty = 0, sound = 0;
     EMG_FOR_EACH (c, intake->health.live) {
         const uint8_t own = intake->channels[c].faults[sample];
         fault = own ? own : fault;
-        balance += own ? 1 : -1;
+        faulty += own != 0, sound += !own;
     }
     if (fault)
         intake->health.last_blanked = time;
-    return balance > 0 ? fault : 0;
+    /* However many are dead, the others carry on. */
+    return !sound || (faulty > sound && fault >= EMG_CLIPPING) ? fault : 0;
 }
 
 static void report_faults(emg_intake *intake, emg_events *events) {

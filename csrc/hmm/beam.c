@@ -113,7 +113,7 @@ static bool may_fork(const emg_scene *scene, const emg_path *path, int slot, int
         /* Units that discharge on the same sample are taken in one order only. */
         if ((spike->at == at && spike->slot > slot) ||
             (emg_has(unit->forms, spike->slot) &&
-             (float)(at - spike->at) <= unit->intervals.refractory))
+             at - spike->at <= emg_steps(scene->geometry, EMG_DEAD_STEPS)))
             return false;
     }
     return !emg_is_refractory(scene, slot, at);

@@ -12,7 +12,8 @@
 #define OUTLIER_SPREADS 3.0f
 #define SILENCE_S 0.5f
 #define CLASH_S 0.035f
-#define CLASH_INTERVALS 0.65f
+#define CLASH_INTERVALS 0.5f
+#define DOUBLET_INTERVALS 0.3f
 /* After this many mean intervals a discharge was probably missed, and the next is due in its turn.
  */
 #define MISSED_INTERVALS 1.5f
@@ -78,6 +79,11 @@ bool emg_intervals_is_clash(const emg_intervals *law, int64_t time) {
            interval < CLASH_INTERVALS * (law->refractory + emg_expf(law->log_mean));
 }
 
+static bool is_doublet(const emg_intervals *law, float interval) {
+    return interval < EMG_DOUBLET_S * law->rate_hz &&
+           interval < DOUBLET_INTERVALS * mean_interval(law);
+}
+
 void emg_intervals_observe(emg_intervals *law, int64_t time, int64_t last_loss) {
     float interval = emg_sojourn(law->last_discharge, time);
     bool unbroken = last_loss < law->last_discharge;
@@ -87,7 +93,8 @@ void emg_intervals_observe(emg_intervals *law, int64_t time, int64_t last_loss) 
         return;
     }
     law->run = emg_min(law->run + 1, LONGEST_RUN);
-    if (!unbroken)
+    /* A double discharge says nothing of the rhythm. */
+    if (!unbroken || is_doublet(law, interval))
         return;
     float mean_s = emg_minf(mean_interval(law) / law->rate_hz, 0.2f);
     float reach = OUTLIER_SPREADS * law->log_spread;

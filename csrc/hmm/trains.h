@@ -33,7 +33,7 @@ typedef struct {
     int64_t prior_time;   /* the step for which `prior_cost` holds */
     float prior_cost;
     emg_set forms; /* the slots with this train */
-    int16_t owner; /* of a part: a slot of its unit, or -1 if that has gone */
+    int16_t owner; /* of a part: a slot of its unit */
     int16_t lag;   /* of a part behind its unit, in samples */
 } emg_train;
 
@@ -72,9 +72,16 @@ static inline size_t emg_trains_size(const emg_geometry *geometry) {
     return sizeof(emg_trains) + (size_t)geometry->slots * sizeof(emg_train);
 }
 
-/* Starts a slot's train afresh, and drops its pending discharges. */
-EMG_PRIVATE void emg_trains_set_unit(emg_trains *trains, const emg_scene *scene, int slot,
-                                     const emg_unit_model *model);
+/* Gives a slot a train of its own, with the model's law. */
+EMG_PRIVATE void emg_trains_start(emg_trains *trains, const emg_scene *scene, int slot,
+                                  const emg_unit_model *model, float lag);
+/* Gives a slot the train of another. */
+EMG_PRIVATE void emg_trains_share(emg_trains *trains, int slot, int other);
+/* Says which slots are the forms of one unit, and which its parts. */
+EMG_PRIVATE void emg_trains_link(emg_trains *trains, emg_set forms, emg_set parts);
+/* Gives trains that are under way another law. */
+EMG_PRIVATE void emg_trains_set_law(emg_trains *trains, const emg_scene *scene, emg_set slots,
+                                    const emg_unit_model *model);
 EMG_PRIVATE void emg_trains_slide(emg_trains *trains, int distance);
 
 /* Minus the logarithm of a spike's prior probability, once EMG_PRICE_HAZARD has been paid. */
@@ -83,12 +90,14 @@ EMG_PRIVATE float emg_prior_cost(emg_trains *trains, const emg_scene *scene,
 
 /* Notes a reported discharge in the interval law of all its forms. */
 EMG_PRIVATE void emg_trains_observe(emg_trains *trains, const emg_scene *scene,
-                                    const emg_spike *spike);
+                                    const emg_spike *spike, bool learns);
 
 EMG_PRIVATE void emg_pending_add(emg_ledger ledger, const emg_scene *scene, emg_pending discharge);
 EMG_PRIVATE void emg_pending_remove(emg_ledger ledger, const emg_scene *scene, int index);
+/* Forgets those of some slots, which stay subtracted from the residual. */
+EMG_PRIVATE void emg_pending_drop(emg_trains *trains, emg_set slots);
 /* Lets go of the oldest `count`, which stay subtracted from the residual. */
-EMG_PRIVATE void emg_pending_release(emg_trains *trains, int count);
+EMG_PRIVATE void emg_pending_release(emg_trains *trains, int count, int64_t origin);
 
 /* How many of the pending discharges this step reports. */
 static inline int emg_due_count(const emg_scene *scene) {
@@ -115,8 +124,6 @@ static inline float emg_lateness_cost(const emg_scene *scene, int slot, int64_t 
     const emg_train *part = &scene->trains->units[slot];
     if (part->lag < EMG_LATE_STEPS * scene->geometry->step)
         return 0.0f;
-    if (part->owner < 0)
-        return EMG_RULED_OUT;
     const int64_t error = time - scene->trains->units[part->owner].last_decided - part->lag;
     const int jitter = EMG_JITTER_STEPS * scene->geometry->step;
     return error < -jitter || error > jitter ? EMG_RULED_OUT : -EMG_DISCHARGE_COST;
@@ -124,7 +131,8 @@ static inline float emg_lateness_cost(const emg_scene *scene, int slot, int64_t 
 
 static inline bool emg_is_refractory(const emg_scene *scene, int slot, int at) {
     const emg_train *train = &scene->trains->units[slot];
-    return scene->window->origin + at - train->last_decided <= (int32_t)train->intervals.refractory;
+    return scene->window->origin + at - train->last_decided <=
+           emg_steps(scene->geometry, EMG_DEAD_STEPS);
 }
 
 #endif

@@ -177,6 +177,15 @@ void emg_match_set_unit(emg_matcher *matcher, int slot, bool is_new) {
         matcher->urgent_slices = slices;
 }
 
+void emg_match_clear_slot(emg_matcher *matcher, int slot) {
+    matcher->seated &= ~emg_only(slot);
+    matcher->gates[slot] = NEVER;
+    survey_slots(matcher, slot);
+    matcher->urgent_slices =
+        matcher->count && matcher->urgent_slices ? matcher->count * slices_per_unit(matcher) : 0;
+    matcher->owed_slices = matcher->count ? matcher->owed_slices : 0.0f;
+}
+
 void emg_match_finish_table(emg_matcher *matcher, float *spare_rows) {
     while (matcher->urgent_slices && next_in_table(matcher))
         renew_table_slice(matcher, spare_rows);

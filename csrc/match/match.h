@@ -48,6 +48,7 @@ EMG_PRIVATE void emg_match_step(emg_matcher *matcher, const emg_window *window, 
  * shape the faster the larger it is. A new unit is matched once the table has caught up, which
  * takes about a step for each unit, or one call of emg_match_finish_table. */
 EMG_PRIVATE void emg_match_set_unit(emg_matcher *matcher, int slot, bool is_new);
+EMG_PRIVATE void emg_match_clear_slot(emg_matcher *matcher, int slot);
 EMG_PRIVATE void emg_match_renew_table(emg_matcher *matcher, float *spare_rows, emg_budget *budget);
 EMG_PRIVATE void emg_match_finish_table(emg_matcher *matcher, float *spare_rows);
 

@@ -42,7 +42,9 @@ static bool keep_fixed(emg_search *search, const emg_scene *scene, const emg_spi
         return false;
     emg_match_subtract(scene->matcher, spike, emg_search_rows(search), first - 1,
                        search->count + 2);
-    search->eligible &= ~emg_forms(scene, spike->slot);
+    const int dead = emg_steps(scene->geometry, EMG_DEAD_STEPS);
+    if (offset > -dead && offset < search->count + dead)
+        search->eligible &= ~emg_forms(scene, spike->slot);
     return true;
 }
 

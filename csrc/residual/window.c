@@ -41,6 +41,12 @@ static int slide(emg_window *window) {
     return distance;
 }
 
+void emg_window_expect_noise(emg_window *window, const emg_background *background) {
+    for (int c = 0; c < window->geometry.channels; c++)
+        if (background->glimpses[c].factor != 1.0f)
+            window->rows[c].noise_sd = 1.0f;
+}
+
 float emg_window_noise_sd(const emg_window *window) {
     float sum = 0.0f;
     EMG_FOR_EACH (c, window->live)
@@ -57,12 +63,12 @@ int emg_window_append(emg_window *window, const emg_intake *intake) {
         const emg_channel *channel = &intake->channels[c];
         emg_row *row = &window->rows[c];
         const float background = emg_background_variance(window, c);
-        memcpy(row->signal + first, emg_samples(channel), EMG_STEP_ROOM * sizeof(float));
-        memcpy(row->residual + first, emg_samples(channel), EMG_STEP_ROOM * sizeof(float));
+        memcpy(row->signal + first, channel->mixed, EMG_STEP_ROOM * sizeof(float));
+        memcpy(row->residual + first, channel->mixed, EMG_STEP_ROOM * sizeof(float));
         for (int i = 0; i < EMG_STEP_ROOM; i++)
             row->variance[first + i] = background;
         for (int i = 0; channel->hum.is_rough && i < window->geometry.step; i++)
-            row->variance[first + i] += channel->hum.spread[i];
+            row->variance[first + i] += channel->gain * channel->gain * channel->hum.spread[i];
         for (uint32_t blanked = channel->blanked; blanked; blanked &= blanked - 1)
             row->variance[first + emg_lowest_bit(blanked)] = EMG_BLANK_VARIANCE;
     }

@@ -6,7 +6,7 @@
 #ifndef EMG_WINDOW_H
 #define EMG_WINDOW_H
 
-#include "../front/intake.h"
+#include "../front/background.h"
 #include "template.h"
 
 /* The window keeps EMG_HISTORY samples and slides back when it is full. */
@@ -29,7 +29,7 @@ typedef struct {
     int64_t origin;
     emg_set live;   /* the channels that are decoded */
     float noise_sd; /* their mean, as this step takes it to be */
-    int32_t padding;
+    int32_t padding[3];
     emg_row rows[];
 } emg_window;
 _Static_assert(offsetof(emg_window, rows) % 32 == 0, "rows are aligned");
@@ -52,6 +52,9 @@ EMG_PRIVATE void emg_window_place(emg_window *window, const emg_template *templa
 
 /* Moves each channel's noise towards that of `count` settled samples. */
 EMG_PRIVATE void emg_window_follow_noise(emg_window *window, int first, int count);
+
+/* Call when the gains have changed. */
+EMG_PRIVATE void emg_window_expect_noise(emg_window *window, const emg_background *background);
 
 /* The mean over the live channels. */
 EMG_PRIVATE float emg_window_noise_sd(const emg_window *window);

@@ -7,10 +7,20 @@
 #define STEP_RATIO 1.5f
 /* Bounds what a neighbouring potential can do to the mean. */
 #define MOST_LEFT 0.5f
+#define RATIO_SPREAD 0.35f
+#define MOST_RHYTHM 8.0f
 
 static float weight_of_next(uint32_t *count) {
     *count += *count < LONGEST_RECORD;
     return 1.0f / (float)emg_min((int)*count, REMEMBERED_DISCHARGES);
+}
+
+/* The logarithm of the ratio of successive intervals has a logistic law by chance. A unit's is
+ * taken for a Laplace law, with a tenth of strays. */
+static float odds_of_ratio(float ratio) {
+    const float chance = ratio / ((1.0f + ratio) * (1.0f + ratio));
+    return emg_logf(0.1f +
+                    0.45f / RATIO_SPREAD * emg_expf(-emg_logf(ratio) / RATIO_SPREAD) / chance);
 }
 
 void emg_record_add(emg_record *record, float interval_s, float confidence, float size,
@@ -29,6 +39,9 @@ void emg_record_add(emg_record *record, float interval_s, float confidence, floa
                                            emg_minf(interval_s, record->interval_s);
         /* The small constant keeps a long, faultless run from ending in denormals. */
         record->in_step += step_weight * ((float)(ratio < STEP_RATIO) + 1e-9f - record->in_step);
+        if (!is_pause)
+            record->rhythm =
+                emg_clampf(record->rhythm + odds_of_ratio(ratio), -MOST_RHYTHM, 2.0f * MOST_RHYTHM);
         if (ratio < STEP_RATIO)
             record->variation += step_weight * (ratio - 1.0f + 1e-9f - record->variation);
     }
@@ -36,8 +49,20 @@ void emg_record_add(emg_record *record, float interval_s, float confidence, floa
         record->interval_s = interval_s;
 }
 
+bool emg_stands_alone(const emg_record *r) {
+    return r->size > 25.0f && r->left < 0.1f && r->confidence > 0.9f;
+}
+
+bool emg_may_be_a_unit(const emg_record *r) {
+    return r->steps && r->rhythm > 0.0f;
+}
+
+bool emg_is_worth_keeping(const emg_record *r) {
+    return r->count >= 12 && r->size > 7.0f;
+}
+
 emg_grading emg_grade_record(const emg_record *r) {
-    const bool stands_alone = r->size > 25.0f && r->left < 0.025f && r->confidence > 0.95f;
+    const bool stands_alone = emg_stands_alone(r) && r->left < 0.025f;
     const uint32_t doubts = EMG_FAINT * (r->size < 7.0f) | EMG_FEW * (r->count < 8) |
                             EMG_MIXTURE * (r->in_step < 0.55f && !stands_alone) |
                             EMG_UNCERTAIN * (r->confidence < 0.7f) |

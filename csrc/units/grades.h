@@ -11,6 +11,7 @@ typedef struct {
     float interval_s;      /* the last one that was no pause */
     float in_step;         /* share of intervals like the one before */
     float variation;       /* of one interval from the next */
+    float rhythm;          /* the odds, in nats, of its intervals against chance; not a mean */
     float confidence;
     float size; /* norm of the potential, in noise deviations */
     float left; /* energy left under it beyond the noise, over its own */
@@ -35,5 +36,12 @@ typedef struct {
 EMG_PRIVATE void emg_record_add(emg_record *record, float interval_s, float confidence, float size,
                                 float left);
 EMG_PRIVATE emg_grading emg_grade_record(const emg_record *record);
+
+/* Whether its potential is so tall and clean that it could be taken for no other. */
+EMG_PRIVATE bool emg_stands_alone(const emg_record *record);
+/* Whether its timing is worth a search. */
+EMG_PRIVATE bool emg_may_be_a_unit(const emg_record *record);
+/* Whether its template helps to explain the signal, be it a unit's or not. */
+EMG_PRIVATE bool emg_is_worth_keeping(const emg_record *record);
 
 #endif

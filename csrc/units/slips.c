@@ -21,9 +21,19 @@ static const float HILBERT_TAPS[2 * HILBERT_REACH + 1] = {
     0.0f,    0.035f, 0.0f,    0.085f, 0.0f,    0.185f, 0.0f,    0.627f, 0.0f,
     -0.627f, 0.0f,   -0.185f, 0.0f,   -0.085f, 0.0f,   -0.035f, 0.0f};
 
-static void turn_a_quarter(const emg_scene *scene, const emg_stretch *stretch, float *turned) {
-    scene->kernels->correlate(stretch->samples, HILBERT_TAPS, 2 * HILBERT_REACH + 1,
-                              turned + HILBERT_REACH, EMG_STRETCH_LENGTH - 2 * HILBERT_REACH);
+static emg_stretch *stretch_of(const emg_slips *slips, const emg_scene *scene, bool is_turned) {
+    return (emg_stretch *)((char *)slips + emg_aligned(sizeof *slips) +
+                           is_turned * emg_stretch_size(scene->geometry));
+}
+
+static void turn_a_quarter(const emg_slips *slips, const emg_scene *scene) {
+    const emg_stretch *spike = stretch_of(slips, scene, false);
+    emg_stretch *turned = stretch_of(slips, scene, true);
+    turned->middle = spike->middle;
+    for (int c = 0; c < scene->geometry->channels; c++)
+        scene->kernels->correlate(spike->traces[c].samples, HILBERT_TAPS, 2 * HILBERT_REACH + 1,
+                                  turned->traces[c].samples + HILBERT_REACH,
+                                  EMG_STRETCH_LENGTH - 2 * HILBERT_REACH);
 }
 
 static bool is_clear(const emg_scene *scene, float energy) {
@@ -35,26 +45,25 @@ void emg_slips_observe(emg_slips *slips, const emg_scene *scene, const emg_pendi
                    is_clear(scene, emg_template_of(scene, discharge->spike.slot)->energy);
 }
 
-void emg_slips_consider(emg_slips *slips, const emg_tracker *tracker, const emg_scene *scene,
-                        const float *samples) {
-    if (slips->suspects || slips->unmoved)
-        return;
+void emg_slips_consider(emg_slips *slips, const emg_roster *roster, const emg_scene *scene,
+                        const emg_stretch *sighting) {
     const int64_t now = emg_now(scene->window);
-    const float energy =
-        emg_core_energy(scene, samples + EMG_STRETCH_CENTRE - scene->geometry->anchor);
-    if (!is_clear(scene, energy))
+    const float energy = emg_stretch_energy(sighting, sighting->channels);
+    if (slips->suspects || emg_is_changing(&slips->change) || !is_clear(scene, energy))
         return;
-    for (int slot = 0; slot < scene->matcher->count; slot++) {
+    EMG_FOR_EACH (slot, scene->matcher->seated) {
         const float own = emg_template_of(scene, slot)->energy;
-        if (now - tracker->units[slot].latest > (int32_t)(MISSING_S * scene->geometry->rate_hz) &&
-            own < MOST_SLIP * MOST_SLIP * energy && energy < MOST_SLIP * MOST_SLIP * own)
-            slips->suspects |= 1u << slot;
+        if (now - emg_seat_in(roster, slot)->latest >
+                (int32_t)(MISSING_S * scene->geometry->rate_hz) &&
+            own < MOST_SLIP * MOST_SLIP * energy && energy < MOST_SLIP * MOST_SLIP * own &&
+            emg_is_reported(roster, slot))
+            slips->suspects |= emg_only(slot);
     }
     if (!slips->suspects)
         return;
-    memcpy(slips->spike.samples, samples, sizeof slips->spike.samples);
+    memcpy(stretch_of(slips, scene, false), sighting, emg_stretch_size(scene->geometry));
     slips->is_prepared = false;
-    slips->best = (emg_vote){.time = (uint32_t)now, .fits = slips->fits, .head = -1};
+    slips->best = (emg_vote){.time = (uint32_t)now, .fits = slips->fits, .unit = -1};
     slips->best_likeness = VOTING_LIKENESS;
 }
 
@@ -63,12 +72,14 @@ static float between_shifts(const float *match, const float weights[4]) {
            weights[3] * match[2];
 }
 
-static void try_suspect(emg_slips *slips, const emg_tracker *tracker, const emg_scene *scene,
+static void try_suspect(emg_slips *slips, const emg_roster *roster, const emg_scene *scene,
                         int slot) {
-    const float *template = tracker->units[slot].learned;
+    const emg_wave *template = emg_learned(roster, slot);
+    const emg_set channels = emg_template_of(scene, slot)->channels;
+    const emg_stretch *spike = stretch_of(slips, scene, false);
     float real[EMG_SHIFTS], imaginary[EMG_SHIFTS], power[EMG_SHIFTS], weights[4];
-    emg_stretch_match(scene, slips->spike.samples, slips->spike.middle, template, real);
-    emg_stretch_match(scene, slips->quadrature, slips->spike.middle, template, imaginary);
+    emg_stretch_match(scene->window, spike, template, channels, real);
+    emg_stretch_match(scene->window, stretch_of(slips, scene, true), template, channels, imaginary);
     int top = 2;
     for (int k = 1; k < EMG_SHIFTS - 1; k++) {
         power[k] = real[k] * real[k] + imaginary[k] * imaginary[k];
@@ -82,15 +93,15 @@ static void try_suspect(emg_slips *slips, const emg_tracker *tracker, const emg_
     const float in_phase = between_shifts(real + before, weights);
     const float across = -between_shifts(imaginary + before, weights);
     const float height = emg_sqrtf(emg_maxf(in_phase * in_phase + across * across, power[top]));
-    const float energy = emg_core_energy(scene, template) + 1.0f;
-    const float noise = (float)(4 * scene->geometry->step) * emg_noise_variance(scene->window);
+    const float energy = emg_core_energy(scene->window, template, channels) + 1.0f;
+    const float noise = emg_core_noise(scene->window, channels);
     const float likeness =
-        height / emg_sqrtf(energy * emg_maxf(slips->spike.energies[top] - noise, noise));
+        height / emg_sqrtf(energy * emg_maxf(emg_stretch_energy(spike, channels) - noise, noise));
     if (likeness > slips->best_likeness && in_phase > LEAST_COSINE * height) {
         slips->best_likeness = likeness;
         slips->best.real = in_phase / energy;
         slips->best.imaginary = across / energy;
-        slips->best.head = emg_head(scene->trains, slot);
+        slips->best.unit = emg_seat_in(roster, slot)->unit;
     }
 }
 
@@ -100,24 +111,25 @@ static float squared(float real, float imaginary) {
 
 /* Casts the spike's vote. It carries if enough recent ones agree, from several units, and they
  * outnumber the discharges that have fitted as before. */
-static bool cast_vote(emg_slips *slips, const emg_tracker *tracker, const emg_scene *scene) {
+static bool cast_vote(emg_slips *slips, const emg_roster *roster, const emg_scene *scene) {
     const emg_vote vote = slips->best;
     if (slips->vote_count == EMG_VOTES)
         memmove(slips->votes, slips->votes + 1, (size_t)--slips->vote_count * sizeof vote);
     slips->votes[slips->vote_count++] = vote;
     const float reach = AGREEMENT * AGREEMENT * squared(vote.real, vote.imaginary);
-    const int units = emg_count_bits(tracker->heads);
+    const int units = roster->listed;
     const int least_voters = units <= 1 ? 1 : units <= FEW_UNITS ? 2 : 3;
     float real = 0.0f, imaginary = 0.0f;
-    uint32_t voters = 0, count = 0;
+    emg_set voters = 0;
+    uint32_t count = 0;
     for (const emg_vote *other = slips->votes + slips->vote_count; other-- > slips->votes;) {
         if ((float)(vote.time - other->time) > VOTE_MEMORY_S * scene->geometry->rate_hz)
             break;
         if (squared(other->real - vote.real, other->imaginary - vote.imaginary) > reach)
             continue;
         real += other->real, imaginary += other->imaginary;
-        voters |= 1u << other->head;
-        if (++count < LEAST_VOTES || emg_count_bits(voters) < least_voters ||
+        voters |= emg_only(other->unit);
+        if (++count < LEAST_VOTES || emg_count(voters) < least_voters ||
             vote.fits - other->fits > count)
             continue;
         slips->real = real / (float)count;
@@ -129,39 +141,37 @@ static bool cast_vote(emg_slips *slips, const emg_tracker *tracker, const emg_sc
     return false;
 }
 
-static void move_template(emg_slips *slips, emg_tracker *tracker, emg_matcher *matcher,
-                          const emg_scene *scene, int slot) {
+static void slip_waveform(void *context, const emg_scene *scene, emg_wave *waveform) {
+    const emg_slips *slips = context;
     const int first = EMG_STRETCH_CENTRE - scene->geometry->anchor;
-    float *moved = slips->spike.samples + first;
-    emg_stretch_from_template(scene, tracker->units[slot].learned, &slips->spike);
-    turn_a_quarter(scene, &slips->spike, slips->quadrature);
-    for (int k = 0; k < scene->geometry->length; k++)
-        moved[k] = slips->real * moved[k] + slips->imaginary * slips->quadrature[first + k];
-    emg_template_install(tracker, matcher, scene, slot, moved);
-    slips->unmoved &= ~(1u << slot);
+    emg_stretch_from_waveform(scene->window, waveform, 1, stretch_of(slips, scene, false));
+    turn_a_quarter(slips, scene);
+    for (int c = 0; c < scene->geometry->channels; c++)
+        for (int k = 0; k < scene->geometry->length; k++)
+            waveform[c].at[k] =
+                slips->real * waveform[c].at[k] +
+                slips->imaginary * stretch_of(slips, scene, true)->traces[c].samples[first + k];
 }
 
-bool emg_slips_step(emg_slips *slips, emg_tracker *tracker, emg_matcher *matcher,
-                    const emg_scene *scene) {
-    if (slips->unmoved) {
-        const int slot = emg_lowest_bit(slips->unmoved);
-        if (emg_template_is_idle(scene, slot, 0) && emg_afford(scene->budget, EMG_PRICE_SEATING))
-            move_template(slips, tracker, matcher, scene, slot);
-        return false;
+bool emg_slips_step(emg_slips *slips, const emg_workshop *shop, const emg_scene *scene) {
+    if (emg_is_changing(&slips->change)) {
+        emg_change_advance(&slips->change, shop, scene, slip_waveform, slips);
+        return true;
     }
-    if (!slips->suspects || !emg_afford(scene->budget, EMG_PRICE_SUSPECT))
+    slips->suspects &= scene->matcher->seated;
+    if (!slips->suspects ||
+        !emg_afford(scene->budget, EMG_PRICE_SUSPECT * scene->geometry->channels))
         return false;
     if (!slips->is_prepared) {
-        emg_stretch_prepare(scene, &slips->spike);
-        turn_a_quarter(scene, &slips->spike, slips->quadrature);
+        turn_a_quarter(slips, scene);
         slips->is_prepared = true;
         return false;
     }
-    try_suspect(slips, tracker, scene, emg_lowest_bit(slips->suspects));
+    try_suspect(slips, shop->roster, scene, emg_first(slips->suspects));
     slips->suspects &= slips->suspects - 1;
-    if (slips->suspects || slips->best.head < 0 || !cast_vote(slips, tracker, scene))
+    if (slips->suspects || slips->best.unit < 0 || !cast_vote(slips, shop->roster, scene))
         return false;
     slips->vote_count = 0;
-    slips->unmoved = UINT32_MAX >> (32 - matcher->count);
+    emg_change_start(&slips->change, shop->roster, scene);
     return true;
 }

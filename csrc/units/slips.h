@@ -5,8 +5,7 @@
 #ifndef EMG_SLIPS_H
 #define EMG_SLIPS_H
 
-#include "shapes.h"
-#include "units.h"
+#include "changes.h"
 
 #define EMG_VOTES 16
 
@@ -14,31 +13,33 @@
 typedef struct {
     float real, imaginary;
     uint32_t time, fits; /* `fits` is the count of clear discharges at that time */
-    int32_t head;
+    int32_t unit;
 } emg_vote;
 
+/* Two stretches follow it in memory: the spike, and its Hilbert transform. */
 typedef struct {
-    emg_stretch spike;
-    float quadrature[EMG_STRETCH_LENGTH];
-    uint32_t suspects; /* slots that the spike has yet to be compared with */
+    emg_set suspects; /* slots that the spike has yet to be compared with */
     bool is_prepared;
     emg_vote best;
     float best_likeness;
     emg_vote votes[EMG_VOTES]; /* oldest first */
     int32_t vote_count;
     uint32_t fits;
-    uint32_t unmoved; /* slots that have yet to take the change */
+    emg_change change;
     float real, imaginary;
 } emg_slips;
+
+static inline size_t emg_slips_size(const emg_geometry *geometry) {
+    return emg_aligned(sizeof(emg_slips)) + 2 * emg_stretch_size(geometry);
+}
 
 /* Call for each reported discharge. */
 EMG_PRIVATE void emg_slips_observe(emg_slips *slips, const emg_scene *scene,
                                    const emg_pending *discharge);
-/* Call for each unexplained spike, with the EMG_STRETCH_LENGTH samples around it. */
-EMG_PRIVATE void emg_slips_consider(emg_slips *slips, const emg_tracker *tracker,
-                                    const emg_scene *scene, const float *samples);
-/* Does a slice of work. Returns true when it has found a slip. */
-EMG_PRIVATE bool emg_slips_step(emg_slips *slips, emg_tracker *tracker, emg_matcher *matcher,
-                                const emg_scene *scene);
+/* Call for each unexplained spike. */
+EMG_PRIVATE void emg_slips_consider(emg_slips *slips, const emg_roster *roster,
+                                    const emg_scene *scene, const emg_stretch *sighting);
+/* Does a slice of work. Returns true while templates are taking a slip. */
+EMG_PRIVATE bool emg_slips_step(emg_slips *slips, const emg_workshop *shop, const emg_scene *scene);
 
 #endif

@@ -10,9 +10,10 @@ from collections import deque
 
 cdef extern from "pydecoder.h" nogil:
     enum:
-        EMG_MAX_UNITS, EMG_MAX_BEAM_WIDTH, EMG_MAX_TEMPLATE_LENGTH
+        EMG_MAX_UNITS, EMG_MAX_BEAM_WIDTH, EMG_BAD_MODEL
         EMG_FIXED_TEMPLATES, EMG_NO_NEW_UNITS, EMG_NO_OVERLAP_STAGE, EMG_PLAIN_KERNELS
         EMG_DISCHARGE, EMG_UNIT_ADMITTED, EMG_UNIT_RETIRED, EMG_UNIT_MERGED, EMG_MERGED_INTO
+        EMG_UNIT_SPLIT, EMG_CHANNEL_DEAD, EMG_CHANNEL_RESTORED
     ctypedef struct emg_decoder
     ctypedef struct emg_unit_model:
         uint32_t id
@@ -36,16 +37,15 @@ cdef extern from "pydecoder.h" nogil:
         float noise_sd, unexplained, recent_unexplained, blanked_s
         uint64_t overloads
         uint32_t next_unit_id
-    ctypedef struct emg_effort_scale:
-        float level, reference_sd, rest_sd
-    ctypedef struct emg_force_map:
-        float lag_s, power, gain, offset
     ctypedef struct emg_stimulation:
         float rate_hz, blanked_s
     ctypedef struct emg_mains_status:
         float frequency_hz, rms
-    size_t emg_size(const emg_config *)
-    int emg_init(emg_decoder *, size_t, const emg_config *, const emg_model *)
+    size_t emg_joint_size(const emg_config *, uint32_t)
+    int emg_joint_init(emg_decoder *, size_t, const emg_config *, uint32_t)
+    int emg_load_model(emg_decoder *, size_t, const emg_config *, const void *, size_t)
+    size_t emg_save_model(const emg_decoder *, void *, size_t)
+    uint32_t emg_saved_channels(const void *, size_t)
     int emg_set_delay_ms(emg_decoder *, float)
     size_t emg_feed(emg_decoder *, const float *, size_t)
     uint64_t emg_skip(emg_decoder *, uint64_t)
@@ -55,15 +55,12 @@ cdef extern from "pydecoder.h" nogil:
     uint32_t emg_unit_count(const emg_decoder *)
     uint32_t emg_unit_id(const emg_decoder *, uint32_t)
     float emg_unit_rate_hz(const emg_decoder *, uint32_t)
-    bint emg_get_unit(const emg_decoder *, uint32_t, emg_unit_model *, float *)
+    uint32_t emg_unit_channel(const emg_decoder *, uint32_t)
     void emg_get_status(const emg_decoder *, emg_status *)
     float emg_effort(const emg_decoder *)
     bint emg_effort_valid(const emg_decoder *)
     float emg_force(const emg_decoder *)
-    int emg_set_effort_scale(emg_decoder *, const emg_effort_scale *)
-    int emg_set_force_map(emg_decoder *, const emg_force_map *)
     int emg_mark_effort(emg_decoder *)
-    void emg_get_effort_scale(const emg_decoder *, emg_effort_scale *)
     void emg_get_stimulation(const emg_decoder *, emg_stimulation *)
     void emg_get_mains(const emg_decoder *, emg_mains_status *)
     const char *emg_kernel_name(const emg_decoder *)
@@ -82,12 +79,15 @@ cdef packed struct discharge_record:
 
 MAX_BEAM_WIDTH = EMG_MAX_BEAM_WIDTH
 
-# In the order of emg_event_kind.
-_EVENT_KINDS = (
-    "discharge", "gap", "flat", "clipping", "artefact", "signal_ok", "unit_admitted",
-    "unit_retired", "slots_full", "fit_decayed", "fit_restored", "overload", "unit_merged",
-    "stimulation_started", "stimulation_stopped", "unit_merged", "unexplained",
-)
+_EVENT_KINDS = {
+    1: "gap", 2: "flat", 3: "clipping", 4: "artefact", 5: "signal_ok", 6: "unit_admitted",
+    7: "unit_retired", 8: "slots_full", 9: "fit_decayed", 10: "fit_restored", 11: "overload",
+    12: "unit_merged", 13: "stimulation_started", 14: "stimulation_stopped", 15: "unit_merged",
+    16: "unexplained",
+
+    20: "unit_split", 21: "tall_unexplained", 22: "channel_dead", 23: "channel_clipped",
+    24: "channel_noisy", 25: "channel_duplicate", 26: "channel_restored",
+}
 _INIT_ERRORS = {-1: "invalid configuration", -2: "invalid model", -3: "unusable memory"}
 _MARK_ERRORS = {-4: "no_contraction", -5: "too_little_signal"}
 
@@ -98,43 +98,19 @@ cdef const float *_model_floats(const float[::1] values, Py_ssize_t count) excep
     return &values[0]
 
 
-cdef int _describe_model(model, emg_model *described, emg_unit_model *units) except -1:
+cdef int _describe_filters(model, emg_model *described) except -1:
     """The result points into `model`'s arrays."""
-    cdef Py_ssize_t i
-    described.working_rate_hz = model.working_rate_hz
-    described.highpass_hz = model.highpass_hz
-    described.noise_sd = model.noise_sd
-    described.whitening = _model_floats(model.whitening, len(model.whitening))
-    described.whitening_taps = len(model.whitening)
-    described.template_length = model.template_length
-    described.units = units
-    described.unit_count = len(model.units)
-    described.next_unit_id = model.next_unit_id
-    for i, unit in enumerate(model.units[:EMG_MAX_UNITS]):
-        units[i] = emg_unit_model(
-            unit.id, _model_floats(unit.template, model.template_length), unit.t0_s, unit.beta,
-            unit.refractory_s, unit.amplitude_sd,
-        )
+    described[0] = emg_model(
+        model.working_rate_hz, model.highpass_hz, model.noise_sd,
+        _model_floats(model.whitening, len(model.whitening)), NULL, len(model.whitening),
+        model.template_length, 0, model.next_unit_id,
+    )
     return 0
-
-
-cdef int _set_effort(emg_decoder *state, model) except? -100:
-    cdef emg_effort_scale scale
-    cdef emg_force_map force
-    status = 0
-    if model.effort is not None:
-        scale = vars(model.effort)
-        status = emg_set_effort_scale(state, &scale)
-    if model.force is not None and not status:
-        force = vars(model.force)
-        status = emg_set_force_map(state, &force)
-    return status
 
 
 def condition(model, const float[::1] signal not None, double rate_hz):
     cdef emg_model described
-    cdef emg_unit_model units[EMG_MAX_UNITS]
-    _describe_model(model, &described, units)
+    _describe_filters(model, &described)
     if not (emg_conditioner_takes_model(&described)
             and emg_conditioner_takes_rate(rate_hz, &described)):
         raise ValueError("the rate or the model's filters are out of range")
@@ -153,17 +129,16 @@ cdef class Decoder:
     cdef emg_decoder *state
     cdef cython.pymutex lock
     cdef double rate_hz
-    cdef int template_length
+    cdef readonly uint32_t channels
+    cdef dict unit_channels
     cdef object notices
     cdef uint32_t merging_id
     cdef readonly size_t footprint_bytes
 
     def __cinit__(
-        self, model, *, rate_hz, scale, max_units, beam_width, track_templates, admit_units,
-        resolve_overlaps, plain_kernels,
+        self, bytes saved, *, uint32_t channels, rate_hz, scale, max_units, beam_width,
+        track_templates, admit_units, resolve_overlaps, plain_kernels,
     ):
-        cdef emg_model described
-        cdef emg_unit_model units[EMG_MAX_UNITS]
         cdef emg_config config = emg_config(
             rate_hz, scale, max_units, beam_width,
             (0 if track_templates else EMG_FIXED_TEMPLATES)
@@ -171,18 +146,23 @@ cdef class Decoder:
             | (0 if resolve_overlaps else EMG_NO_OVERLAP_STAGE)
             | (EMG_PLAIN_KERNELS if plain_kernels else 0),
         )
-        _describe_model(model, &described, units)
-        self.footprint_bytes = emg_size(&config)
+        self.footprint_bytes = emg_joint_size(&config, channels)
         self.memory = PyMem_Malloc(self.footprint_bytes + 64)
         if not self.memory:
             raise MemoryError
         self.state = <emg_decoder *>((<uintptr_t>self.memory + 63) & ~<uintptr_t>63)
-        status = emg_init(self.state, self.footprint_bytes, &config, &described)
-        status = status or _set_effort(self.state, model)
+        if saved is None:
+            status = emg_joint_init(self.state, self.footprint_bytes, &config, channels)
+        elif emg_saved_channels(<const char *>saved, len(saved)) != channels:
+            status = EMG_BAD_MODEL
+        else:
+            status = emg_load_model(
+                self.state, self.footprint_bytes, &config, <const char *>saved, len(saved)
+            )
         if status:
             raise ValueError(_INIT_ERRORS.get(status, f"error {status}"))
         self.rate_hz = rate_hz
-        self.template_length = described.template_length
+        self.channels, self.unit_channels = channels, {}
         self.notices = deque(maxlen=4096)
 
     def __dealloc__(self):
@@ -197,10 +177,22 @@ cdef class Decoder:
             self.merging_id = event.unit
         elif event.kind == EMG_MERGED_INTO:
             self.notices.append((*head, self.merging_id, event.unit))
+        elif EMG_CHANNEL_DEAD <= event.kind <= EMG_CHANNEL_RESTORED:
+            self.notices.append((*head, None, None, event.unit))
         else:
-            named = event.kind == EMG_UNIT_ADMITTED or event.kind == EMG_UNIT_RETIRED
+            named = event.kind in (EMG_UNIT_ADMITTED, EMG_UNIT_RETIRED, EMG_UNIT_SPLIT)
             self.notices.append((*head, event.unit if named else None, None))
         return 0
+
+    cdef int32_t channel_of(self, uint32_t unit) except -1:
+        """Of the decoder's own, from 0. A unit's is remembered, for when it has been merged."""
+        cdef uint32_t i
+        if self.channels == 1:
+            return 0
+        if unit not in self.unit_channels:
+            for i in range(emg_unit_count(self.state)):
+                self.unit_channels[emg_unit_id(self.state, i)] = emg_unit_channel(self.state, i)
+        return self.unit_channels.get(unit, 0)
 
     cdef int drain(self, bytearray records, int32_t channel) except -1:
         cdef emg_event event
@@ -209,7 +201,8 @@ cdef class Decoder:
         while emg_next_event(self.state, &event):
             if event.kind == EMG_DISCHARGE:
                 record = discharge_record(
-                    self.time_s(&event), event.unit, channel, event.amplitude, event.confidence
+                    self.time_s(&event), event.unit, channel + self.channel_of(event.unit),
+                    event.amplitude, event.confidence,
                 )
                 size = len(records)
                 PyByteArray_Resize(records, size + sizeof(record))
@@ -219,12 +212,12 @@ cdef class Decoder:
         return 0
 
     def process(self, const float[::1] block not None, int32_t channel):
-        cdef size_t taken = 0, count = block.shape[0]
+        cdef size_t taken = 0, count = block.shape[0] // self.channels
         records = bytearray()
         with self.lock:
             while taken < count:
                 with nogil:
-                    taken += emg_feed(self.state, &block[taken], count - taken)
+                    taken += emg_feed(self.state, &block[taken * self.channels], count - taken)
                 self.drain(records, channel)
         return records
 
@@ -254,6 +247,10 @@ cdef class Decoder:
         with self.lock:
             return [emg_unit_id(self.state, i) for i in range(emg_unit_count(self.state))]
 
+    def unit_channels_now(self):
+        with self.lock:
+            return [emg_unit_channel(self.state, i) for i in range(emg_unit_count(self.state))]
+
     def rates_hz(self):
         with self.lock:
             return [emg_unit_rate_hz(self.state, i) for i in range(emg_unit_count(self.state))]
@@ -281,11 +278,11 @@ cdef class Decoder:
         with self.lock:
             return _MARK_ERRORS.get(emg_mark_effort(self.state))
 
-    def effort_scale(self):
-        cdef emg_effort_scale scale
+    def save(self):
         with self.lock:
-            emg_get_effort_scale(self.state, &scale)
-        return scale
+            saved = bytearray(emg_save_model(self.state, NULL, 0))
+            emg_save_model(self.state, PyByteArray_AS_STRING(saved), len(saved))
+        return saved
 
     def set_delay_ms(self, float delay_ms):
         with self.lock:

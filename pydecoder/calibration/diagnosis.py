@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pydecoder.calibration.screening import Faults
+from pydecoder.calibration.rehearsal import Rehearsal
+from pydecoder.conditioning import Samples, condition_for
 from pydecoder.errors import InputError
-from pydecoder.templates import Vector
 
 SHORTEST_S = 0.5
 _ENOUGH_S = 2.0
@@ -26,26 +26,25 @@ def too_short(duration_s: float) -> NoUnitsError:
     )
 
 
-def unusable(faults: Faults, usable_s: float) -> NoUnitsError:
+def unusable(rehearsal: Rehearsal, usable_s: float) -> NoUnitsError:
     """The error for a signal whose faults leave too little to calibrate on."""
-    if faults.missing.mean() > 0.5:
+    if (missing := rehearsal.share("gap")) > 0.5:
         return _error(
-            f"{faults.missing.mean():.0%} of the samples are missing or not finite; check the "
+            f"{missing:.0%} of the samples are missing or not finite; check the "
             "channel and the link, or choose another stretch"
         )
-    if faults.flat.mean() > 0.5:
+    if rehearsal.share("flat") > 0.5:
         return _error("the signal is flat; check the channel, the electrode and the amplifier")
-    if faults.clipped.mean() > _MUCH_CLIPPING:
-        return _error(
-            f"the signal is clipped for {faults.clipped.mean():.0%} of the time; lower the gain"
-        )
+    if (clipped := rehearsal.share("clipping")) > _MUCH_CLIPPING:
+        return _error(f"the signal is clipped for {clipped:.0%} of the time; lower the gain")
     return too_short(usable_s)
 
 
-def fruitless(conditioned: Vector, usable_s: float, faults: Faults) -> NoUnitsError:
+def fruitless(rehearsal: Rehearsal, usable_s: float, frames: Samples) -> NoUnitsError:
     """The error for a usable signal in which no train was found."""
-    if faults.clipped.mean() > _MUCH_CLIPPING or usable_s < _ENOUGH_S:
-        return unusable(faults, usable_s)
+    if rehearsal.share("clipping") > _MUCH_CLIPPING or usable_s < _ENOUGH_S:
+        return unusable(rehearsal, usable_s)
+    conditioned = condition_for(rehearsal.model, frames) / rehearsal.model.noise_sd
     if np.mean(np.abs(conditioned) > 4) > 0.003:
         return _error(
             "the signal is too crowded, with potentials that never repeat in one shape; use a "

@@ -1,15 +1,16 @@
 """Calibration from an annotation, whose marks may be off centre and rounded."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from pydecoder.calibration.background import Scene
-from pydecoder.calibration.decomposition import Decomposition, Train
+from pydecoder.calibration.timing import fit_interval_law, rhythm_of
+from pydecoder.conditioning import Samples, condition_for, mixing_matrix
 from pydecoder.discharges import Discharges, times_by_unit
 from pydecoder.errors import InputError
-from pydecoder.model import MAX_UNITS
-from pydecoder.templates import Vector, cut, solve_templates
+from pydecoder.model import MAX_JOINT_UNITS, MAX_UNITS, Model, Unit
+from pydecoder.templates import Vector, cut, place, solve_templates
 
 _MARK_ERRORS_S = (0.0006, 0.0006, 0.0003, 0.0001)
 
@@ -24,52 +25,98 @@ def annotated_stretch(annotation: Discharges, span_s: float, duration_s: float) 
     return float(starts_s[np.argmax(merits)])
 
 
-def follow_annotation(scene: Scene, annotation: Discharges) -> tuple[Decomposition, list[int]]:
-    """The annotated trains that lie in usable signal, and their unit ids."""
-    rate_hz = scene.working_rate_hz
-    samples = annotation["time_s"] * rate_hz
-    inside = (samples >= 0) & (samples < len(scene.usable)) & (annotation["unit"] >= 0)
-    marks = times_by_unit(annotation[inside][scene.usable[samples[inside].astype(np.intp)]])
+@dataclass
+class _Train:
+    """`template` has a row for each channel, and `starts` are where it begins, in samples."""
+
+    template: Vector
+    starts: Vector
+    gains: Vector
+
+    def add_to(self, rows: Vector, sign: float) -> None:
+        for template, row in zip(self.template, rows, strict=True):
+            place(template, self.starts, sign * self.gains, row)
+
+
+def follow_annotation(
+    filters: Model, frames: Samples, usable: NDArray[np.bool_], annotation: Discharges
+) -> Model:
+    """`filters` with the annotated units that lie in usable signal, under their own ids."""
+    samples = annotation["time_s"] * filters.rate_hz
+    inside = (samples >= 0) & (samples < len(usable)) & (annotation["unit"] >= 0)
+    marks = times_by_unit(annotation[inside][usable[samples[inside].astype(np.intp)]])
     if not marks:
         raise InputError(
             "the annotation has no discharge within the usable signal; check that it belongs to "
             "this recording and stretch, and that its times are in seconds"
         )
-    if len(marks) > MAX_UNITS:
-        raise InputError(f"the annotation has {len(marks)} units, and the limit is {MAX_UNITS}")
-    state = Decomposition(scene, _first_trains(scene, [np.unique(t) for t in marks.values()]))
+    if len(marks) > (most := MAX_JOINT_UNITS if filters.contacts else MAX_UNITS):
+        raise InputError(f"the annotation has {len(marks)} units, and the limit is {most}")
+    conditioned = condition_for(filters, np.where(usable[:, None], frames, np.float32("nan")))
+    rows = np.atleast_2d(conditioned.T).astype(np.float64)
+    trains = _first_trains(filters, rows, [np.unique(times_s) for times_s in marks.values()])
     for error_s in _MARK_ERRORS_S:
-        for index in range(len(state.trains)):
-            trains = list(state.trains)
-            trains[index] = _realigned(state, trains[index], error_s)
-            state = state.having(trains)
-        state = state.refitted()
-    return state, list(marks)
+        _refit(filters, rows, trains, error_s)
+    units = tuple(_unit(filters, *pair) for pair in zip(marks, trains, strict=True))
+    return replace(filters, units=units, next_unit_id=1)
 
 
-def _first_trains(scene: Scene, marks_s: list[Vector]) -> list[Train]:
+def _solve(rows: Vector, starts: list[Vector], gains: list[Vector], length: int) -> Vector:
+    return np.stack([solve_templates(row, starts, gains, length) for row in rows], axis=1)
+
+
+def _first_trains(filters: Model, rows: Vector, marks_s: list[Vector]) -> list[_Train]:
     """Fits templates over a wide window, and moves each unit's marks to where its energy lies."""
-    from scipy.ndimage import uniform_filter1d
-
-    rate_hz, reach = scene.working_rate_hz, 3 * scene.length // 2
+    length = filters.template_length
+    starts = [times_s * filters.working_rate_hz - 3 * length // 2 for times_s in marks_s]
     gains = [np.ones(len(times_s)) for times_s in marks_s]
-    starts = [times_s * rate_hz - reach for times_s in marks_s]
-    wide = solve_templates(scene.conditioned, starts, gains, 2 * reach + 1)
     trains = []
-    for template, times_s, gain in zip(wide, marks_s, gains, strict=True):
-        power = uniform_filter1d(template**2, scene.length // 4)[scene.length // 2 :]
-        centre = scene.length // 2 + int(np.argmax(power[: 2 * scene.length]))
-        narrow = cut(template, np.array([float(centre - scene.anchor)]), scene.length)[0]
-        trains.append(Train(narrow, times_s + (centre - reach) / rate_hz, gain))
+    for wide, own, gain in zip(_solve(rows, starts, gains, 3 * length), starts, gains, strict=True):
+        power = np.convolve(np.sum(wide**2, axis=0), np.hanning(length // 2 + 1), "same")
+        first = int(np.argmax(power[filters.anchor :][: 2 * length]))
+        trains.append(_Train(wide[:, first : first + length], own + first, gain))
     return trains
 
 
-def _realigned(state: Decomposition, train: Train, error_s: float) -> Train:
-    """Each mark moved by up to `error_s` to where the template fits best."""
-    rate_hz = state.scene.working_rate_hz
-    lags = np.arange(-np.ceil(8 * error_s * rate_hz), np.ceil(8 * error_s * rate_hz) + 1) / 8
-    products = state.waveforms(train) @ cut(train.template, -lags, state.scene.length).T
-    best = np.argmax(products, axis=1)
-    gains = np.clip(products.max(axis=1) / (train.energy + 1e-12), 0.7, 1.4)
-    times_s = train.times_s + lags[best] / rate_hz
-    return replace(train, times_s=times_s, gains=gains).only(np.argsort(times_s, kind="stable"))
+def _refit(filters: Model, rows: Vector, trains: list[_Train], error_s: float) -> None:
+    """Moves each mark by up to `error_s` to where its template fits best, then fits them all."""
+    length, residual = filters.template_length, rows.copy()
+    reach = np.ceil(8 * error_s * filters.working_rate_hz)
+    lags = np.arange(-reach, reach + 1) / 8
+    for train in trains:
+        train.add_to(residual, -1)
+    for train in trains:
+        train.add_to(residual, 1)
+        products = np.sum(
+            [
+                cut(row, train.starts, length) @ cut(template, -lags, length).T
+                for row, template in zip(residual, train.template, strict=True)
+            ],
+            axis=0,
+        )
+        train.starts = train.starts + lags[np.argmax(products, axis=1)]
+        gains = np.clip(products.max(axis=1) / (np.sum(train.template**2) + 1e-300), 0.7, 1.4)
+        train.gains = gains / np.median(gains)
+        train.add_to(residual, -1)
+    # Limiting the residual keeps the potentials of unknown units out of the templates.
+    limit = 3 * filters.noise_sd + 0.2 * np.abs(rows - residual)
+    target = rows - residual + np.clip(residual, -limit, limit)
+    fitted = _solve(target, [t.starts for t in trains], [t.gains for t in trains], length)
+    for train, template in zip(trains, fitted, strict=True):
+        train.template = template
+
+
+def _unit(filters: Model, number: int, train: _Train) -> Unit:
+    times_s = np.sort(train.starts) / filters.working_rate_hz
+    # A mark in flat signal fits nothing, and a model's template may not be empty.
+    template, channel = train.template + 0.002 * filters.noise_sd, 0
+    if filters.contacts:
+        unmixed = np.linalg.solve(mixing_matrix(filters), template)
+        channel = int(np.argmax(np.sum(unmixed**2, axis=1)))
+    return Unit(
+        number,
+        (template if filters.contacts else template[0]).astype(np.float32),
+        amplitude_sd=float(np.clip(np.std(train.gains), 0.04, 0.15)),
+        channel=channel,
+        **vars(fit_interval_law(times_s, rhythm_of(times_s))),
+    )

@@ -1,21 +1,22 @@
-"""From a signal to a model: screen, whiten, find the trains, grade them."""
+"""From a signal to a model: choose a stretch, run the decoder over it, and grade what it found."""
 
 from collections.abc import Callable
 from dataclasses import replace
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from pydecoder.calibration import diagnosis
-from pydecoder.calibration.automatic import decompose
-from pydecoder.calibration.background import make_scene
 from pydecoder.calibration.guided import annotated_stretch, follow_annotation
-from pydecoder.calibration.screening import find_faults
+from pydecoder.calibration.rehearsal import rehearse
 from pydecoder.calibration.stretch import LONGEST_STRETCH_S, choose_stretch
-from pydecoder.conditioning import Samples, as_samples
+from pydecoder.conditioning import Samples, as_frames
 from pydecoder.control.effort import learn_scale
 from pydecoder.decoder import Decoder
 from pydecoder.discharges import Discharges
 from pydecoder.model import Model, check_rate
+
+_FEWEST_DISCHARGES = 5
 
 
 def calibrate(
@@ -27,7 +28,8 @@ def calibrate(
     allow_empty: bool = False,
     progress: Callable[[float], None] | None = None,
 ) -> Model:
-    """Learn the units, their interval laws and the noise from one channel at `rate` Hz.
+    """Learn the units, their interval laws and the noise from a signal at `rate` Hz: one channel,
+    or samples by channels for a joint model.
 
     Of a signal longer than 30 s, the best 30 s are used. With an `annotation`, whose times count
     from the signal's start, the model holds its units under their ids instead. If no unit is
@@ -36,30 +38,29 @@ def calibrate(
     """
     check_rate(rate)
     report = progress or (lambda fraction: None)
-    samples, annotation = _shortened(as_samples(signal), float(rate), annotation)
-    if len(samples) < diagnosis.SHORTEST_S * rate:
-        raise diagnosis.too_short(len(samples) / rate)
-    faults = find_faults(samples, rate)
-    scene = make_scene(samples, float(rate), faults)
+    frames, annotation = _shortened(as_frames(signal), float(rate), annotation)
+    if len(frames) < diagnosis.SHORTEST_S * rate:
+        raise diagnosis.too_short(len(frames) / rate)
+    rehearsal = rehearse(frames, float(rate), report)
+    usable = rehearsal.faults < 0
+    if (usable_s := usable.sum() / rate) < diagnosis.SHORTEST_S - 0.001:
+        raise diagnosis.unusable(rehearsal, usable_s)
     if annotation is None:
-        decomposition = decompose(scene, report)
-        ids = list(range(1, len(decomposition.units) + 1))
+        model = _without_strays(*_graded(rehearsal.model, frames), rehearsal.proven)
     else:
-        decomposition, ids = follow_annotation(scene, annotation)
-    if not ids and not allow_empty:
-        raise diagnosis.fruitless(scene.conditioned[scene.usable], scene.usable_s, faults)
-    model = decomposition.model()
-    units = tuple(replace(unit, id=id) for unit, id in zip(model.units, ids, strict=True))
-    model = _graded(replace(model, units=units, signal_units=signal_units, next_unit_id=1), samples)
+        model = _graded(follow_annotation(rehearsal.model, frames, usable, annotation), frames)[0]
+    if not model.units and not allow_empty:
+        raise diagnosis.fruitless(rehearsal, usable_s, frames)
     report(1.0)
-    return learn_scale(model, samples)
+    return learn_scale(replace(model, signal_units=signal_units), frames)
 
 
-def _graded(model: Model, samples: Samples) -> Model:
+def _graded(model: Model, frames: Samples) -> tuple[Model, Discharges]:
     """Grades are for what the decoder makes of the signal, not for how its templates were found."""
-    decoder = Decoder(model)
-    decoder.process(samples)
-    decoder.flush()
+    decoder = Decoder(
+        replace(model, units=tuple(replace(u, grade="ungraded") for u in model.units))
+    )
+    found = np.concatenate([decoder.process(frames), decoder.flush()])
     verdicts = {
         unit.id: (unit.grade, unit.grade_reason)
         for unit in decoder.adapted_model().units
@@ -72,7 +73,19 @@ def _graded(model: Model, samples: Samples) -> Model:
     for unit in model.units:
         grade, reason = verdicts.get(unit.id, ("doubtful", "no discharges"))
         graded.append(replace(unit, grade=grade, grade_reason=reason))
-    return replace(model, units=tuple(graded))
+    return replace(model, units=tuple(graded)), found
+
+
+def _without_strays(model: Model, found: Discharges, proven: set[int]) -> Model:
+    """Background helps to explain a signal that has units, but is nothing by itself. What is left
+    is numbered from 1, the units that explain most first."""
+    counts = {unit.id: np.count_nonzero(found["unit"] == unit.id) for unit in model.units}
+    units = [unit for unit in model.units if counts[unit.id] >= _FEWEST_DISCHARGES]
+    if all(unit.grade == "doubtful" and unit.id not in proven for unit in units):
+        units = []
+    units.sort(key=lambda u: (u.grade == "doubtful", -counts[u.id] * np.sum(u.template**2)))
+    numbered = tuple(replace(unit, id=number) for number, unit in enumerate(units, 1))
+    return replace(model, units=numbered, next_unit_id=1)
 
 
 def _shortened(

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pydecoder.calibration.screening import block_peaks, find_faults
-from pydecoder.conditioning import Samples, as_samples
+from pydecoder.conditioning import Samples, as_frames
+from pydecoder.decoder import Decoder
 from pydecoder.model import check_rate
 
 LONGEST_STRETCH_S = 30
@@ -27,37 +27,42 @@ def choose_stretch(blocks: Iterable[ArrayLike], rate: float) -> tuple[int, int]:
     second = int(rate)
     merits: deque[float] = deque(maxlen=LONGEST_STRETCH_S)
     best_merit, best_stop, stop = -np.inf, 0, 0
-    for samples in _pieces(blocks, second):
-        stop += len(samples)
-        merits.append(_merit(samples, rate) * len(samples) / second)
+    screen, blanked_s = None, 0.0
+    for frames in _pieces(blocks, second):
+        # With one slot, a decoder does little more than screen the signal.
+        screen = screen or Decoder(None, rate=rate, channels=frames.shape[1], max_units=1)
+        screen.process(frames)
+        lost, blanked_s = screen.status.blanked_s - blanked_s, screen.status.blanked_s
+        stop += len(frames)
+        sound = max(1 - lost * rate / len(frames), 0.0)
+        merit = np.mean([_merit(samples, rate) for samples in frames.T])
+        merits.append(float(merit) * sound**4 * len(frames) / second)
         if stop <= LONGEST_STRETCH_S * second or sum(merits) > _LATER_MARGIN * best_merit + 0.1:
             best_merit, best_stop = sum(merits), stop
     return max(0, best_stop - LONGEST_STRETCH_S * second), best_stop
 
 
 def _pieces(blocks: Iterable[ArrayLike], size: int) -> Iterator[Samples]:
-    piece, filled = np.empty(size, np.float32), 0
-    for block in blocks:
-        samples = as_samples(block)
-        while len(samples):
-            taken = min(size - filled, len(samples))
-            piece[filled : filled + taken] = samples[:taken]
-            filled, samples = filled + taken, samples[taken:]
-            if filled == size:
-                yield piece
-                filled = 0
-    if filled:
-        yield piece[:filled]
+    rest = None
+    for frames in map(as_frames, blocks):
+        if rest is not None and len(rest):
+            frames = np.concatenate([rest, frames.reshape(-1, rest.shape[1])])
+        whole = len(frames) // size * size
+        yield from (frames[start : start + size] for start in range(0, whole, size))
+        rest = frames[whole:]
+    if rest is not None and len(rest):
+        yield rest
 
 
 def _merit(samples: Samples, rate_hz: float) -> float:
-    """How far potentials stand above the quiet between them: low at rest and in interference."""
-    faulty = find_faults(samples, rate_hz).any
-    samples = np.where(faulty, np.float32("nan"), samples)
-    steps = np.abs(np.diff(samples))
-    steps = steps[steps > 0]
-    if not len(steps):
+    """How far potentials stand above the quiet between them: low at rest and in interference.
+
+    It goes by the steepest step in each block, which offset and hum hardly touch.
+    """
+    with np.errstate(invalid="ignore", over="ignore"):
+        steps = np.nan_to_num(np.abs(np.diff(samples)), nan=0.0, posinf=0.0)
+    if not steps.any():
         return 0.0
-    peaks = block_peaks(samples, round(_BLOCK_S * rate_hz))
-    heights = peaks / (_NOISE_PEAK * float(np.quantile(steps, 0.25)))
-    return float(np.mean(np.log(np.clip(heights, 1, 10)))) * float(1 - faulty.mean()) ** 4
+    peaks = np.maximum.reduceat(steps, np.arange(0, len(steps), round(_BLOCK_S * rate_hz)))
+    heights = peaks / (_NOISE_PEAK * float(np.quantile(steps[steps > 0], 0.25)))
+    return float(np.mean(np.log(np.clip(heights, 1, 10))))

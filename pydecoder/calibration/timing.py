@@ -1,20 +1,18 @@
-"""What discharge times alone say about a train, or about two."""
+"""What discharge times alone say about a train."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from pydecoder._native import core
 from pydecoder.templates import Vector
 
-SHORTEST_REFRACTORY_S = 0.002
+_SHORTEST_REFRACTORY_S = 0.002
 _USUAL_REFRACTORY_S = 0.01
 _PAUSE_S = 0.5
 # Successive intervals are in step if their ratio is under this. A fifth of Poisson ones are.
 _STEP_RATIO = 1.5
 _CHANCE_IN_STEP = 0.2
-_TICKS_HZ = 100_000
 
 
 @dataclass(frozen=True)
@@ -39,16 +37,6 @@ class IntervalLaw:
     refractory_s: float
 
 
-@dataclass(frozen=True)
-class Kinship:
-    """`evidence` is the log-odds that two trains are one unit's. `locked` discharges of the second
-    follow the first's by `lag_s`; there are none if chance could give as many."""
-
-    evidence: float
-    locked: int
-    lag_s: float
-
-
 def rhythm_of(times_s: Vector) -> Rhythm:
     intervals = np.maximum(np.diff(times_s), 1e-4)
     if len(intervals) < 2:
@@ -69,21 +57,9 @@ def fit_interval_law(times_s: Vector, rhythm: Rhythm) -> IntervalLaw:
     intervals = np.diff(times_s)
     if not rhythm.regular:
         mean_s = float(np.clip(rhythm.interval_s / math.log(2), 0.01, 1.0))
-        return IntervalLaw(mean_s, 1.0, SHORTEST_REFRACTORY_S)
-    has_doublets = np.sum(intervals < _USUAL_REFRACTORY_S) > max(2, 0.03 * len(intervals))
+        return IntervalLaw(mean_s, 1.0, _SHORTEST_REFRACTORY_S)
     refractory_s = min(_USUAL_REFRACTORY_S, rhythm.interval_s / 4)
-    if has_doublets:
-        refractory_s = SHORTEST_REFRACTORY_S
     ordinary = intervals[(intervals > refractory_s) & (intervals < 1.75 * rhythm.interval_s)]
     low, scale, high = np.quantile(ordinary - refractory_s, [0.15, 1 - 1 / math.e, 0.85])
     beta = math.log(math.log(0.15) / math.log(0.85)) / max(math.log(high / low), 1e-3)
     return IntervalLaw(refractory_s + float(scale), float(np.clip(beta, 1, 8)), refractory_s)
-
-
-def kinship_of(first_s: Vector, second_s: Vector) -> Kinship:
-    """By the live decoder's rule, in csrc/track/kinship.c."""
-    first, second = (
-        np.rint(times_s * _TICKS_HZ).astype(np.uint32) for times_s in (first_s, second_s)
-    )
-    found = core.kinship(first, second, _TICKS_HZ)
-    return Kinship(found["evidence"], int(found["locked"]), found["lag"] / _TICKS_HZ)

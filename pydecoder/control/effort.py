@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from pydecoder.conditioning import as_samples
+from pydecoder.conditioning import as_frames
 from pydecoder.decoder import Decoder
 from pydecoder.discharges import DISCHARGE, Discharges
 from pydecoder.model import EffortScale, Model
@@ -31,7 +31,7 @@ class EffortTrace:
         self._parts = [np.zeros(0, EFFORT)]
 
     def process(self, block: ArrayLike) -> Discharges:
-        decoder, samples = self._decoder, as_samples(block)
+        decoder, samples = self._decoder, as_frames(block, self._decoder.channels)
         found, rows = [np.zeros(0, DISCHARGE)], []
         while len(samples):
             due = round((self._ticks + 1) * TICK_S * decoder.rate_hz)
@@ -41,7 +41,7 @@ class EffortTrace:
             self._taken += len(piece)
             if self._taken == due:
                 self._ticks += 1
-                force = np.nan if decoder.model.force is None else decoder.force
+                force = np.nan if decoder.force is None else decoder.force
                 rows.append((due / decoder.rate_hz, decoder.effort, decoder.effort_valid, force))
         self._parts.append(np.array(rows, EFFORT))
         return np.frombuffer(bytearray().join(part.data for part in found), DISCHARGE)

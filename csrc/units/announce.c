@@ -1,0 +1,109 @@
+/* Gives a unit its id once its timing has proved it to be one. */
+#include <string.h>
+
+#include "../front/background.h"
+#include "finder.h"
+
+#define LEAST_DISCHARGES 7
+#define SHORTEST_INTERVAL_S 0.005f
+#define LONGEST_INTERVAL_S 0.3f
+#define HYPOTHESES 2
+/* The Hough search's evidence, in nats. Each review is a further chance for random times, and so
+ * raises the bar. */
+#define LEAST_EVIDENCE 6.0f
+#define EVIDENCE_PER_REVIEW 0.4f
+#define LEAST_SHARE_IN_TRAIN 0.7f
+/* A potential that stands alone may have short or irregular trains, whose evidence adds up. */
+#define LEAST_RHYTHM 9.0f
+/* No motor neuron keeps time this well, but stimulators and the mains do. */
+#define CLOCKWORK_VARIATION 0.008f
+#define LEAST_FIRST_VARIATION 0.2f
+#define USUAL_REFRACTORY_S 0.01f
+
+static float median_interval(const emg_hough_spike *spikes, int count) {
+    float sorted[EMG_LOG_LENGTH] = {0};
+    for (int i = 0; i + 1 < count; i++) {
+        const float interval = spikes[i + 1].time - spikes[i].time;
+        int place = i;
+        for (; place > 0 && sorted[place - 1] > interval; place--)
+            sorted[place] = sorted[place - 1];
+        sorted[place] = interval;
+    }
+    return sorted[(count - 2) / 2];
+}
+
+bool emg_timing_start(emg_review *review, const emg_roster *roster, const emg_scene *scene) {
+    const emg_unit *unit = emg_unit_at(roster, review->subject);
+    const emg_times times = emg_unit_times(unit, scene);
+    if (emg_has(roster->named, review->subject) || times.count < LEAST_DISCHARGES ||
+        !emg_may_be_a_unit(&unit->record))
+        return false;
+    for (int i = 0; i < times.count; i++)
+        review->spikes[i].time = (float)(times.at[i] - times.at[0]) / scene->geometry->rate_hz;
+    /* Missed discharges make the true interval shorter than the usual gap, and strays longer. */
+    const float gap = emg_clampf(median_interval(review->spikes, times.count), SHORTEST_INTERVAL_S,
+                                 LONGEST_INTERVAL_S);
+    emg_hough_start(&review->search, times.count, 0.7f * gap, 1.3f * gap, HYPOTHESES);
+    return true;
+}
+
+static bool is_train(const emg_review *review, const emg_unit *unit) {
+    const emg_hough_train *train = &review->search.train;
+    if (train->members < LEAST_DISCHARGES ||
+        train->evidence < LEAST_EVIDENCE + EVIDENCE_PER_REVIEW * (float)unit->reviews)
+        return false;
+    /* Strays from before the train began do not count against it. */
+    int first = 0;
+    while (!review->spikes[first].is_member)
+        first++;
+    return (float)train->members >= LEAST_SHARE_IN_TRAIN * (float)(review->search.count - first);
+}
+
+/* The channel on which a unit is largest at the input, before any mixing. */
+static int largest_channel(const emg_workshop *shop, const emg_scene *scene, int index) {
+    int largest = 0;
+    float most = 0.0f;
+    memcpy(shop->waveform, emg_unit_waveform(shop->roster, index), shop->roster->waveform_bytes);
+    for (int c = 0; c < scene->geometry->channels; c++) {
+        const emg_channel *channel = &shop->intake->channels[c];
+        emg_unmix(&channel->mix, c, shop->waveform->at);
+        const float size = emg_sqrtf(emg_core_energy(scene->window, shop->waveform, emg_only(c))) /
+                           emg_absf(emg_channel_gain(channel));
+        if (size > most && emg_has(scene->window->live, c))
+            most = size, largest = c;
+    }
+    return largest;
+}
+
+bool emg_christen(const emg_workshop *shop, const emg_scene *scene, int index) {
+    emg_unit *unit = emg_unit_at(shop->roster, index);
+    if (!emg_unit_name(shop, index, shop->roster->next_unit_id))
+        return false;
+    unit->channel = (uint8_t)largest_channel(shop, scene, index);
+    unit->reviews = 0;
+    emg_report(shop->events, EMG_UNIT_ADMITTED, 0.0f)->unit = unit->id;
+    return true;
+}
+
+void emg_announce_if_proven(const emg_review *review, const emg_workshop *shop,
+                            const emg_scene *scene) {
+    emg_unit *unit = emg_unit_at(shop->roster, review->subject);
+    emg_hough_train train = review->search.train;
+    if (train.members && train.variation < CLOCKWORK_VARIATION)
+        return;
+    if (!is_train(review, unit)) {
+        if (unit->record.rhythm < LEAST_RHYTHM || !emg_stands_alone(&unit->record))
+            return;
+        train.interval = emg_clampf(median_interval(review->spikes, review->search.count),
+                                    SHORTEST_INTERVAL_S, LONGEST_INTERVAL_S);
+        train.variation = 2.0f * LEAST_FIRST_VARIATION;
+    }
+    if (!emg_christen(shop, scene, review->subject))
+        return;
+    /* A Weibull law's shape is about 1.1 over its variation, and its t0 7% above its mean. */
+    emg_trains_set_law(
+        shop->trains, scene, unit->forms | unit->parts,
+        &(emg_unit_model){.t0_s = 1.07f * train.interval,
+                          .beta = 1.1f / emg_maxf(train.variation, LEAST_FIRST_VARIATION),
+                          .refractory_s = emg_minf(USUAL_REFRACTORY_S, 0.25f * train.interval)});
+}

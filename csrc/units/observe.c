@@ -1,0 +1,88 @@
+/* What each discharge adds to its unit's history. */
+#include <string.h>
+
+#include "roster.h"
+
+#define SUSPECT_DISCHARGES 5
+/* A model's grade stands until the unit has discharged this often. */
+#define DISCHARGES_TO_REGRADE 20
+/* Older times say nothing about kinship, and after days would wrap. */
+#define LOG_MEMORY_S 60.0f
+#define LOGGED_CONFIDENCE 0.5f
+/* A discharge that leaves this share of its own energy has explained nothing. */
+#define WORTHLESS_LEFT 0.4f
+
+void emg_log_add(emg_log *log, uint32_t time, int side, int slot) {
+    if (log->count == EMG_LOG_LENGTH) {
+        log->count--;
+        memmove(log->times, log->times + 1, log->count * sizeof *log->times);
+        memmove(log->sides, log->sides + 1, log->count);
+        memmove(log->slots, log->slots + 1, log->count);
+    }
+    log->times[log->count] = time;
+    log->sides[log->count] = (int8_t)side;
+    log->slots[log->count++] = (uint8_t)slot;
+    log->unreviewed += log->unreviewed < UINT8_MAX;
+}
+
+emg_times emg_unit_times(const emg_unit *unit, const emg_scene *scene) {
+    const float silence = emg_sojourn(unit->latest, emg_now(scene->window));
+    return (emg_times){unit->log.times,
+                       silence < LOG_MEMORY_S * scene->geometry->rate_hz ? unit->log.count : 0};
+}
+
+static void note_timing(emg_unit *unit, const emg_scene *scene, const emg_pending *discharge) {
+    const emg_spike *spike = &discharge->spike;
+    const int64_t time = scene->window->origin + spike->at;
+    const emg_intervals *law = &scene->trains->units[spike->slot].intervals;
+    const float interval_s = emg_sojourn(law->last_discharge, time) / scene->geometry->rate_hz;
+    const bool is_unbroken = unit->record.count && scene->health->last_loss < law->last_discharge;
+    const float size = emg_template_of(scene, spike->slot)->norm / scene->window->noise_sd;
+    emg_record_add(&unit->record, is_unbroken ? interval_s : 0.0f, discharge->confidence,
+                   spike->gain * size, discharge->left);
+    /* Following a look-alike that is taken for the unit would merge the two for good. */
+    if (emg_intervals_is_clash(law, time))
+        unit->suspicion = SUSPECT_DISCHARGES;
+    else if (unit->suspicion)
+        unit->suspicion--;
+}
+
+void emg_unit_observe(const emg_workshop *shop, const emg_scene *scene,
+                      const emg_pending *discharge) {
+    const emg_spike *spike = &discharge->spike;
+    const int64_t time = scene->window->origin + spike->at;
+    emg_seat *seat = emg_seat_in(shop->roster, spike->slot);
+    emg_unit *unit = emg_unit_at(shop->roster, seat->unit);
+    const bool is_form = emg_has(unit->forms, spike->slot);
+    if (is_form)
+        note_timing(unit, scene, discharge);
+    emg_trains_observe(shop->trains, scene, spike, emg_has(shop->roster->named, seat->unit));
+    seat->earned += discharge->confidence * emg_template_of(scene, spike->slot)->energy *
+                    emg_clampf(1.0f - discharge->left / WORTHLESS_LEFT, 0.0f, 1.0f);
+    if (emg_fits_well(discharge))
+        seat->latest = time;
+    if (discharge->confidence < LOGGED_CONFIDENCE)
+        return;
+    const int side =
+        shop->roster->templates_change ? emg_learn(shop, scene, discharge, !unit->suspicion) : 0;
+    if (!is_form)
+        return;
+    unit->log.count = (uint8_t)emg_unit_times(unit, scene).count;
+    unit->latest = time;
+    emg_log_add(&unit->log, (uint32_t)time, side, spike->slot);
+}
+
+bool emg_is_regraded(const emg_unit *unit) {
+    return unit->record.count >= (unit->given_grade == EMG_UNGRADED ? 1 : DISCHARGES_TO_REGRADE);
+}
+
+emg_grade emg_grade_now(const emg_unit *unit) {
+    return emg_is_regraded(unit) ? emg_grade_record(&unit->record).grade
+                                 : (emg_grade)unit->given_grade;
+}
+
+void emg_unit_restart(emg_unit *unit) {
+    unit->given_grade = (uint8_t)emg_grade_now(unit);
+    unit->record = (emg_record){0};
+    unit->reviews = unit->log.unreviewed = 0;
+}
