@@ -2,8 +2,9 @@
 
 from pydecoder.batch.call import decode
 from pydecoder.batch.efforts import with_force_map
+from pydecoder.batch.fitting import GAINS, MARGIN_S, STRETCH_S, Fitter, Stretch, Template
 from pydecoder.batch.learning import learn, span_asked_for
-from pydecoder.batch.lists import one_channel, open_list
+from pydecoder.batch.lists import MAX_LISTED_UNITS, for_channels, one_channel, open_list
 from pydecoder.batch.measures import write_units
 from pydecoder.batch.methods import DEFAULT_METHOD, METHODS
 from pydecoder.batch.options import Options, Progress
@@ -14,14 +15,22 @@ from pydecoder.batch.workers import available_cores
 
 __all__ = [
     "DEFAULT_METHOD",
+    "GAINS",
+    "MARGIN_S",
+    "MAX_LISTED_UNITS",
     "METHODS",
+    "STRETCH_S",
+    "Fitter",
     "Options",
     "Progress",
     "Result",
+    "Stretch",
+    "Template",
     "Trial",
     "available_cores",
     "decode",
     "decode_each",
+    "for_channels",
     "grades_from",
     "learn",
     "one_channel",

@@ -77,8 +77,7 @@ def take_list(group: Group, marks: Discharges, progress: Progress) -> Decoding:
     assessment = assess(fitter, marks, advance)
     learnt, units = {unit.id: unit for unit in model.units}, {}
     for id, (grade, reason) in assessment.verdicts.items():
-        template = fitter.templates[id]
-        core = template.values[template.core :][: model.template_length].astype(np.float32)
+        core = fitter.core(id).astype(np.float32)
         unit = replace(learnt.get(id, Unit(id, core)), template=core, forms=(), parts=())
         units[id] = replace(unit, grade=grade, grade_reason=reason)
     visible = [id for id in busiest if np.abs(units[id].template).max() > 0.01 * model.noise_sd]

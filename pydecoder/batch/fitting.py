@@ -59,6 +59,12 @@ class Stretch:
         present = self.residual[self.signal != 0]
         return (robust_sd(present) if len(present) else 0.0) or 1e-15
 
+    def position(self, time_s: float) -> float:
+        return (time_s - self.origin_s) * self.rate_hz
+
+    def time(self, position: float) -> float:
+        return self.origin_s + position / self.rate_hz
+
     def share(self, unit: int) -> Vector:
         total, own = np.zeros(len(self.signal)), self.marks["unit"] == unit
         template = self.templates[unit]
@@ -89,6 +95,10 @@ class Fitter:
         blank = Template(np.zeros(self.model.template_length), self.model.anchor, 0)
         for unit in np.unique(wanted["unit"]).tolist():
             self.templates[unit] = fitted.get(unit, blank)
+
+    def core(self, unit: int) -> Vector:
+        template = self.templates[unit]
+        return template.values[template.core :][: self.model.template_length]
 
     def spans(self) -> Iterator[tuple[float, float]]:
         """Stretches that cover the recording, but for its long pauses."""

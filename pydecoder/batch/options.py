@@ -3,8 +3,9 @@
 import math
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 from pydecoder.batch.methods import DEFAULT_METHOD, METHODS
 from pydecoder.discharges import Discharges
@@ -86,6 +87,13 @@ class Options:
         """The files that these options name, which no output may replace."""
         named = [*self.models, self.templates_from, self.discharges]
         return [one for one in named if isinstance(one, str | os.PathLike)]
+
+    def taking(self, discharges: Location) -> "Options":
+        """The same way of reading the recording, with this list in place of any decoding."""
+        unset: dict[str, Any] = dict.fromkeys(
+            ("model", "scale", "templates_from", "start", "stop", "method", "delay_ms")
+        )
+        return replace(self, discharges=discharges, frozen=False, **unset)
 
     def describe(self) -> str:
         if self.discharges is not None:

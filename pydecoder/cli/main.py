@@ -14,6 +14,7 @@ COMMANDS = {
     "decode": "find each motor unit's discharges in a recording",
     "calibrate": "learn a model from a recording",
     "report": "make an HTML page that shows whether to trust a decoding",
+    "review": "inspect and correct a decoding in a browser",
     "score": "compare discharges with a reference",
     "trains": "find regular trains in a list of spike times",
     "stream": "decode live from an amplifier",

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from pydecoder.discharges import Discharges
 from pydecoder.methods import mcmc, tabu
 from pydecoder.methods.blocks import Source
+from pydecoder.methods.overlaps import resolve as resolve
 from pydecoder.methods.procedure import decode
 from pydecoder.methods.result import OfflineResult
 from pydecoder.methods.statistics import UnitStatistics

@@ -3,8 +3,7 @@ import json
 import re
 import signal
 import socket
-import time
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from urllib.parse import urlsplit
 
 import numpy as np
@@ -14,7 +13,7 @@ from pydecoder import InputError
 from pydecoder.cli.main import main
 from pydecoder.live.sinks import monitor as monitor_module
 from pydecoder.live.sinks.monitor import Monitor
-from pydecoder.live.sinks.monitor.server import MOST_CONNECTIONS
+from pydecoder.web import MOST_CONNECTIONS
 from tests.live.sinks.monitor.scripted import LAYOUT, rates, status
 from tests.live.support import Rig, wait_until
 
@@ -94,21 +93,15 @@ def test_browsers_that_never_read_do_not_hold_up_another(monitor):
         wait_until(lambda: "still here" in ask(monitor, "/feed")[2])
 
 
-def test_connections_past_the_limit_are_turned_away_until_others_leave(monitor):
-    def is_answered():
-        with suppress(OSError):
-            return "run" in json.loads(ask(monitor, "/feed")[2])
-
+def test_idle_connections_give_way_to_a_new_one(monitor):
     with ExitStack() as stack:
-
-        def is_full():
-            for _ in range(MOST_CONNECTIONS):
-                stack.enter_context(socket.create_connection(("127.0.0.1", port_of(monitor))))
-                time.sleep(0.002)
-            return not is_answered()
-
-        assert any(is_full() for _ in range(5))
-    wait_until(is_answered)
+        idle = [
+            stack.enter_context(socket.create_connection(("127.0.0.1", port_of(monitor))))
+            for _ in range(MOST_CONNECTIONS + 10)
+        ]
+        assert "run" in json.loads(ask(monitor, "/feed")[2])
+        idle[0].settimeout(2)
+        assert idle[0].recv(1) == b""
 
 
 @pytest.mark.parametrize("fate", [signal.SIGSTOP, signal.SIGKILL])
