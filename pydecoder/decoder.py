@@ -71,6 +71,11 @@ class Notice:
         return _NOTICE_TEXTS[self.kind].format(**vars(self))
 
 
+def renumbered(notice: Notice, channels: tuple[int, ...]) -> Notice:
+    """The notice with its channel under the number that it has in the recording or the source."""
+    return notice if notice.channel is None else replace(notice, channel=channels[notice.channel])
+
+
 @dataclass(frozen=True)
 class Status:
     """The decoder's health. Do not act on rates unless `signal_ok` and `fit_ok` both hold.

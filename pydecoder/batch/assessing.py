@@ -7,10 +7,10 @@ import numpy as np
 
 from pydecoder.batch.decoding import Decoding
 from pydecoder.batch.fitting import Fitter
+from pydecoder.batch.groups import Group
 from pydecoder.batch.learning import learn
 from pydecoder.batch.options import Options, Progress, begin
 from pydecoder.batch.spool import Spool
-from pydecoder.batch.trial import Group
 from pydecoder.discharges import Discharges
 from pydecoder.errors import InputError
 from pydecoder.grades import judge_train

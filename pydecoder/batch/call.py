@@ -29,6 +29,7 @@ def decode(
     force_channel: Channel | Recording | None = None,
     rate: float | None = None,
     same_units: bool = False,
+    joint: bool = False,
     model: Model | Location | Sequence[Model | Location] | None = None,
     method: str | None = None,
     discharges: Location | Discharges | None = None,
@@ -43,6 +44,9 @@ def decode(
     that list is graded and measured, and nothing is decoded. The other flags of `pydecoder decode`
     that concern reading and decoding are keywords too, such as `start`, `scale` and `dtype`.
 
+    With `joint`, or a joint model, the channels give one list of units: all of them, unless
+    `channel` chooses some. A discharge's `channel` is then the one on which its unit is largest.
+
     `progress` is called with a task's name and the share of it that is done. More `workers` than
     one are processes, so a script must then guard its work with `if __name__ == "__main__"`.
     """
@@ -51,6 +55,7 @@ def decode(
         force_channel=force_channel,
         rate=rate,
         same_units=same_units,
+        joint=joint,
         model=model,
         method=method,
         discharges=discharges,

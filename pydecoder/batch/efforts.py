@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from pydecoder.atomic import atomic_write
+from pydecoder.batch.groups import Group, frame_blocks
 from pydecoder.batch.options import Location, Progress, begin
 from pydecoder.control.effort import Efforts, EffortTrace
 from pydecoder.control.force import fit_map
@@ -21,15 +22,15 @@ _ROWS_AT_ONCE = 4096
 
 def trace_recording(
     model: Model,
-    recording: Recording,
+    group: Group,
     progress: Progress,
     scale: float = 1.0,
     span: tuple[int, int] | None = None,
 ) -> Efforts:
-    start, stop = span or (0, recording.length)
-    trace = EffortTrace(Decoder(model, rate=recording.rate_hz, scale=scale))
+    start, stop = span or (0, group[0].length)
+    trace = EffortTrace(Decoder(model, rate=group[0].rate_hz, scale=scale))
     advance, done = begin(progress, "Following effort"), 0
-    for block in recording.blocks(start=start, stop=stop):
+    for block in frame_blocks(group, start, stop):
         trace.process(block)
         done += len(block)
         advance(done / (stop - start))
@@ -38,15 +39,15 @@ def trace_recording(
 
 def with_force_map(
     model: Model,
-    recording: Recording,
+    group: Group,
     force: Recording,
     span: tuple[int, int],
     progress: Progress,
     warn: Callable[[str], None],
 ) -> tuple[Model, str]:
     """The model with a map fitted over `span` of the EMG's samples, and a line on its error."""
-    values = force.read(*(round(end * force.rate_hz / recording.rate_hz) for end in span))
-    efforts = trace_recording(model, recording, progress, span=span)
+    values = force.read(*(round(end * force.rate_hz / group[0].rate_hz) for end in span))
+    efforts = trace_recording(model, group, progress, span=span)
     fitted = fit_map(efforts, values, force.rate_hz, force.signal_units)
     if fitted.error > 0.7 * np.nanstd(values):
         warn(

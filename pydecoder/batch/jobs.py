@@ -7,10 +7,11 @@ from pydecoder.batch import session
 from pydecoder.batch.assessing import take_list
 from pydecoder.batch.decoding import Decoding
 from pydecoder.batch.efforts import trace_recording
+from pydecoder.batch.groups import Group, numbers_of
 from pydecoder.batch.learning import learn
 from pydecoder.batch.methods import METHODS
 from pydecoder.batch.options import Options, Progress, begin, quiet
-from pydecoder.batch.trial import Group, Source, Trial, open_trial
+from pydecoder.batch.trial import Source, Trial, open_trial
 from pydecoder.calibration import NoUnitsError
 from pydecoder.discharges import Discharges
 from pydecoder.files import excerpt, require_short_pauses
@@ -51,7 +52,7 @@ class Job:
         for group, decoding in zip(groups, decodings, strict=True):
             if options.effort and decoding.efforts is None:
                 model = decoding.summary.first_model
-                decoding.efforts = trace_recording(model, group[0], progress, decoding.scale)
+                decoding.efforts = trace_recording(model, group, progress, decoding.scale)
             if options.measure:
                 begin(progress, "Measuring the potentials")
                 potentials_of(group, decoding)
@@ -71,7 +72,7 @@ class Job:
         first, warnings = group[0], list[str]()
         model = self.model or learn(group, options, progress, warnings.append)
         scale = model.scale_from(first.signal_units) if options.scale is None else options.scale
-        summary = Summary(model, first.duration_s, borrowed=self.model is not None)
+        summary = Summary(model, first.duration_s, self.model is not None, numbers_of(group))
         started(decoding := Decoding(model, scale, summary, warnings=warnings))
         advance = begin(progress, f"Decoding {first.duration_s:.1f} s at {first.rate_hz:g} Hz")
         METHODS[options.chosen_method](group, decoding, options, advance)
@@ -84,6 +85,8 @@ def potentials_of(group: Group, decoding: Decoding) -> dict[int, Potential]:
         decoding.potentials, found = {}, decoding.found.whole()
         for recording in group:
             own = found[found["channel"] == recording.channel]
+            if not len(own):
+                continue
             samples, marks = excerpt(recording, own)
             decoding.potentials |= measure_potentials(
                 samples, recording.rate_hz, marks, recording.signal_units

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pydecoder.batch.lists import one_channel, open_list
+from pydecoder.batch.groups import Group, frame_blocks, read_frames
+from pydecoder.batch.lists import for_group, open_list
 from pydecoder.batch.options import Options, Progress, begin, name_of
-from pydecoder.batch.trial import Group
 from pydecoder.calibration import LONGEST_STRETCH_S, annotated_stretch, calibrate, choose_stretch
 from pydecoder.discharges import Discharges, between
 from pydecoder.errors import InputError
@@ -17,16 +17,16 @@ _ANNOTATION_MARGIN_S = 0.1
 
 
 def learn(group: Group, options: Options, progress: Progress, warn: Callable[[str], None]) -> Model:
-    [recording] = group
+    recording = group[0]
     rate_hz, given = recording.rate_hz, options.templates_from
     start, stop = span_asked_for(options, recording)
     annotation, spans = None, recording.spans(start, stop)
     across = given is None and bool(spans) and spans != [(start, stop)]
     if across:
-        recording = condensed(recording, spans)
-        start, stop = 0, recording.length
+        group = tuple(condensed(one, spans) for one in group)
+        start, stop = 0, group[0].length
     if given is not None:
-        marks = one_channel(name_of(given), open_list(given, options, rate_hz), recording.channel)
+        marks = for_group(name_of(given), open_list(given, options, rate_hz), group)
         start, stop, annotation = _annotated_stretch(name_of(given), marks, rate_hz, start, stop)
         if left_out := np.setdiff1d(marks["unit"], annotation["unit"]).tolist():
             warn(
@@ -35,11 +35,11 @@ def learn(group: Group, options: Options, progress: Progress, warn: Callable[[st
             )
     elif stop - start > LONGEST_STRETCH_S * rate_hz:
         begin(progress, "Choosing a stretch to calibrate on")
-        first, last = choose_stretch(recording.blocks(start=start, stop=stop), rate_hz)
+        first, last = choose_stretch(frame_blocks(group, start, stop), rate_hz)
         start, stop = start + first, start + last
     stretch = f"{start / rate_hz:.1f} to {stop / rate_hz:.1f} s" + ", long pauses apart" * across
     return calibrate(
-        recording.read(start, stop),
+        read_frames(group, start, stop),
         rate_hz,
         signal_units=recording.signal_units,
         annotation=annotation,

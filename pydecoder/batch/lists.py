@@ -4,6 +4,7 @@ import os
 
 import numpy as np
 
+from pydecoder.batch.groups import Group, numbers_of
 from pydecoder.batch.options import Location, Options, name_of
 from pydecoder.discharges import DISCHARGE, Discharges, by_channel, times_by_unit
 from pydecoder.errors import InputError
@@ -49,10 +50,28 @@ def one_channel(name: str, discharges: Discharges, channel: int | None) -> Disch
     return discharges[discharges["channel"] == channel]
 
 
-def for_channels(name: str, discharges: Discharges, channels: list[int]) -> dict[int, Discharges]:
-    """The discharges of each of these channels that the list has."""
+def for_group(name: str, discharges: Discharges, group: Group) -> Discharges:
+    """Of a joint group's, each id must stand under one channel, as `--joint` writes them."""
+    if len(group) == 1:
+        return one_channel(name, discharges, group[0].channel)
+    units = np.unique(discharges[["unit", "channel"]])["unit"]
+    if len(twice := units[1:][units[1:] == units[:-1]]):
+        raise InputError(
+            f"{name} has unit {twice[0]} on several channels, so it is not a list of joint "
+            "decoding; leave out --joint"
+        )
+    own = discharges.copy()
+    own["channel"][~np.isin(own["channel"], numbers_of(group))] = group[0].channel
+    return own
+
+
+def for_groups(name: str, discharges: Discharges, groups: list[Group]) -> dict[int, Discharges]:
+    """The discharges of each of these groups that the list has, by the group's first channel."""
+    channels = [group[0].channel for group in groups]
     if not len(discharges):
         raise InputError(f"{name} has no discharges")
+    if len(groups[0]) > 1:
+        return {channels[0]: for_group(name, discharges, groups[0])}
     if len(channels) == 1:
         own = one_channel(name, discharges, channels[0]).copy()
         own["channel"] = channels[0]

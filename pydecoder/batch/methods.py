@@ -4,35 +4,37 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from pydecoder.batch.decoding import Decoding
+from pydecoder.batch.groups import Group, frame_blocks, numbers_of
 from pydecoder.control.effort import EffortTrace
-from pydecoder.decoder import Decoder
+from pydecoder.decoder import Decoder, renumbered
 from pydecoder.discharges import Discharges
 from pydecoder.files import require_short_pauses
 from pydecoder.methods import OfflineResult, decode_mcmc, decode_tabu
 
 if TYPE_CHECKING:
     from pydecoder.batch.options import Options
-    from pydecoder.batch.trial import Group
 
 Advance = Callable[[float], None]
-Method = Callable[["Group", Decoding, "Options", Advance], None]
+Method = Callable[[Group, Decoding, "Options", Advance], None]
 
 
-def _live(group: "Group", decoding: Decoding, options: "Options", advance: Advance) -> None:
-    [recording] = group
+def _live(group: Group, decoding: Decoding, options: "Options", advance: Advance) -> None:
+    recording, numbers = group[0], numbers_of(group)
     decoder = Decoder(
         decoding.model,
         rate=recording.rate_hz,
         scale=decoding.scale,
-        channel=recording.channel,
         frozen=options.frozen,
         delay_ms=options.delay_ms,
     )
 
     def keep(discharges: Discharges) -> None:
+        discharges["channel"] = np.take(numbers, discharges["channel"])
         decoding.found.add(discharges)
-        decoding.take_notices(decoder.take_notices())
+        decoding.take_notices([renumbered(one, numbers) for one in decoder.take_notices()])
         # A unit that is later retired keeps the grade noted here.
         decoding.model = decoder.adapted_model()
         decoding.summary.note_units(decoding.model)
@@ -42,7 +44,7 @@ def _live(group: "Group", decoding: Decoding, options: "Options", advance: Advan
         if start > done:
             keep(decoder.skip(start - done))
         done = start
-        for block in recording.blocks(start=start, stop=stop):
+        for block in frame_blocks(group, start, stop):
             keep((trace or decoder).process(block))
             done += len(block)
             advance(done / recording.length)
@@ -53,7 +55,7 @@ def _live(group: "Group", decoding: Decoding, options: "Options", advance: Advan
 
 def _offline(
     search: Callable[..., OfflineResult],
-    group: "Group",
+    group: Group,
     decoding: Decoding,
     options: "Options",
     advance: Advance,

@@ -31,6 +31,7 @@ class Options:
     skip_bytes: int = 0
     time_unit: str | None = None
     same_units: bool = False
+    joint: bool = False
     discharges: Location | Discharges | None = None
     model: Model | Location | Sequence[Model | Location] | None = None
     scale: float | None = None
@@ -50,6 +51,11 @@ class Options:
         decoding = self._given("model", "method", "frozen", "delay_ms", "same_units")
         if self.discharges is not None and (flags := calibration + decoding):
             raise InputError(f"--discharges takes a list as it is, so {flags[0]} has no use")
+        if self.discharges is not None and self.joint:
+            raise InputError(
+                "--discharges grades each unit on the channel that the list gives it; give "
+                "--channel all in place of --joint"
+            )
         if self.model is not None and calibration:
             raise InputError(
                 f"{calibration[0]} directs calibration, which --model replaces; give only one"
@@ -63,6 +69,10 @@ class Options:
                 f"{flags[0]} is for the hmm method; {self.method} reads the whole signal, and "
                 "always refits templates"
             )
+        if self.joint and self.method not in (None, "hmm"):
+            raise InputError(
+                f"{self.method} decodes one channel at a time, and not jointly; leave out --method"
+            )
         if not 0 <= self.seed < 2**63:
             raise InputError(f"--seed must be from 0 to 2^63 - 1, not {self.seed}")
         if not all(0 <= (time_s or 0) < math.inf for time_s in (self.start, self.stop)):
@@ -74,7 +84,9 @@ class Options:
 
     @property
     def chosen_method(self) -> str:
-        return self.method or ("hmm" if self._given("frozen", "delay_ms") else DEFAULT_METHOD)
+        return self.method or (
+            "hmm" if self._given("frozen", "delay_ms", "joint") else DEFAULT_METHOD
+        )
 
     @property
     def models(self) -> list[Model | Location]:
@@ -105,7 +117,8 @@ class Options:
             source = f"templates from {name_of(self.templates_from)}"
         method = self.chosen_method
         return f"{source}, method {method}" + (
-            ", frozen" * self.frozen
+            ", all channels jointly" * self.joint
+            + ", frozen" * self.frozen
             + f", seed {self.seed}" * (method != "hmm")
             + ", with the same units in all recordings" * self.same_units
         )

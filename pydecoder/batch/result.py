@@ -13,7 +13,7 @@ from pydecoder.atomic import atomic_write
 from pydecoder.batch.decoding import Decoding
 from pydecoder.batch.efforts import write_efforts
 from pydecoder.batch.jobs import potentials_of
-from pydecoder.batch.lists import for_channels, open_list
+from pydecoder.batch.lists import for_groups, open_list
 from pydecoder.batch.measures import UnitMeasures, firing, shape, write_units
 from pydecoder.batch.options import Location, Options, name_of
 from pydecoder.batch.spool import in_time_order
@@ -198,8 +198,7 @@ class Result:
         if given is None:
             return {}
         listed = open_list(given, self.options, self.trial.channels[0].rate_hz)
-        channels = [group[0].channel for group in self.trial.groups]
-        return for_channels(f"the reference {name_of(given, '')}".strip(), listed, channels)
+        return for_groups(f"the reference {name_of(given, '')}".strip(), listed, self.trial.groups)
 
     def _findings(self, place: int) -> Findings:
         group = self.trial.groups[place]

@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from pydecoder.batch.assessing import assess
+from pydecoder.batch.assessing import Assessment, assess
 from pydecoder.batch.decoding import Decoding
 from pydecoder.batch.fitting import Fitter
+from pydecoder.batch.groups import Group, numbers_of
 from pydecoder.batch.options import Progress, begin
 from pydecoder.batch.spool import Spool
-from pydecoder.batch.trial import Group, Trial
+from pydecoder.batch.trial import Trial
 from pydecoder.errors import InputError
 from pydecoder.files import Recording, end_to_end, volts_per
 from pydecoder.model import GRADES
@@ -55,29 +56,34 @@ def cut_apart(whole: Decoding, groups: Sequence[Group], progress: Progress) -> l
     advance, first = begin(progress, "Grading each recording"), groups[0][0]
     parts, start = [], 0
     for done, group in enumerate(groups, 1):
-        parts.append(_part(whole, group, first, start / first.rate_hz))
+        parts.append(_part(whole, group, groups[0], start / first.rate_hz))
         start += group[0].length + _pause(first)
         advance(done / len(groups))
     return parts
 
 
-def _part(whole: Decoding, group: Group, first: Recording, start_s: float) -> Decoding:
-    [recording] = group
+def _part(whole: Decoding, group: Group, firsts: Group, start_s: float) -> Decoding:
+    recording, first = group[0], firsts[0]
+    numbers = dict(zip(numbers_of(firsts), numbers_of(group), strict=True))
     stop_s, stretching = (
         start_s + recording.length / first.rate_hz,
         first.rate_hz / recording.rate_hz,
     )
     marks = whole.found.between(start_s - PAUSE_S / 2, stop_s + PAUSE_S / 2)
     marks["time_s"] = ((marks["time_s"] - start_s) * stretching).clip(0, recording.duration_s)
-    marks["channel"] = recording.channel
+    marks["channel"] = [numbers[number] for number in marks["channel"].tolist()]
     scale = whole.scale * _gain(recording, first)
-    assessment = assess(Fitter(recording, whole.model, scale, marks), marks, lambda share: None)
-    summary = Summary(whole.model, recording.duration_s)
+    # Templates are fitted to one channel only, so joint units keep the session's grades.
+    assessment = Assessment({}, marks, whole.summary.unexplained)
+    if len(group) == 1:
+        assessment = assess(Fitter(recording, whole.model, scale, marks), marks, lambda share: None)
+    summary = Summary(whole.model, recording.duration_s, channels=numbers_of(group))
     summary.units = {}
     for id in np.intersect1d(marks["unit"], list(whole.summary.units)).tolist():
         # A unit that is sound over the session may be muddled in its strongest contraction.
         unit = whole.summary.units[id]
-        verdicts = assessment.verdicts[id], (unit.grade, unit.grade_reason)
+        overall = unit.grade, unit.grade_reason
+        verdicts = assessment.verdicts.get(id, overall), overall
         grade, reason = max(verdicts, key=lambda verdict: GRADES.index(verdict[0]) % 3)
         summary.units[id] = replace(unit, grade=grade, grade_reason=reason)
     part = Decoding(whole.model, scale, summary, Spool(marks), warnings=whole.warnings)

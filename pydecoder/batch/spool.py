@@ -27,6 +27,7 @@ class Spool:
         self._file = tempfile.TemporaryFile()  # noqa: SIM115
         weakref.finalize(self, self._file.close)
         self._survivors: dict[int, int] = {}
+        self._channels: dict[int, int] = {}
         if first is not None:
             self.add(first)
 
@@ -35,6 +36,9 @@ class Spool:
 
     def add(self, discharges: Discharges) -> None:
         self._file.write(discharges.tobytes())
+        units, firsts = np.unique(discharges["unit"], return_index=True)
+        channels = dict(zip(units.tolist(), discharges["channel"][firsts].tolist(), strict=True))
+        self._channels = channels | self._channels
 
     def merge(self, given_up: int, survivor: int) -> None:
         note_merge(self._survivors, given_up, survivor)
@@ -51,9 +55,17 @@ class Spool:
             held = without_doubles(np.concatenate([held, batch]), self._survivors)
             # The last few may yet prove to be doubles of the next batch's first.
             settled = np.searchsorted(held["time_s"], batch["time_s"][-1] - SAME_POTENTIAL_S)
-            yield relabelled(held[:settled], self._survivors)
+            yield self._settled(held[:settled])
             held = held[settled:]
-        yield relabelled(held, self._survivors)
+        yield self._settled(held)
+
+    def _settled(self, discharges: Discharges) -> Discharges:
+        """A merged unit's rows all take one channel: the survivor's, if that ever discharged."""
+        discharges = relabelled(discharges, self._survivors)
+        for given_up, survivor in self._survivors.items():
+            if (channel := self._channels.get(survivor, self._channels.get(given_up))) is not None:
+                discharges["channel"][discharges["unit"] == survivor] = channel
+        return discharges
 
     def whole(self) -> Discharges:
         return np.concatenate(list(self.batches()))

@@ -12,7 +12,7 @@ from pathlib import Path
 from pydecoder.batch import session
 from pydecoder.batch.decoding import Decoding
 from pydecoder.batch.jobs import Job
-from pydecoder.batch.lists import for_channels, open_list
+from pydecoder.batch.lists import for_groups, open_list
 from pydecoder.batch.options import Options, Progress, name_of, quiet
 from pydecoder.batch.result import Result
 from pydecoder.batch.trial import Source, Trial, open_trial, source_name
@@ -68,6 +68,7 @@ def decode_each(
     If an interruption is the error, the result has what was decoded so far, and is the last.
     """
     models = [one if isinstance(one, Model) else Model.load(one) for one in options.models]
+    options = replace(options, joint=options.joint or any(one.contacts for one in models))
     named = list(zip(sources, short_names(sources), strict=True))
     lots = [named] if options.same_units else [[one] for one in named]
     _check_lists(options, len(lots))
@@ -134,11 +135,19 @@ def _jobs(trial: Trial, options: Options, models: Sequence[Model]) -> list[Job]:
     groups = trial.groups
     if (given := options.discharges) is not None:
         listed = open_list(given, options, trial.channels[0].rate_hz)
-        marks = for_channels(name_of(given), listed, [group[0].channel for group in groups])
+        marks = for_groups(name_of(given), listed, groups)
         return [
             Job(options, place, marks=marks.get(group[0].channel, make_discharges([], [])))
             for place, group in enumerate(groups)
         ]
+    for model in models if options.joint else ():
+        if len(models) > 1:
+            raise InputError("joint decoding takes one --model, made by `calibrate --joint`")
+        if model.channels != len(trial.channels):
+            raise InputError(
+                f"the model is for {model.channels} channel(s), and {len(trial.channels)} are to "
+                "be decoded jointly; give --channel as it was for `calibrate --joint`"
+            )
     if len(models) not in (0, 1, len(groups)):
         raise InputError(
             f"{len(models)} models were given for {len(groups)} channel(s); give --model once for "

@@ -8,14 +8,13 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pydecoder.batch.groups import Group, in_step
 from pydecoder.batch.options import Channel, Location, Options
 from pydecoder.errors import InputError
 from pydecoder.files import Recording, RecordingFile, Request, open_array, open_file
 from pydecoder.model import MAX_RATE_HZ, MIN_RATE_HZ, check_rate
 
 Source = Location | Recording | ArrayLike
-# The channels that one model decodes together.
-Group = tuple[Recording, ...]
 
 
 @dataclass(frozen=True)
@@ -24,10 +23,11 @@ class Trial:
     channels: Sequence[Recording]
     force: Recording | None = None
     remarks: list[str] = field(default_factory=list)
+    joint: bool = False
 
     @property
     def groups(self) -> list[Group]:
-        return [(one,) for one in self.channels]
+        return [tuple(self.channels)] if self.joint else [(one,) for one in self.channels]
 
     @property
     def paths(self) -> list[Path]:
@@ -55,6 +55,15 @@ def source_name(source: Source) -> str:
 
 
 def open_trial(source: Source, options: Options) -> Trial:
+    if not options.joint or isinstance(source, Recording):
+        return _open_apart(source, options)
+    every = replace(options, channel="all") if options.channel is None else options
+    trial = _open_apart(source, every)
+    channels, remarks = in_step(trial.channels)
+    return replace(trial, channels=channels, remarks=trial.remarks + remarks, joint=True)
+
+
+def _open_apart(source: Source, options: Options) -> Trial:
     name = source_name(source)
     if isinstance(source, Recording):
         if options.channel is not None or options.rate is not None:

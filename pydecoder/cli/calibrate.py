@@ -15,6 +15,7 @@ EXAMPLES = """examples:
   pydecoder calibrate recording.wav -o model.json --start 10 --stop 20
   pydecoder calibrate recording.hea -o model.json --templates-from recording.eaf
   pydecoder calibrate ramp.smr -o model.json --channel EMG --force-channel Force
+  pydecoder calibrate array.rhd -o model.json --joint
 
 At most 30 s are used. In a longer recording, the stretch is chosen for you."""
 
@@ -34,14 +35,17 @@ def run(args: argparse.Namespace) -> None:
     trial = open_trial(args.recording, options)
     tell_of(trial)
     if len(trial.groups) > 1:
-        raise InputError("a model is for one channel; `decode --save-model` makes one for each")
+        raise InputError(
+            "give --joint for one model of all these channels; `decode --save-model` makes one "
+            "for each"
+        )
     check_outputs([args.out], [*trial.paths, *options.paths])
     [group], notes, warnings = trial.groups, [], list[str]()
     with Bar() as bar:
         model = learn(group, options, bar, warnings.append)
         if trial.force is not None:
             span = span_asked_for(options, group[0])
-            model, note = with_force_map(model, group[0], trial.force, span, bar, warnings.append)
+            model, note = with_force_map(model, group, trial.force, span, bar, warnings.append)
             notes.append(note)
     for warning in warnings:
         warn(warning)
@@ -51,4 +55,7 @@ def run(args: argparse.Namespace) -> None:
         (unit.id, f"{1000 * unit.t0_s:.0f}", unit.grade, unit.grade_reason) for unit in model.units
     ]
     table = format_table(("unit", "t0 (ms)", "grade", "reason"), rows)
+    if model.contacts:
+        placed = [(group[u.channel].channel, *r) for u, r in zip(model.units, rows, strict=True)]
+        table = format_table(("channel", "unit", "t0 (ms)", "grade", "reason"), placed)
     show_result("\n".join([table, *notes]), [args.out])

@@ -26,12 +26,13 @@ from pydecoder.cli.signal_options import add_signal_options
 from pydecoder.cli.tables import format_table, is_standard_output, show_result
 from pydecoder.errors import InputError
 from pydecoder.files import EXTENSIONS, check_format, check_outputs, output_format
-from pydecoder.report import UNIT_HEADINGS, channels_table, distinct_units
+from pydecoder.report import channels_table, distinct_units
 
 EXAMPLES = """examples:
   pydecoder decode recording.hea -o spikes.csv
   pydecoder decode recording.npy --rate 10000 --model model.json -o spikes.eaf
   pydecoder decode wires.edf --channel all -o spikes.csv
+  pydecoder decode array.rhd --joint -o spikes.csv
   pydecoder decode ramp*.smr --same-units --force-channel Force -o spikes --units units.csv
   pydecoder decode trial.smr --discharges edited.csv --format openhdemg -o trial.csv
 
@@ -181,6 +182,6 @@ def _result_lines(result: Result) -> list[str]:
     ]
     if len(result.trial.groups) == 1:
         [summary] = summaries.values()
-        return [format_table(UNIT_HEADINGS, summary.unit_rows()), *notes]
+        return [format_table(*summary.table()), *notes]
     notes += [*(pair.message for pair in shared), distinct_units(summaries, shared)]
     return [format_table(*channels_table(summaries, shared)), *notes]

@@ -47,6 +47,11 @@ def add_decoding_options(parser: argparse.ArgumentParser) -> None:
 
 def add_calibration_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("calibration")
+    group.add_argument(
+        "--joint",
+        action="store_true",
+        help="find one list of units in all channels together, or in those of --channel",
+    )
     group.add_argument("--start", type=seconds, metavar="S", help="calibrate from this second on")
     group.add_argument("--stop", type=seconds, metavar="S", help="calibrate up to this second")
     group.add_argument(

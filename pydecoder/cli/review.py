@@ -14,7 +14,7 @@ from pydecoder.cli.progress import Bar, say, warn
 from pydecoder.cli.signal_options import add_signal_options
 from pydecoder.errors import InputError
 from pydecoder.files import check_outputs, output_format
-from pydecoder.review import Editor, ReviewServer, saved_channels
+from pydecoder.review import JOINT_REFUSAL, Editor, ReviewServer, saved_channels
 
 EXAMPLES = """examples:
   pydecoder review trial.smr --force-channel Force -o edited.csv
@@ -43,6 +43,8 @@ def run(args: argparse.Namespace) -> None:
         options = options.taking(args.out)
 
     def opened(result: Result) -> None:
+        if result.options.joint:
+            raise InputError(JOINT_REFUSAL)
         tell_of(result.trial)
         check_outputs([args.out], result.trial.paths)
         if not {one.channel for one in result.trial.channels} >= set(channels):

@@ -25,6 +25,8 @@ _SPANS_NAMED = 3
 # A unit that matches gives at least this many intervals as short as its model expects.
 _FEWEST_INTERVALS = 3
 
+_ROUTINE = ("signal_ok", "stimulation_stopped", "unit_admitted", "unit_merged", "unit_split")
+
 Row = tuple[str, ...]
 Span = tuple[float, float]
 
@@ -32,8 +34,8 @@ Span = tuple[float, float]
 class _Train:
     """The count, sum and sum of squares of a unit's intervals, in bins of interval length."""
 
-    def __init__(self, first_s: float) -> None:
-        self.count = 0
+    def __init__(self, first_s: float, channel: int) -> None:
+        self.count, self.channel = 0, channel
         self.first_s = self.last_s = first_s
         self._moments = np.zeros((3, len(_BIN_EDGES_S) + 1))
 
@@ -73,10 +75,17 @@ class _Occurrences:
 class Summary:
     """`model` is the one that decoding started with; it is `borrowed` if it was not learnt here.
 
-    `remarks` are lines that are not warnings.
+    `channels` are the numbers of the model's channels. `remarks` are lines that are not warnings.
     """
 
-    def __init__(self, model: Model, duration_s: float, borrowed: bool = False) -> None:
+    def __init__(
+        self,
+        model: Model,
+        duration_s: float,
+        borrowed: bool = False,
+        channels: tuple[int, ...] = (0,),
+    ) -> None:
+        self.channels = channels
         self.duration_s = duration_s
         self.unexplained = 1.0
         self.remarks: list[str] = []
@@ -85,14 +94,16 @@ class Summary:
         self._borrowed = borrowed
         self._trains: dict[int, _Train] = {}
         self._estimates: dict[int, tuple[str, str]] = {}
-        self._notices: dict[str, _Occurrences] = {}
+        self._notices: dict[tuple[str, int | None], _Occurrences] = {}
         self._blank: Notice | None = None
         self._merges: list[Notice] = []
+        self._splits: dict[int, Notice] = {}
 
     def add_discharges(self, discharges: Discharges) -> None:
         for unit, times in times_by_unit(discharges).items():
             if unit not in self._trains:
-                self._trains[unit] = _Train(float(times[0]))
+                channel = discharges["channel"][np.argmax(discharges["unit"] == unit)]
+                self._trains[unit] = _Train(float(times[0]), int(channel))
             self._trains[unit].add(times)
 
     def add_notices(self, notices: Iterable[Notice]) -> None:
@@ -103,7 +114,9 @@ class Summary:
             if notice.kind == "unit_merged" and notice.unit is not None:
                 self.units.pop(notice.unit, None)
                 self._merges.append(notice)
-            self._notices.setdefault(notice.kind, _Occurrences(notice)).count += 1
+            if notice.kind == "unit_split" and notice.unit is not None:
+                self._splits[notice.unit] = notice
+            self._notices.setdefault((notice.kind, notice.channel), _Occurrences(notice)).count += 1
 
     def add_offline(self, result: "OfflineResult") -> None:
         """An offline method works out each unit's rate and variation itself."""
@@ -161,6 +174,17 @@ class Summary:
                 rows.append((str(number), str(train.count), *timing, active, *grade))
         return rows
 
+    def channel_of(self, number: int) -> int:
+        train = self._trains.get(number)
+        return train.channel if train else self.channels[self.units[number].channel]
+
+    def table(self) -> tuple[Row, list[Row]]:
+        """The headings and rows, which for a joint model start with each unit's channel."""
+        if len(self.channels) == 1:
+            return UNIT_HEADINGS, self.unit_rows()
+        rows = [(str(self.channel_of(int(row[0]))), *row) for row in self.unit_rows()]
+        return ("channel", *UNIT_HEADINGS), rows
+
     def counted_units(self) -> list[int]:
         """The ids that discharged and are not doubtful."""
         return [int(row[0]) for row in self.unit_rows() if row[1] != "0" and row[-2] != "doubtful"]
@@ -172,15 +196,19 @@ class Summary:
 
     def warnings(self) -> list[str]:
         notices = [
-            _describe(seen)
-            for kind, seen in self._notices.items()
-            if kind not in ("signal_ok", "stimulation_stopped", "unit_admitted", "unit_merged")
+            _describe(seen) for (kind, _), seen in self._notices.items() if kind not in _ROUTINE
+        ]
+        counted = self.counted_units()
+        notices += [
+            f"until {split.time_s:.2f} s unit {unit} also held the discharges of another unit"
+            for unit, split in self._splits.items()
+            if unit in counted
         ]
         return notices + self._mismatches()
 
     def _end_blank(self, time_s: float) -> None:
         if self._blank is not None:
-            seen = self._notices[self._blank.kind]
+            seen = self._notices[self._blank.kind, None]
             seen.total_s += max(0.0, time_s - self._blank.time_s)
             if len(seen.spans) < _MAX_SPANS:
                 seen.spans.append((max(0.0, self._blank.time_s), time_s))

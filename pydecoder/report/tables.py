@@ -35,7 +35,8 @@ def distinct_units(summaries: Mapping[int, Summary], shared: Sequence[SharedUnit
             joined = groups[one] | groups[other]
             groups.update(dict.fromkeys(joined, joined))
     count = len({min(group) for group in groups.values()})
-    return f"Distinct motor units: {count}, from {len(groups)} that are not doubtful"
+    advice = ". With --joint, each unit is found once, from all channels" * bool(shared)
+    return f"Distinct motor units: {count}, from {len(groups)} that are not doubtful{advice}"
 
 
 def _ends(shared: Sequence[SharedUnit]) -> list[tuple[tuple[int, int], tuple[int, int]]]:

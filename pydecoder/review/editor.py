@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pydecoder.batch import MAX_LISTED_UNITS, Fitter, Result, Template, for_channels
+from pydecoder.batch import MAX_LISTED_UNITS, Fitter, Result, Template, for_groups
 from pydecoder.discharges import Discharges, between, close_pairs, make_discharges
 from pydecoder.errors import InputError
 from pydecoder.files import check_outputs
@@ -21,6 +21,11 @@ LONGEST_RESOLVED_S = 5.0
 _MOST_UNDONE = 1000
 _LEAST_LAG_S = 0.0001
 _FEWEST_TO_SPLIT = 6
+
+JOINT_REFUSAL = (
+    "a review shows one channel at a time; save the result of `decode --joint`, and review it with "
+    "--channel all --discharges LIST, which shows each unit where it is largest"
+)
 
 
 @dataclass(frozen=True)
@@ -67,11 +72,13 @@ class Editor:
     within 2 ms. With a `path`, each edit is in that file before its call returns."""
 
     def __init__(self, result: Result, path: str | os.PathLike[str] | None = None) -> None:
+        if result.options.joint:
+            raise InputError(JOINT_REFUSAL)
         given = result.options.discharges
         marks = as_marks(result.discharges, store.DECODER if given is None else store.LIST)
         if isinstance(given, str | os.PathLike) and store.is_review(given):
-            earlier, channels = store.read_marks(given), np.unique(marks["channel"]).tolist()
-            for number, own in for_channels(str(given), earlier, channels).items():
+            groups = [result.trial.groups[place] for place in sorted(result.decodings)]
+            for number, own in for_groups(str(given), store.read_marks(given), groups).items():
                 marks["marked_by"][marks["channel"] == number] = own["marked_by"]
         self.trial, self.sheets = result.trial, dict[int, Sheet]()
         for place, decoding in sorted(result.decodings.items()):
