@@ -10,7 +10,7 @@ endif
 CORE_FLAGS := -std=c11 -pedantic -Wall -Wextra -ffunction-sections -fdata-sections
 # Last, to overrule a project's -ffast-math: NaN marks a gap. Without errno, a square root is one
 # instruction and needs no maths library.
-MATHS_FLAGS := -fno-fast-math -fno-math-errno
+MATHS_FLAGS := -fno-fast-math -fno-math-errno $(if $(findstring -mfpu=fpv5,$(CFLAGS)),-DEMG_FPV5)
 COMPILE := $(CC) $(CORE_FLAGS) $(CPPFLAGS) $(CFLAGS) $(MATHS_FLAGS)
 OBJECTS := $(patsubst %.c,$(OUT)/%.o,$(wildcard *.c))
 

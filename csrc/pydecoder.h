@@ -20,8 +20,8 @@ extern "C" {
 #define EMG_VERSION_MINOR 2
 
 #define EMG_MAX_UNITS 32
-#define EMG_MAX_SLOTS 64
-#define EMG_MAX_CHANNELS 64
+#define EMG_MAX_SLOTS 64    /* a Cortex-M takes 32 */
+#define EMG_MAX_CHANNELS 64 /* likewise */
 #define EMG_MAX_BEAM_WIDTH 64
 #define EMG_MAX_TEMPLATE_LENGTH 80
 #define EMG_MAX_WHITENING_TAPS 16

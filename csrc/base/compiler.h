@@ -42,6 +42,15 @@ static inline int emg_lowest_bit(uint32_t bits) {
 }
 #endif
 
+/* The FPv5 unit has an instruction for each of these, but no compiler says when it is there. */
+#if defined(EMG_FPV5) && defined(EMG_HAS_BUILTINS)
+#define EMG_LESSER __builtin_fminf
+#define EMG_GREATER __builtin_fmaxf
+#else
+#define EMG_LESSER(a, b) (a < b ? a : b)
+#define EMG_GREATER(a, b) (a > b ? a : b)
+#endif
+
 /* GCC would carry samples from one turn of a loop to the next, in registers that it lacks. */
 #if defined(EMG_HAS_BUILTINS) && !defined(__clang__)
 #define EMG_RELOADING __attribute__((optimize("no-predictive-commoning")))

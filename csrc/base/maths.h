@@ -21,11 +21,13 @@ static EMG_ALWAYS_INLINE int emg_min(int a, int b) {
 static EMG_ALWAYS_INLINE int emg_max(int a, int b) {
     return a > b ? a : b;
 }
+
+/* If `a` is NaN, these two give `b`. */
 static EMG_ALWAYS_INLINE float emg_minf(float a, float b) {
-    return a < b ? a : b;
+    return EMG_LESSER(a, b);
 }
 static EMG_ALWAYS_INLINE float emg_maxf(float a, float b) {
-    return a > b ? a : b;
+    return EMG_GREATER(a, b);
 }
 
 /* NaN gives `low`. */

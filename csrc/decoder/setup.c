@@ -16,7 +16,7 @@
 #define LONGEST_DELAY_S 0.0149f
 
 static bool is_valid_config(const emg_config *config) {
-    return config && config->max_units <= EMG_MAX_SLOTS &&
+    return config && config->max_units <= EMG_SET_SIZE &&
            config->beam_width <= EMG_MAX_BEAM_WIDTH && !(config->flags & ~(uint32_t)KNOWN_FLAGS);
 }
 
@@ -58,7 +58,7 @@ static struct emg_layout layout_for(const emg_config *config, uint32_t channels)
 }
 
 size_t emg_joint_size(const emg_config *config, uint32_t channels) {
-    return is_valid_config(config) && channels >= 1 && channels <= EMG_MAX_CHANNELS
+    return is_valid_config(config) && channels >= 1 && channels <= EMG_SET_SIZE
                ? layout_for(config, channels).total
                : 0;
 }

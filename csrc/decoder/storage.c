@@ -5,8 +5,9 @@
 
 #define MAGIC 0x4D474D45u /* "EMGM" */
 #define STORAGE_VERSION 1
-#define HEADER_WORDS 5 /* the magic, the version, the size, the channels and the template length   \
-                        */
+/* The magic, the version, the size, the channels and the template length. */
+#define HEADER_WORDS 5
+#define SIZE_OFFSET 8
 
 /* Words are little-endian. A cursor that has run past its end moves on, and touches nothing. */
 typedef struct {
@@ -20,7 +21,7 @@ static void put_word(cursor *out, uint32_t word) {
             out->bytes[out->at] = (uint8_t)(word >> 8 * i);
 }
 
-static uint32_t get_word(cursor *in) {
+EMG_NEVER_INLINE static uint32_t get_word(cursor *in) {
     uint32_t word = 0;
     for (int i = 0; i < 4; i++, in->at++)
         if (in->at < in->size)
@@ -121,7 +122,7 @@ size_t emg_save_model(const emg_decoder *decoder, void *bytes, size_t capacity) 
     for (int i = 0; i < roster->listed; i++)
         put_unit(&out, decoder, roster->list[i]);
     const size_t size = out.at + 4;
-    put_word(&(cursor){out.bytes, 8, out.size}, (uint32_t)size);
+    put_word(&(cursor){out.bytes, SIZE_OFFSET, out.size}, (uint32_t)size);
     if (size <= out.size)
         put_word(&out, checksum_of(out.bytes, out.at));
     return size;
@@ -195,13 +196,16 @@ static bool get_unit(cursor *in, emg_decoder *decoder) {
                : emg_enter_unit(decoder, &unit, (int)channel)) == EMG_BAD_MODEL)
             return false;
     }
-    return emg_set_grade(decoder, unit.id, (emg_grade)(grade & 0xFF)) == EMG_OK && grade < 0x100;
+    return grade <= EMG_GOOD && emg_set_grade(decoder, unit.id, (emg_grade)grade) == EMG_OK;
 }
 
 int emg_load_model(emg_decoder *decoder, size_t bytes, const emg_config *config, const void *saved,
                    size_t size) {
     const uint32_t channels = emg_saved_channels(saved, size);
-    cursor in = {(uint8_t *)saved, 4 * (HEADER_WORDS - 1), channels ? size : 0};
+    /* Whatever follows the stated size, such as the rest of a page of flash, is not read. */
+    cursor in = {(uint8_t *)saved, SIZE_OFFSET, channels ? size : 0};
+    in.size = channels ? get_word(&in) - 4 : 0;
+    in.at = 4 * (HEADER_WORDS - 1);
     float whitening[EMG_MAX_WHITENING_TAPS];
     emg_model model = {.whitening = whitening, .template_length = get_word(&in)};
     model.working_rate_hz = get_float(&in), model.highpass_hz = get_float(&in);
@@ -219,6 +223,8 @@ int emg_load_model(emg_decoder *decoder, size_t bytes, const emg_config *config,
     status = status ? status : get_control(&in, decoder);
     for (uint32_t units = get_word(&in); units && !status; units--)
         status = get_unit(&in, decoder) ? EMG_OK : EMG_BAD_MODEL;
+    if (status || in.at != in.size)
+        return EMG_BAD_MODEL;
     emg_match_finish_table(emg_matcher_of(decoder), emg_spare_rows_of(decoder));
-    return status;
+    return EMG_OK;
 }

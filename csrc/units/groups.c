@@ -63,7 +63,9 @@ static void join_group(emg_store *store, const emg_scene *scene, const emg_stret
                        emg_wave *waveform) {
     const emg_group *group = &store->groups[store->best_group];
     const uint32_t time = sighting->time + (uint32_t)(store->best_position + 0.5f);
-    if ((int32_t)(time - last_seen(group)) < SAME_SPIKE_STEPS * scene->geometry->step)
+    /* Unsigned, or a group that has waited for days would take every time for an earlier one. */
+    if (time - last_seen(group) + EMG_STRETCH_LENGTH <
+        (uint32_t)(EMG_STRETCH_LENGTH + SAME_SPIKE_STEPS * scene->geometry->step))
         return;
     emg_stretch_cut(scene->window, sighting, store->best_position, waveform);
     for (int c = 0; c < scene->geometry->channels; c++)

@@ -14,7 +14,7 @@ int emg_most_named(const emg_geometry *geometry) {
 
 static size_t lay_out_roster(emg_roster *roster, const emg_geometry *geometry) {
     const uint32_t slots = (uint32_t)geometry->slots;
-    roster->capacity = emg_min(geometry->slots + SLEEPERS, EMG_MAX_SLOTS);
+    roster->capacity = emg_min(geometry->slots + SLEEPERS, EMG_SET_SIZE);
     roster->most_named = emg_most_named(geometry);
     roster->waveform_bytes = (uint32_t)emg_waveform_size(geometry);
     roster->variation_bytes = (uint32_t)geometry->channels * sizeof(emg_variation);

@@ -22,8 +22,8 @@ int main(void) {
     printf("residual %u\n", at.matcher - at.window);
     printf("match %u\n", at.trains - at.matcher);
     printf("hmm %u\n", at.search - at.trains);
-    printf("peel %u\n", at.tracker - at.search);
-    printf("units %u\n", at.effort - at.tracker);
+    printf("peel %u\n", at.roster - at.search);
+    printf("units %u\n", at.effort - at.roster);
     printf("effort %u\n", at.total - at.effort);
     printf("total %zu\n", total);
     free(d);

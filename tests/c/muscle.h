@@ -53,19 +53,28 @@ static inline void muscle_init(muscle *m, double rate_hz, int unit_count, uint64
     }
 }
 
-/* The next sample. `centres` gets a bit for each unit whose potential is centred on it. */
-static inline float muscle_sample(muscle *m, uint32_t *centres) {
-    float sample = random_normal(&m->seed);
-    *centres = 0;
+/* The next frame. Each channel has its own noise, and each after the first sees every unit at
+ * another size. Returns a bit for each unit whose potential is centred on it. */
+static inline uint32_t muscle_frame(muscle *m, int channels, float *frame) {
+    uint32_t centres = 0;
+    for (int c = 0; c < channels; c++)
+        frame[c] = random_normal(&m->seed);
     for (uint32_t u = 0; u < m->model.unit_count; u++) {
         const int age = -m->until_onset[u]--;
         if (age < 0)
             continue;
-        sample += m->waves[u][age];
-        *centres |= (uint32_t)(age == m->wave_length / 2) << u;
+        for (int c = 0; c < channels; c++)
+            frame[c] += m->waves[u][age] * cosf((float)c * (0.7f + 1.9f * (float)u));
+        centres |= (uint32_t)(age == m->wave_length / 2) << u;
         if (age == m->wave_length - 1)
             m->until_onset[u] = (int)(random_between(&m->seed, 0.07f, 0.11f) * m->rate_hz);
     }
+    return centres;
+}
+
+static inline float muscle_sample(muscle *m, uint32_t *centres) {
+    float sample;
+    *centres = muscle_frame(m, 1, &sample);
     return sample;
 }
 

@@ -74,23 +74,23 @@ static void test_subtract_rows(const emg_kernels *kernels, int row_count, int wi
 /* Whole numbers make plateaus and values equal to the gate common. Unused slots hold zeros. */
 static int test_find_peaks(const emg_kernels *kernels, int mask_count, int width, int stride) {
     float *rows = uniform((mask_count + 2) * stride, -4, 5), *gates = uniform(stride, 1, 3);
-    uint32_t *masks = (uint32_t *)uniform(mask_count, 99, 100);
+    emg_set *masks = (emg_set *)uniform(2 * mask_count, 99, 100);
     int peaks = 0;
     for (int at = 0; at < (mask_count + 2) * stride; at++)
         rows[at] = at % stride < width ? truncf(rows[at]) : 0.0f;
     for (int u = 0; u < stride; u++)
         gates[u] = u < width ? truncf(gates[u]) : 0.0f;
     const int passed = kernels->find_peaks(rows, gates, masks, mask_count, width, stride);
-    uint32_t above = 0;
+    emg_set above = 0;
     for (int i = 0; i < mask_count; i++)
-        for (int u = 0; u < EMG_MAX_UNITS; u++) {
+        for (int u = 0; u < EMG_MAX_SLOTS; u++) {
             const float *at = rows + (i + 1) * stride + u % stride;
             bool peak = u < width && *at > gates[u] && *at > at[-stride] && *at >= at[stride];
             CHECK((masks[i] >> u & 1) == peak);
             peaks += peak;
-            above |= (uint32_t)(u < width && *at > gates[u]) << u;
+            above |= (emg_set)(u < width && *at > gates[u]) << u;
         }
-    CHECK(passed == __builtin_popcount(above));
+    CHECK(passed == emg_count(above));
     free_all();
     return peaks;
 }
@@ -168,8 +168,8 @@ static void test_copy(int count, int distance) {
 
 static void test_all(const emg_kernels *kernels) {
     int peaks = 0;
-    for (int width = 0; width <= EMG_MAX_UNITS; width++)
-        for (int stride = width ? (width + 7) / 8 * 8 : 8; stride <= EMG_MAX_UNITS; stride += 8) {
+    for (int width = 0; width <= EMG_MAX_SLOTS; width += width < 32 ? 1 : 8)
+        for (int stride = width ? (width + 7) / 8 * 8 : 8; stride <= EMG_MAX_SLOTS; stride += 16) {
             for (int tap_count = 36; tap_count <= 48; tap_count += 4)
                 test_bank(kernels, tap_count, width, stride);
             for (int row_count = 1; row_count <= 13; row_count++) {

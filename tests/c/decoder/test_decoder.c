@@ -1,72 +1,11 @@
 /* The promises of pydecoder.h. */
-#include "check.h"
-#include "muscle.h"
+#include "rig.h"
 
-enum { UNITS = 4, LENGTH = 15000, LONGEST = 50000, MOST_EVENTS = 4096 };
+enum { UNITS = 4, LENGTH = 15000, LONGEST = 50000 };
 
-typedef struct {
-    emg_decoder *decoder;
-    size_t bytes;
-    int count;
-    emg_event events[MOST_EVENTS];
-} rig;
-
-static muscle source;
-static float samples[LONGEST];
-static uint32_t centres[LONGEST];
-static rig one, other;
-
-static void record(double rate_hz, int unit_count, int length) {
-    muscle_init(&source, rate_hz, unit_count, 7);
-    for (int i = 0; i < length; i++)
-        samples[i] = muscle_sample(&source, &centres[i]);
-}
-
-/* The memory is dirty and of the exact size, as a caller's may be. */
 static void start(rig *r, emg_config config) {
-    config.rate_hz = source.rate_hz;
-    free(r->decoder);
-    r->count = 0;
-    r->bytes = emg_size(&config);
-    r->decoder = malloc(r->bytes);
-    memset(r->decoder, r == &one ? 0xFF : 0x55, r->bytes);
+    config = supply_memory(r, config);
     CHECK(emg_init(r->decoder, r->bytes, &config, &source.model) == EMG_OK);
-}
-
-static void drain(rig *r) {
-    while (emg_next_event(r->decoder, &r->events[r->count]))
-        CHECK(++r->count < MOST_EVENTS);
-}
-
-static void feed(rig *r, int first, int end, int block) {
-    for (; first < end; drain(r)) {
-        const int count = end - first < block ? end - first : block;
-        const size_t taken = emg_feed(r->decoder, samples + first, (size_t)count);
-        CHECK(taken > 0);
-        first += (int)taken;
-    }
-}
-
-static void skip(rig *r, uint64_t count) {
-    for (; count; drain(r))
-        count -= emg_skip(r->decoder, count);
-}
-
-static void flush(rig *r) {
-    CHECK(emg_flush(r->decoder));
-    drain(r);
-}
-
-static void check_events_agree(float tolerance) {
-    CHECK(one.count > 20 && one.count == other.count);
-    for (int i = 0; i < one.count; i++) {
-        const emg_event *a = &one.events[i], *b = &other.events[i];
-        CHECK(a->kind == b->kind && a->unit == b->unit);
-        CHECK(fabsf((float)(int64_t)(a->sample - b->sample) + (a->fraction - b->fraction)) <=
-              tolerance);
-        CHECK(fabsf(a->amplitude - b->amplitude) <= tolerance);
-        CHECK(fabsf(a->confidence - b->confidence) <= tolerance);
-    }
 }
 
 /* TP / (TP + FP + FN) over samples[first] to samples[end], whose times are `offset` later. */
@@ -106,14 +45,15 @@ static void test_bad_arguments_are_refused(void) {
     record(10000, UNITS, 0);
     start(&one, defaults);
     CHECK_REFUSED(config.max_units = UNITS, EMG_OK);
-    CHECK_REFUSED(config.max_units = EMG_MAX_UNITS + 1, EMG_BAD_CONFIG);
+    CHECK_REFUSED(config.max_units = EMG_MAX_SLOTS + 1, EMG_BAD_CONFIG);
     CHECK_REFUSED(config.beam_width = EMG_MAX_BEAM_WIDTH + 1, EMG_BAD_CONFIG);
     CHECK_REFUSED(config.flags = 1u << 31, EMG_BAD_CONFIG);
     CHECK_REFUSED(config.rate_hz = 9000, EMG_BAD_CONFIG);
     CHECK_REFUSED(config.rate_hz = 50001, EMG_BAD_CONFIG);
     CHECK_REFUSED(config.rate_hz = NAN, EMG_BAD_CONFIG);
     CHECK_REFUSED(config.scale = INFINITY, EMG_BAD_CONFIG);
-    CHECK_REFUSED(config.max_units = UNITS - 1, EMG_BAD_MODEL);
+    CHECK_REFUSED(config.max_units = UNITS - 1, EMG_OK);
+    CHECK_REFUSED(model.unit_count = EMG_MAX_UNITS + 1, EMG_BAD_MODEL);
     CHECK_REFUSED(model.working_rate_hz = 3999, EMG_BAD_MODEL);
     CHECK_REFUSED(model.highpass_hz = NAN, EMG_BAD_MODEL);
     CHECK_REFUSED(model.noise_sd = 0, EMG_BAD_MODEL);
@@ -128,9 +68,9 @@ static void test_bad_arguments_are_refused(void) {
     CHECK_REFUSED(units[1].waveform = broken, EMG_BAD_MODEL);
     CHECK_REFUSED(units[1].t0_s = units[1].refractory_s, EMG_BAD_MODEL);
     CHECK_REFUSED(units[1].amplitude_sd = 0, EMG_BAD_MODEL);
-    CHECK(emg_size(NULL) == 0 && emg_size(&(emg_config){.max_units = EMG_MAX_UNITS + 1}) == 0);
+    CHECK(emg_size(NULL) == 0 && emg_size(&(emg_config){.max_units = EMG_MAX_SLOTS + 1}) == 0);
     CHECK(emg_init(one.decoder, one.bytes, NULL, &source.model) == EMG_BAD_CONFIG);
-    CHECK(emg_init(one.decoder, one.bytes, &defaults, NULL) == EMG_BAD_MODEL);
+    CHECK(emg_init(one.decoder, one.bytes, &defaults, NULL) == EMG_BAD_CONFIG);
     CHECK(emg_init(NULL, one.bytes, &defaults, &source.model) == EMG_BAD_MEMORY);
     CHECK(emg_init(one.decoder, one.bytes - 1, &defaults, &source.model) == EMG_BAD_MEMORY);
     CHECK(emg_init((void *)((char *)one.decoder + 4), one.bytes, &defaults, &source.model) ==
@@ -173,10 +113,7 @@ static void test_a_copy_carries_on(void) {
     start(&other, (emg_config){0});
     feed(&one, 0, LENGTH / 3, 10);
     for (int at = 0; at < LENGTH / 3; at += 25) {
-        emg_decoder *copy = memcpy(malloc(other.bytes), other.decoder, other.bytes);
-        memset(other.decoder, 0xFF, other.bytes);
-        free(other.decoder);
-        other.decoder = copy;
+        move(&other);
         feed(&other, at, at + 25, 25);
     }
     check_events_agree(0.0f);

@@ -51,7 +51,7 @@ static void test_simultaneous_spikes_are_no_train(void) {
 static void test_units_are_admitted_from_an_empty_model(uint32_t slots, int expected) {
     static muscle source;
     const emg_config config = {.max_units = slots};
-    int counts[EMG_OVERLOAD + 1] = {0};
+    int counts[EMG_CHANNEL_RESTORED + 1] = {0};
     muscle_init(&source, 10000, 3, 7);
     emg_model empty = source.model;
     empty.unit_count = 0;
