@@ -46,6 +46,11 @@ static inline int emg_steps(const emg_geometry *geometry, float count) {
     return (int)(count * (float)geometry->step);
 }
 
+/* Of the middle of a template, about 4 ms that hold nearly all its energy. */
+static inline int emg_core_length(const emg_geometry *geometry) {
+    return (geometry->step + 1) / 2 * 8;
+}
+
 static inline float emg_spike_distance(const emg_spike *spike, const emg_spike *from) {
     return (float)(spike->at - from->at) + (spike->shift - from->shift);
 }

@@ -136,6 +136,8 @@ static inline int emg_price_start(int stride) {
 static inline int emg_price_sweep(int spikes) {
     return 100 + spikes * (110 + 138 * spikes);
 }
+#define EMG_PRICE_HEARING 3000
+
 static inline int emg_price_lookup(int explanations) {
     return 220 + 11 * explanations;
 }
@@ -171,6 +173,8 @@ static inline int emg_price_polish(int samples, int pending) {
 }
 
 /* The background, for each look and for each fit. */
+
+#define EMG_PRICE_HEARING 3000
 
 static inline int emg_price_look(int channels) {
     return 4000 * channels + 150 * channels * channels;

@@ -16,6 +16,7 @@
 
 struct emg_decoder {
     emg_monitor monitor;
+    int64_t converted_at;
     emg_change conversion; /* of the waveforms, to what the background has taught */
     emg_events events;
 

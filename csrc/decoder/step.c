@@ -73,7 +73,7 @@ static void report_and_learn(emg_decoder *decoder, const emg_scene *scene) {
         const emg_pending *discharge = &scene->trains->pending[i];
         const emg_spike *spike = &discharge->spike;
         pay_from_kept(scene->budget, EMG_PRICE_EVENT);
-        emg_finder_note(emg_finder_of(decoder), scene, discharge);
+        emg_finder_note(emg_finder_of(decoder), shop.roster, scene, discharge);
         if (discharge->confidence < EMG_LEAST_CONFIDENCE)
             continue;
         if (emg_is_reported(shop.roster, spike->slot)) {
@@ -101,11 +101,18 @@ static bool follow_background(emg_decoder *decoder, const emg_workshop *shop,
     emg_intake *intake = emg_intake_of(decoder);
     const bool may_change =
         !emg_is_changing(&decoder->conversion) && !emg_is_changing(&emg_slips_of(decoder)->change);
+    const int settled = emg_horizon(scene->window) - scene->geometry->anchor - EMG_LOOK - EMG_LAGS;
+    if (adapts(decoder) && may_change && emg_background_is_due(emg_background_of(decoder)) &&
+        scene->health->last_blanked < scene->window->origin + settled &&
+        decoder->converted_at < scene->window->origin + settled &&
+        emg_afford(scene->budget, EMG_PRICE_HEARING * scene->geometry->channels))
+        emg_window_teach(scene->window, emg_background_of(decoder), settled);
     if (emg_background_learn(emg_background_of(decoder), intake, adapts(decoder), may_change,
                              scene->budget)) {
         const float gain = emg_channel_gain(&intake->channels[emg_first(intake->health.live)]);
         decoder->noise_sd = emg_clampf(decoder->scale / gain, 1e-19f, 1e16f);
         emg_window_expect_noise(emg_window_of(decoder), emg_background_of(decoder));
+        decoder->converted_at = emg_now(scene->window);
         emg_change_start(&decoder->conversion, shop->roster, scene);
     } else if (!emg_is_changing(&decoder->conversion)) {
         return false;

@@ -15,12 +15,16 @@
 /* The background is taken for no less than this many nats under the tall looks, which keeps a
  * noiseless simulation within what can be decoded. */
 #define WIDEST_NATS 11.0f
+#define LOUDEST_BACKGROUND 0.9f
+#define LAG_POWER 5.0f
+#define LEAST_HEARD 16.0f
+#define LAGS_KEPT 0.95f
 #define LOOKS_PER_FIT 48
 #define USUAL_LAGS_WEIGHT 1.0f
 #define LAG_MEMORY 2000.0f
 /* A new filter must leave this much less power, or a level be this many nats from 1, to be worth
  * converting every template for. */
-#define WORTH_WHITENING 1.1f
+#define WORTH_WHITENING 1.025f
 #define WORTH_RAISING -4.5f
 #define WORTH_LOWERING 3.5f
 /* Past this many nats, a gain is applied before the high-pass. */
@@ -33,10 +37,6 @@ static void set_whitening(emg_intake *intake, const float taps[EMG_LAGS]) {
 }
 
 void emg_background_init(emg_background *background, const emg_intake *intake) {
-    for (int i = 0; i < EMG_LOOK; i++)
-        background->taper[i] = emg_sinpi(((float)i + 0.5f) / EMG_LOOK);
-    for (int i = 0; i < EMG_LOOK; i++)
-        background->taper[i] *= background->taper[i];
     background->mixed = intake->health.live;
     background->lag_weight = USUAL_LAGS_WEIGHT;
     emg_usual_lags(background->lags);
@@ -55,8 +55,6 @@ void emg_background_watch(emg_background *background, const emg_intake *intake) 
     for (int c = 0; c < intake->geometry.channels; c++) {
         const emg_channel *channel = &intake->channels[c];
         emg_glimpse *glimpse = &background->glimpses[c];
-        memcpy(glimpse->highpassed + background->filled,
-               channel->highpassed + EMG_MAX_WHITENING_TAPS, EMG_STEP_ROOM * sizeof(float));
         memcpy(glimpse->whitened + background->filled, emg_samples(channel),
                EMG_STEP_ROOM * sizeof(float));
         glimpse->is_spoilt = (background->filled && glimpse->is_spoilt) ||
@@ -66,20 +64,36 @@ void emg_background_watch(emg_background *background, const emg_intake *intake) 
     background->filled += intake->geometry.step;
 }
 
-static void add_lags(emg_background *background, const emg_kernels *kernels,
-                     const emg_glimpse *glimpse) {
-    float tapered[EMG_LOOK + EMG_LAGS] = {0}, lags[EMG_LAGS];
-    for (int i = 0; i < EMG_LOOK; i++)
-        tapered[i] = background->taper[i] * glimpse->highpassed[i];
-    kernels->correlate(tapered, tapered, EMG_LOOK, lags, EMG_LAGS);
-    background->lag_weight = emg_minf(background->lag_weight + 1.0f, LAG_MEMORY);
-    const float scale = 1.0f / (lags[0] + 1e-30f), weight = 1.0f / background->lag_weight;
+void emg_background_hear(emg_background *background, const emg_kernels *kernels, int channel,
+                         const float *residual, float noise_variance) {
+    if (!background->glimpses[channel].active_looks)
+        return;
+    float lags[EMG_LAGS];
+    const float loudness = kernels->dot(residual, residual, EMG_LOOK + EMG_LAGS) /
+                           ((EMG_LOOK + EMG_LAGS) * noise_variance);
+    const float weight =
+        emg_expf(-LAG_POWER * emg_logf(emg_maxf(loudness / LOUDEST_BACKGROUND, 1.0f)));
+    kernels->correlate(residual, residual, EMG_LOOK, lags, EMG_LAGS);
     for (int k = 0; k < EMG_LAGS; k++)
-        background->lags[k] += weight * (scale * lags[k] - background->lags[k]);
+        background->heard[k] += weight / noise_variance * lags[k];
+    background->heard_weight += 1.0f;
 }
 
-/* Returns whether the look is one of the background in a contraction. */
-static bool follow_levels(emg_glimpse *glimpse, const emg_kernels *kernels) {
+static void take_heard(emg_background *background, const float taps[EMG_LAGS]) {
+    float lags[EMG_LAGS];
+    if (background->heard_weight < LEAST_HEARD)
+        return;
+    emg_unwhiten_lags(background->heard, taps, lags);
+    background->lag_weight =
+        emg_minf(LAGS_KEPT * background->lag_weight + background->heard_weight, LAG_MEMORY);
+    const float share = emg_minf(background->heard_weight / background->lag_weight, 1.0f);
+    for (int k = 0; k < EMG_LAGS; k++)
+        background->lags[k] += share * (lags[k] / lags[0] - background->lags[k]);
+    memset(background->heard, 0, sizeof background->heard);
+    background->heard_weight = 0.0f;
+}
+
+static void follow_levels(emg_glimpse *glimpse, const emg_kernels *kernels) {
     const float log_power =
         emg_logf(kernels->dot(glimpse->whitened, glimpse->whitened, EMG_LOOK) / EMG_LOOK + 1e-30f);
     if (!glimpse->looks)
@@ -95,7 +109,6 @@ static bool follow_levels(emg_glimpse *glimpse, const emg_kernels *kernels) {
         excess > POTENTIAL_NATS ? ACTIVE_LOOKS : emg_max(glimpse->active_looks - 1, 0);
     /* The mixing learns from somewhat louder looks too. */
     glimpse->is_spoilt = excess > 0.5f * POTENTIAL_NATS;
-    return excess < 0.0f && glimpse->active_looks;
 }
 
 static float log_level_of(const emg_glimpse *glimpse) {
@@ -124,6 +137,7 @@ static bool refit_whitening(emg_background *background, emg_intake *intake) {
     float former[EMG_LAGS] = {0}, taps[EMG_LAGS], ratio[EMG_CONVERSION_TAPS];
     for (int k = 0; k < intake->whitening_taps; k++)
         former[k] = intake->whitening[intake->whitening_taps - 1 - k];
+    take_heard(background, former);
     bool is_due = emg_fit_whitening(background->lags, former, taps) > WORTH_WHITENING;
     EMG_FOR_EACH (c, intake->health.live)
         is_due |=
@@ -143,6 +157,8 @@ static bool refit_whitening(emg_background *background, emg_intake *intake) {
     for (int k = 0; k < EMG_CONVERSION_TAPS; k++)
         background->conversion[k] = ratio[EMG_CONVERSION_TAPS - 1 - k];
     set_whitening(intake, taps);
+    memset(background->heard, 0, sizeof background->heard);
+    background->heard_weight = 0.0f;
     return true;
 }
 
@@ -161,10 +177,8 @@ bool emg_background_learn(emg_background *background, emg_intake *intake, bool a
     const int channels = intake->geometry.channels;
     if (background->filled >= EMG_LOOK && emg_afford(budget, emg_price_look(channels))) {
         for (int c = 0; c < channels; c++)
-            if (!background->glimpses[c].is_spoilt &&
-                follow_levels(&background->glimpses[c], kernels) && adapts &&
-                emg_has(intake->health.live, c))
-                add_lags(background, kernels, &background->glimpses[c]);
+            if (!background->glimpses[c].is_spoilt)
+                follow_levels(&background->glimpses[c], kernels);
         if (channels > 1)
             emg_mixing_learn(background, intake);
         background->filled = 0;

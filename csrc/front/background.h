@@ -13,7 +13,7 @@
 #define EMG_CONVERSION_TAPS 24
 
 typedef struct {
-    float highpassed[EMG_LOOK_ROOM], whitened[EMG_LOOK_ROOM];
+    float whitened[EMG_LOOK_ROOM];
     float log_level, log_tall; /* running quantiles of a look's whitened power */
     int32_t looks;             /* so far, up to a limit */
     int32_t active_looks;      /* left, since a potential was last seen */
@@ -28,8 +28,8 @@ typedef struct {
 
 /* A square of the channels' covariances follows it in memory. */
 typedef struct {
-    float taper[EMG_LOOK];
-    float lags[EMG_LAGS], lag_weight;
+    float heard[EMG_LAGS], heard_weight;   /* sums over the residual, since the last fit */
+    float lags[EMG_LAGS], lag_weight;      /* of the background, before whitening */
     float conversion[EMG_CONVERSION_TAPS]; /* the last tap first */
     int32_t filled, looks, shared_looks, turn;
     emg_set mixed; /* the channels that were live when the mixing was last fitted */
@@ -39,6 +39,10 @@ typedef struct {
 static inline size_t emg_background_size(const emg_geometry *geometry) {
     const size_t channels = (size_t)geometry->channels;
     return sizeof(emg_background) + channels * (sizeof(emg_glimpse) + channels * sizeof(float));
+}
+
+static inline bool emg_background_is_due(const emg_background *background) {
+    return background->filled >= EMG_LOOK;
 }
 
 static inline float *emg_covariances(const emg_background *background, int channels) {
@@ -51,6 +55,10 @@ EMG_PRIVATE void emg_background_start_cold(const emg_background *background, emg
 
 /* Looks at the whitened step, before it is screened. */
 EMG_PRIVATE void emg_background_watch(emg_background *background, const emg_intake *intake);
+
+/* Takes EMG_LOOK and EMG_LAGS samples of what the decided discharges leave on a channel. */
+EMG_PRIVATE void emg_background_hear(emg_background *background, const emg_kernels *kernels,
+                                     int channel, const float *residual, float noise_variance);
 
 /* Learns from a full look. Gains and whitening may change only if it `adapts`, and nothing does
  * unless it `may_change`. Returns whether anything did, and so made every waveform stale. */

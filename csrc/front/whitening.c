@@ -7,6 +7,8 @@
 /* No shift can be interpolated near the Nyquist frequency, so from this share of it on the filter
  * is muted, in the end by this many nats of power. */
 #define MUTED_FROM 0.75f
+#define TILT 1.2f
+#define TILTED_TO 0.25f
 #define MUTING 3.6f
 #define USUAL_CORRELATION 0.85f
 
@@ -49,6 +51,41 @@ float emg_filtered_power(const float lags[EMG_LAGS], const float taps[EMG_LAGS])
     return emg_maxf(power, 0.1f * WHITE_FLOOR * lags[0] + 1e-30f);
 }
 
+/* Returns the frequency, as a share of the Nyquist frequency. */
+static float cosines_at(int index, float cosines[EMG_LAGS]) {
+    const float frequency = ((float)index + 0.5f) / FREQUENCIES;
+    cosines[0] = 1.0f, cosines[1] = emg_sinpi(frequency + 0.5f);
+    for (int lag = 2; lag < EMG_LAGS; lag++)
+        cosines[lag] = 2.0f * cosines[1] * cosines[lag - 1] - cosines[lag - 2];
+    return frequency;
+}
+
+static float dot_of(const float *a, const float *b, int count) {
+    float sum = 0.0f;
+    for (int k = 0; k < count; k++)
+        sum += a[k] * b[k];
+    return sum;
+}
+
+void emg_unwhiten_lags(const float heard[EMG_LAGS], const float taps[EMG_LAGS],
+                       float lags[EMG_LAGS]) {
+    float products[EMG_LAGS], faded[EMG_LAGS], cosines[EMG_LAGS];
+    for (int lag = 0; lag < EMG_LAGS; lag++) {
+        products[lag] = self_product(taps, lag);
+        faded[lag] = heard[lag] / (heard[0] + 1e-20f) *
+                     (lag ? 1.0f + emg_sinpi((float)lag / EMG_LAGS + 0.5f) : 1.0f);
+        lags[lag] = 0.0f;
+    }
+    for (int i = 0; i < FREQUENCIES; i++) {
+        cosines_at(i, cosines);
+        const float power = emg_maxf(dot_of(faded, cosines, EMG_LAGS), 0.01f) /
+                            emg_maxf(dot_of(products, cosines, EMG_LAGS), 1e-6f * products[0]);
+        for (int lag = 0; lag < EMG_LAGS; lag++)
+            lags[lag] += power * cosines[lag];
+    }
+    lags[0] += 1e-20f;
+}
+
 float emg_fit_whitening(const float lags[EMG_LAGS], const float former[EMG_LAGS],
                         float taps[EMG_LAGS]) {
     float products[ORDER + 1], muted[EMG_LAGS] = {0}, cosines[EMG_LAGS];
@@ -56,15 +93,12 @@ float emg_fit_whitening(const float lags[EMG_LAGS], const float former[EMG_LAGS]
     for (int lag = 0; lag <= ORDER; lag++)
         products[lag] = self_product(taps, lag);
     for (int i = 0; i < FREQUENCIES; i++) {
-        const float frequency = ((float)i + 0.5f) / FREQUENCIES;
-        float response = 0.0f;
-        cosines[0] = 1.0f, cosines[1] = emg_sinpi(frequency + 0.5f);
-        for (int lag = 2; lag < EMG_LAGS; lag++)
-            cosines[lag] = 2.0f * cosines[1] * cosines[lag - 1] - cosines[lag - 2];
-        for (int lag = 0; lag <= ORDER; lag++)
-            response += products[lag] * cosines[lag];
+        const float frequency = cosines_at(i, cosines),
+                    response = dot_of(products, cosines, ORDER + 1);
         const float edge = emg_maxf(frequency - MUTED_FROM, 0.0f) / (1.0f - MUTED_FROM);
-        const float power = emg_expf(MUTING * edge) / emg_maxf(response, 1e-6f * products[0]);
+        const float power =
+            emg_expf(MUTING * edge + TILT * emg_maxf(1.0f - frequency / TILTED_TO, 0.0f)) /
+            emg_maxf(response, 1e-6f * products[0]);
         for (int lag = 0; lag < EMG_LAGS; lag++)
             muted[lag] += power * cosines[lag];
     }

@@ -9,6 +9,10 @@
 /* The autocorrelation of a usual needle's background, for when none has been seen. */
 EMG_PRIVATE void emg_usual_lags(float lags[EMG_LAGS]);
 
+/* The autocorrelation that a signal had before a filter left it with the one `heard`. */
+EMG_PRIVATE void emg_unwhiten_lags(const float heard[EMG_LAGS], const float taps[EMG_LAGS],
+                                   float lags[EMG_LAGS]);
+
 /* Fills `taps`, the first first. Returns the power that the `former` taps leave, over theirs. */
 EMG_PRIVATE float emg_fit_whitening(const float lags[EMG_LAGS], const float former[EMG_LAGS],
                                     float taps[EMG_LAGS]);

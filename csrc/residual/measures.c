@@ -1,4 +1,5 @@
 /* How well the window is explained. */
+#include "../base/blocks.h"
 #include "window.h"
 
 emg_projection emg_window_project(const emg_window *window, const emg_template *template,
@@ -29,6 +30,24 @@ float emg_misfit(const emg_window *window, const emg_template *template, int at)
     EMG_FOR_EACH (c, template->channels)
         sum += template->shapes[c].share * emg_surprise(window, c, at - reach, 2 * reach);
     return sum / (float)(2 * reach);
+}
+
+float emg_share_left(const emg_window *window, const emg_template *template, int at) {
+    const int count = emg_core_length(&window->geometry), first = at - count / 2;
+    float lanes[EMG_BLOCK] = {0}, sum = 0.0f;
+    EMG_FOR_EACH (c, template->channels) {
+        const float *residual = window->rows[c].residual + first;
+        const float *variance = window->rows[c].variance + first;
+        const float *spread = template->shapes[c].spread + window->geometry.anchor - count / 2;
+        const float noise = emg_background_variance(window, c);
+        for (int block = 0; block < count; block += EMG_BLOCK)
+            for (int lane = 0, k = block; lane < EMG_BLOCK; lane++, k++)
+                lanes[lane] += residual[k] * residual[k] * (noise + spread[k]) /
+                               emg_maxf(variance[k], noise + spread[k]);
+    }
+    for (int lane = 0; lane < EMG_BLOCK; lane++)
+        sum += lanes[lane];
+    return (sum - (float)count * emg_noise_power(window, template->channels)) / template->energy;
 }
 
 float emg_signal_energy(const emg_window *window, emg_set channels, int first, int count) {

@@ -41,10 +41,6 @@ static inline size_t emg_stretch_size(const emg_geometry *geometry) {
     return sizeof(emg_stretch) + (size_t)geometry->channels * sizeof(emg_trace);
 }
 
-static inline int emg_core_length(const emg_geometry *geometry) {
-    return (geometry->step + 1) / 2 * 8;
-}
-
 /* The energy that noise gives the core of one potential. */
 static inline float emg_core_noise(const emg_window *window, emg_set channels) {
     return (float)emg_core_length(&window->geometry) * emg_noise_power(window, channels);

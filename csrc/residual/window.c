@@ -41,6 +41,12 @@ static int slide(emg_window *window) {
     return distance;
 }
 
+void emg_window_teach(const emg_window *window, emg_background *background, int first) {
+    EMG_FOR_EACH (c, window->live)
+        emg_background_hear(background, emg_kernels_for(window->geometry.vector), c,
+                            window->rows[c].residual + first, emg_noise_power(window, emg_only(c)));
+}
+
 void emg_window_expect_noise(emg_window *window, const emg_background *background) {
     for (int c = 0; c < window->geometry.channels; c++)
         if (background->glimpses[c].factor != 1.0f)

@@ -53,6 +53,9 @@ EMG_PRIVATE void emg_window_place(emg_window *window, const emg_template *templa
 /* Moves each channel's noise towards that of `count` settled samples. */
 EMG_PRIVATE void emg_window_follow_noise(emg_window *window, int first, int count);
 
+/* Lets the background hear the residual from `first` on. */
+EMG_PRIVATE void emg_window_teach(const emg_window *window, emg_background *background, int first);
+
 /* Call when the gains have changed. */
 EMG_PRIVATE void emg_window_expect_noise(emg_window *window, const emg_background *background);
 
@@ -69,6 +72,10 @@ EMG_PRIVATE float emg_surprise(const emg_window *window, int channel, int first,
 
 /* Its mean around a discharge, over the channels in proportion to the template's energy. */
 EMG_PRIVATE float emg_misfit(const emg_window *window, const emg_template *template, int at);
+
+/* The energy left under a discharge's core beyond the noise, over its own. Samples count for less
+ * where another potential lies. */
+EMG_PRIVATE float emg_share_left(const emg_window *window, const emg_template *template, int at);
 
 /* Sums of squares over `channels`. `count` is a multiple of 8. */
 EMG_PRIVATE float emg_signal_energy(const emg_window *window, emg_set channels, int first,

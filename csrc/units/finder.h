@@ -26,7 +26,7 @@ typedef struct {
 typedef struct {
     emg_spike spike;
     uint32_t time;
-    float left;
+    bool is_doubtful;
 } emg_recent_fit;
 
 /* groups.c and sightings.c. The sightings and the groups' means follow the finder in memory. */
@@ -91,8 +91,8 @@ EMG_PRIVATE void emg_finder_forget(emg_finder *finder, const emg_workshop *shop)
 /* sightings.c */
 
 /* Call for each discharge that is due, believed or not. */
-EMG_PRIVATE void emg_finder_note(emg_finder *finder, const emg_scene *scene,
-                                 const emg_pending *discharge);
+EMG_PRIVATE void emg_finder_note(emg_finder *finder, const emg_roster *roster,
+                                 const emg_scene *scene, const emg_pending *discharge);
 /* Call once a step. Returns the stretch around an unexplained spike that it has sighted, or NULL.
  */
 EMG_PRIVATE const emg_stretch *emg_finder_watch(emg_finder *finder, const emg_scene *scene,

@@ -62,7 +62,7 @@ bool emg_is_worth_keeping(const emg_record *r) {
 }
 
 emg_grading emg_grade_record(const emg_record *r) {
-    const bool stands_alone = emg_stands_alone(r) && r->left < 0.025f;
+    const bool stands_alone = emg_stands_alone(r) && r->left < 0.015f && r->confidence > 0.95f;
     const uint32_t doubts = EMG_FAINT * (r->size < 7.0f) | EMG_FEW * (r->count < 8) |
                             EMG_MIXTURE * (r->in_step < 0.55f && !stands_alone) |
                             EMG_UNCERTAIN * (r->confidence < 0.7f) |

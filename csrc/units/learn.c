@@ -8,8 +8,16 @@
 /* The weights of one discharge: for the shape, for its size, and for how much either varies. */
 #define SHAPE_LEARNING 0.03f
 #define GAIN_LEARNING 0.05f
-#define SPREAD_LEARNING 0.025f
+#define SPREAD_LEARNING 0.012f
 #define AXIS_LEARNING 0.1f
+#define TEACHING_RATIO 2.5f
+#define TEACHING_NOISE 0.5f
+#define TEACHING_LEFT 0.05f
+#define CLASH_LEARNING 0.25f
+#define AXIS_REACH 2.0f
+#define SUSPECT_WEIGHT 0.6f
+#define MOST_SPREAD 20.0f
+#define SPREAD_FLOOR 0.001f
 /* Variation under a template, until it is learnt: shares of its height and of its slope. */
 #define HEIGHT_SPREAD 0.05f
 #define SLOPE_SPREAD 0.1f
@@ -17,7 +25,7 @@
 #define LEAST_SPREAD 0.3f
 #define SPREAD_CLIP 6.0f
 #define LEAST_AMPLITUDE_SD 0.05f
-#define MOST_AMPLITUDE_SD 0.15f
+#define MOST_AMPLITUDE_SD 0.12f
 /* An error counts up to this many of the deviations that are expected of it. */
 #define ERROR_REACH 2.0f
 /* The matcher's template is renewed once the weights of the lessons since add up to this. */
@@ -57,17 +65,18 @@ static float renew_shape(const emg_scene *scene, const emg_wave *wave, float *sp
     float padded[EMG_MAX_TEMPLATE_LENGTH + 2 * MARGIN] = {0}, peak = 0.0f;
     memcpy(shape->value, wave->at, sizeof shape->value);
     memcpy(padded + MARGIN, wave->at, (size_t)length * sizeof(float));
+    for (int k = 0; k < length; k++)
+        peak = emg_maxf(peak, emg_absf(shape->value[k]));
     kernels->correlate(padded, SLOPE_TAPS, 2 * MARGIN + 1, shape->slope, length);
     kernels->correlate(padded, CURVE_TAPS, 2 * MARGIN + 1, shape->curve, length);
     for (int k = 0; k < length; k++) {
         const float height = HEIGHT_SPREAD * shape->value[k],
                     slope = SLOPE_SPREAD * shape->slope[k];
         const float guess = height * height + slope * slope;
-        spread[k] = is_new ? guess : spread[k];
+        spread[k] =
+            is_new ? guess : emg_minf(spread[k], MOST_SPREAD * guess + SPREAD_FLOOR * peak * peak);
         padded[MARGIN + k] = emg_maxf(spread[k], LEAST_SPREAD * guess);
     }
-    for (int k = 0; k < length; k++)
-        peak = emg_maxf(peak, emg_absf(shape->value[k]));
     kernels->correlate(padded + MARGIN - 2, SMOOTHING_TAPS, 5, shape->spread, length);
     trim(shape, length, NEGLIGIBLE_TAIL * emg_noise_variance(scene->window));
     shape->share = kernels->dot(shape->value, shape->value, length) + 1e-6f;
@@ -196,7 +205,8 @@ static void follow_drift(const emg_workshop *shop, const emg_scene *scene, int s
 
 /* The axis is the mean of the errors, each turned to its side, so it comes to run from one of two
  * look-alikes to the other. */
-static int follow_axis(const emg_workshop *shop, const emg_scene *scene, int slot, float norm) {
+static int follow_axis(const emg_workshop *shop, const emg_scene *scene, int slot, float norm,
+                       float pace) {
     emg_seat *seat = emg_seat_in(shop->roster, slot);
     emg_variation *variations = emg_variations(shop->roster, slot);
     const emg_set channels = emg_template_of(scene, slot)->channels;
@@ -207,13 +217,13 @@ static int follow_axis(const emg_workshop *shop, const emg_scene *scene, int slo
         square += scene->kernels->dot(variations[c].axis, variations[c].axis, count);
     }
     const float usual = seat->scatter > 0.0f ? seat->scatter : norm;
-    seat->scatter = usual + AXIS_LEARNING * (emg_minf(norm, 2.0f * usual) - usual);
-    const float weight = (along < 0.0f ? -1.0f : 1.0f) * emg_minf(1.5f * usual / norm, 1.0f);
+    seat->scatter = usual + pace * (emg_minf(norm, 2.0f * usual) - usual);
+    const float weight = (along < 0.0f ? -1.0f : 1.0f) * emg_minf(AXIS_REACH * usual / norm, 1.0f);
     EMG_FOR_EACH (c, channels) {
         const float *core = core_of(scene, &shop->waveform[c]);
         float *restrict axis = variations[c].axis;
         for (int k = 0; k < count; k++)
-            axis[k] += AXIS_LEARNING * (weight * core[k] - axis[k]);
+            axis[k] += pace * (weight * core[k] - axis[k]);
     }
     return (int)emg_clampf(EMG_USUAL_SIDE * along / (emg_sqrtf(square) * seat->scatter), -127.0f,
                            127.0f);
@@ -240,7 +250,7 @@ static void move_template(const emg_workshop *shop, const emg_scene *scene, cons
 }
 
 int emg_learn(const emg_workshop *shop, const emg_scene *scene, const emg_pending *discharge,
-              bool follows_closely) {
+              int suspicion) {
     const emg_spike *spike = &discharge->spike;
     const emg_template *template = emg_template_of(scene, spike->slot);
     emg_seat *seat = emg_seat_in(shop->roster, spike->slot);
@@ -250,10 +260,11 @@ int emg_learn(const emg_workshop *shop, const emg_scene *scene, const emg_pendin
         !emg_afford(scene->budget, EMG_PRICE_LESSON * channels))
         return 0;
     const float haste =
-        follows_closely ? WEIGHT_PER_DRIFT * emg_maxf(seat->drift - DRIFT_BY_CHANCE, 0.0f) : 0.0f;
-    const float weight = 1.0f / seat->lessons + haste;
+        suspicion ? 0.0f : WEIGHT_PER_DRIFT * emg_maxf(seat->drift - DRIFT_BY_CHANCE, 0.0f);
+    const float weight = (suspicion ? SUSPECT_WEIGHT : 1.0f) / seat->lessons + haste;
     EMG_FOR_EACH (c, template->channels)
-        measure_error(scene, spike, c, LEEWAY_PER_WEIGHT * (weight - 0.9f * SHAPE_LEARNING),
+        measure_error(scene, spike, c,
+                      LEEWAY_PER_WEIGHT * emg_maxf(weight - 0.9f * SHAPE_LEARNING, 0.0f),
                       emg_variations(shop->roster, spike->slot)[c].spread, &shop->waveform[c]);
     EMG_FOR_EACH (c, scene->window->live & ~template->channels)
         measure_elsewhere(scene, spike, c, &emg_learned(shop->roster, spike->slot)[c],
@@ -261,8 +272,13 @@ int emg_learn(const emg_workshop *shop, const emg_scene *scene, const emg_pendin
     count_growth_not_creep(scene, spike, shop->waveform);
     const float norm =
         emg_sqrtf(1e-6f + emg_core_energy(scene->window, shop->waveform, template->channels));
-    const int side = follow_axis(shop, scene, spike->slot, norm);
-    if (discharge->confidence < TEACHING_CONFIDENCE)
+    const int side =
+        follow_axis(shop, scene, spike->slot, norm,
+                    suspicion >= EMG_SUSPECT_DISCHARGES ? CLASH_LEARNING : AXIS_LEARNING);
+    if (discharge->confidence < TEACHING_CONFIDENCE ||
+        discharge->left > emg_maxf(TEACHING_RATIO * seat->usual_left, TEACHING_LEFT) +
+                              TEACHING_NOISE * emg_core_noise(scene->window, template->channels) /
+                                  template->energy)
         return side;
     follow_drift(shop, scene, spike->slot, norm);
     move_template(shop, scene, spike, weight);

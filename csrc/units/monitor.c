@@ -22,22 +22,14 @@
 /* A knock that is too small to blank at once must not pass for a decayed fit. */
 #define LOUDEST_LOOK 8.0f
 
-/* The energy left under a discharge's core beyond the noise, over its own. */
-static float share_left(const emg_scene *scene, const emg_spike *spike) {
-    const int count = (scene->geometry->step + 1) / 2 * 8;
-    const emg_template *unit = emg_template_of(scene, spike->slot);
-    return (emg_residual_energy(scene->window, unit->channels, spike->at - count / 2, count) -
-            (float)count * emg_noise_power(scene->window, unit->channels)) /
-           unit->energy;
-}
-
 void emg_monitor_judge(emg_monitor *monitor, emg_trains *trains, const emg_scene *scene) {
     for (int i = 0, due = emg_due_count(scene); i < due; i++) {
         emg_pending *discharge = &trains->pending[i];
         const emg_spike *spike = &discharge->spike;
         discharge->misfit =
             emg_misfit(scene->window, emg_template_of(scene, spike->slot), spike->at);
-        discharge->left = share_left(scene, spike);
+        discharge->left =
+            emg_share_left(scene->window, emg_template_of(scene, spike->slot), spike->at);
         float excess = emg_minf(discharge->misfit / EVEN_MISFIT, 1e3f);
         /* Far above the noise a slight change is a great misfit. A timely one is forgiven. */
         if (!emg_intervals_is_clash(&scene->trains->units[spike->slot].intervals,

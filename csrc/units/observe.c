@@ -3,11 +3,11 @@
 
 #include "roster.h"
 
-#define SUSPECT_DISCHARGES 5
 /* A model's grade stands until the unit has discharged this often. */
 #define DISCHARGES_TO_REGRADE 20
 /* Older times say nothing about kinship, and after days would wrap. */
 #define LOG_MEMORY_S 60.0f
+#define LEFT_PACE 1.05f
 #define LOGGED_CONFIDENCE 0.5f
 /* A discharge that leaves this share of its own energy has explained nothing. */
 #define WORTHLESS_LEFT 0.4f
@@ -42,7 +42,7 @@ static void note_timing(emg_unit *unit, const emg_scene *scene, const emg_pendin
                    spike->gain * size, discharge->left);
     /* Following a look-alike that is taken for the unit would merge the two for good. */
     if (emg_intervals_is_clash(law, time))
-        unit->suspicion = SUSPECT_DISCHARGES;
+        unit->suspicion = EMG_SUSPECT_DISCHARGES;
     else if (unit->suspicion)
         unit->suspicion--;
 }
@@ -59,12 +59,16 @@ void emg_unit_observe(const emg_workshop *shop, const emg_scene *scene,
     emg_trains_observe(shop->trains, scene, spike, emg_has(shop->roster->named, seat->unit));
     seat->earned += discharge->confidence * emg_template_of(scene, spike->slot)->energy *
                     emg_clampf(1.0f - discharge->left / WORTHLESS_LEFT, 0.0f, 1.0f);
+    seat->usual_left = emg_clampf(
+        seat->usual_left * (discharge->left > seat->usual_left ? LEFT_PACE : 1.0f / LEFT_PACE),
+        1e-3f, 1.0f);
     if (emg_fits_well(discharge))
         seat->latest = time;
     if (discharge->confidence < LOGGED_CONFIDENCE)
         return;
-    const int side =
-        shop->roster->templates_change ? emg_learn(shop, scene, discharge, !unit->suspicion) : 0;
+    const int side = shop->roster->templates_change
+                         ? emg_learn(shop, scene, discharge, is_form ? unit->suspicion : 0)
+                         : 0;
     if (!is_form)
         return;
     unit->log.count = (uint8_t)emg_unit_times(unit, scene).count;

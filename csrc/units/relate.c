@@ -2,7 +2,7 @@
 
 /* Chance is taken from the rates within this reach, so that pauses and ramps do not mislead. */
 #define CONTEXT_S 0.3f
-#define CONTEXT_INTERVALS 8.0f
+#define CONTEXT_INTERVALS 6.0f
 /* A unit does not fire again within this share of its usual interval, nor need it wait longer than
  * this. Nearer still, two discharges are one potential found twice. */
 #define CLASH_SHARE 0.6f
@@ -11,7 +11,8 @@
 /* Two parts of one train still clash at this share of chance, through wrong discharges. */
 #define CLASH_WITHIN_UNIT 0.2f
 /* A handover after this gap is twice as likely within one unit as between two. */
-#define HANDOVER_S 2.0f
+#define HANDOVER_S 6.0f
+#define MOST_TIMING_ODDS 12.0f
 #define PROMPT_HANDOVER_S 0.1f
 #define LEAST_IN_RELAY 4
 #define TAKING_TURNS 0.8f
@@ -29,6 +30,9 @@
 #define COST_OF_GAIN 3.0f
 #define EQUAL_SHAPES 3.0f
 #define EQUAL_WITHIN 0.01f
+/* Faint potentials are smooth, and all much alike. At this energy a likeness counts half. */
+#define DISTINCT_ENERGY 900.0f
+#define COPY_NOISE 1.5f
 /* Copies differ by less than this share of their energy. */
 #define COPY_DIFFERENCE 0.03f
 
@@ -36,36 +40,45 @@ static float seconds_between(uint32_t from, uint32_t to, float period_s) {
     return (float)(int32_t)(to - from) * period_s;
 }
 
-/* What the two trains show when they are taken as one. */
+/* The geometric mean of the intervals up to `longest_s`, or that if there are none. */
+static float mean_interval_s(emg_times times, float period_s, float longest_s) {
+    float log_sum = 0.0f;
+    int count = 0;
+    for (int i = 1; i < times.count; i++) {
+        const emg_float_bits interval_s = {seconds_between(times.at[i - 1], times.at[i], period_s)};
+        /* A float's bits serve as its logarithm. */
+        if (emg_within(interval_s.value, COINCIDENT_S, longest_s))
+            log_sum += (float)interval_s.bits, count++;
+    }
+    return count ? (emg_float_bits){.bits = (int32_t)(log_sum / (float)count)}.value : longest_s;
+}
+
+/* The usual interval of the busier train, when it fires fast. */
+static float short_interval_s(emg_times first, emg_times second, float period_s) {
+    const emg_times busier = first.count < second.count ? second : first;
+    return mean_interval_s(busier, period_s, 1.2f * mean_interval_s(busier, period_s, CONTEXT_S));
+}
+
 typedef struct {
     int changes;      /* from one train to the other */
     float handover_s; /* the shortest gap at such a change */
-    float interval_s; /* a geometric mean that leaves out pauses */
 } succession;
 
-static succession interleave(emg_times first, emg_times second, float period_s, float pause_s) {
+static succession interleave(emg_times first, emg_times second, float period_s) {
     succession seen = {.handover_s = 1e9f};
-    float log_sum = 0.0f;
-    int intervals = 0;
     bool was_second = false;
     uint32_t last = 0;
     for (int a = 0, b = 0; a < first.count || b < second.count;) {
         const bool is_second =
             a == first.count || (b < second.count && (int32_t)(second.at[b] - first.at[a]) < 0);
         const uint32_t time = is_second ? second.at[b++] : first.at[a++];
-        const float gap_s = seconds_between(last, time, period_s);
         if (a + b > 1 && is_second != was_second) {
             seen.changes++;
-            seen.handover_s = emg_minf(seen.handover_s, gap_s);
+            seen.handover_s = emg_minf(seen.handover_s, seconds_between(last, time, period_s));
         }
-        /* A float's bits serve as its logarithm. */
-        if (a + b > 1 && emg_within(gap_s, COINCIDENT_S, pause_s))
-            log_sum += (float)(emg_float_bits){gap_s}.bits, intervals++;
         was_second = is_second;
         last = time;
     }
-    seen.interval_s =
-        intervals ? (emg_float_bits){.bits = (int32_t)(log_sum / (float)intervals)}.value : pause_s;
     return seen;
 }
 
@@ -73,6 +86,9 @@ static succession interleave(emg_times first, emg_times second, float period_s, 
  * units do that happen to stay out of phase. */
 static float with_succession(float odds, succession seen, int first_count, int second_count) {
     const int fewer = emg_min(first_count, second_count);
+    /* Two regular trains may keep out of each other's way for seconds, so that proves only so much.
+     */
+    odds = odds > 0.0f ? odds / (1.0f + odds / MOST_TIMING_ODDS) : odds;
     if (fewer < LEAST_IN_RELAY)
         return odds;
     if ((float)seen.changes > TAKING_TURNS * (float)(first_count + second_count))
@@ -106,13 +122,10 @@ static int clashes_beyond_doublets(clash_count count) {
 
 static emg_relation relate_times(emg_times first, emg_times second, float rate_hz, bool are_alike) {
     const float period_s = 1.0f / rate_hz;
-    succession seen = interleave(first, second, period_s, CONTEXT_S);
-    if (CLASH_SHARE * seen.interval_s < LONGEST_CLASH_S)
-        seen = interleave(first, second, period_s, 4.0f * seen.interval_s);
+    const float interval_s = short_interval_s(first, second, period_s);
     const float clash_s =
-        emg_clampf(CLASH_SHARE * seen.interval_s, 2.0f * COINCIDENT_S, LONGEST_CLASH_S);
-    const float context_s =
-        emg_clampf(CONTEXT_INTERVALS * seen.interval_s, LONGEST_CLASH_S, CONTEXT_S);
+        emg_clampf(CLASH_SHARE * interval_s, 2.0f * COINCIDENT_S, LONGEST_CLASH_S);
+    const float context_s = emg_clampf(CONTEXT_INTERVALS * interval_s, LONGEST_CLASH_S, CONTEXT_S);
     const int32_t context = (int32_t)(context_s * rate_hz),
                   near = (int32_t)(LONGEST_CLASH_S * rate_hz);
     uint8_t lags[LAG_BINS + 1] = {0};
@@ -148,7 +161,7 @@ static emg_relation relate_times(emg_times first, emg_times second, float rate_h
     relation.odds =
         with_succession((float)clashes_beyond_doublets(clashes) * emg_logf(CLASH_WITHIN_UNIT) +
                             (1.0f - CLASH_WITHIN_UNIT) * relation.chance,
-                        seen, first.count, second.count);
+                        interleave(first, second, period_s), first.count, second.count);
     const int fewest = 1 + (int)emg_maxf(LOCKED_SHARE * (float)emg_max(second_met, first_met),
                                          (float)pairs * (3.0f / LAG_BINS / LOCKED_BY_CHANCE));
     if (3 * fullest >= fewest)
@@ -164,8 +177,10 @@ static float shape_odds(const emg_likeness *shapes) {
     const float unlikeness = emg_maxf(1.0f - shapes->fit.product / emg_sqrtf(own * other), 0.0f);
     const float growth = 0.5f * emg_logf(emg_clampf(own / other, 1e-6f, 1e6f));
     const float difference = unlikeness + 0.5f * growth * growth;
-    return LIKE_SHAPES - COST_OF_UNLIKENESS * unlikeness - COST_OF_GAIN * growth * growth +
-           EQUAL_SHAPES * emg_maxf(1.0f - difference / EQUAL_WITHIN, 0.0f);
+    const float likeness =
+        LIKE_SHAPES + EQUAL_SHAPES * emg_maxf(1.0f - difference / EQUAL_WITHIN, 0.0f);
+    return likeness * other / (other + DISTINCT_ENERGY * shapes->noise_variance) -
+           COST_OF_UNLIKENESS * unlikeness - COST_OF_GAIN * growth * growth;
 }
 
 emg_relation emg_relate(emg_times first, emg_times second, const emg_likeness *shapes,
@@ -176,7 +191,8 @@ emg_relation emg_relate(emg_times first, emg_times second, const emg_likeness *s
     /* The same potential again, a little later, is a double discharge and no part. */
     if (by_shape >= 0.0f && emg_absf(relation.lag) > COINCIDENT_S * rate_hz)
         relation.locked = 0;
-    relation.is_copy = shapes && emg_squared_distance(shapes->fit) <
-                                     COPY_DIFFERENCE * shapes->fit.energy + 2.0f * shapes->noise;
+    relation.is_copy =
+        shapes && emg_squared_distance(shapes->fit) <
+                      COPY_DIFFERENCE * shapes->fit.energy + COPY_NOISE * shapes->noise;
     return relation;
 }

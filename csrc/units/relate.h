@@ -11,10 +11,10 @@ typedef struct {
 } emg_times;
 
 /* What is known of two potentials' shapes. `noise` is the energy that chance adds to their
- * difference. */
+ * difference, and `noise_variance` that of one sample. */
 typedef struct {
     emg_alignment fit;
-    float noise;
+    float noise, noise_variance;
 } emg_likeness;
 
 typedef struct {

@@ -8,11 +8,13 @@
 #define MOST_REVIEWS 20
 /* The odds on which two become one. A merger of ids cannot be undone, and each pair is tried again
  * and again; any other is mended by a split. */
-#define PROOF 4.0f
-#define LIKELY 1.5f
+#define PROOF 4.5f
+#define LIKELY 2.5f
 #define DISPROOF -8.0f
 #define LEAST_LOCKED_TO_JOIN 6
-#define WHOLLY_LOCKED 0.6f
+#define WHOLLY_LOCKED 0.45f
+#define SPLIT_REVIEWS 2
+#define SPARE_CONFIDENCE 0.8f
 
 static bool is_due(const emg_roster *roster, int index) {
     const emg_unit *unit = emg_unit_at(roster, index);
@@ -69,8 +71,10 @@ static emg_likeness compare_shapes(const emg_workshop *shop, const emg_scene *sc
         const emg_alignment fit =
             emg_stretch_align(scene->window, shop->stretch, theirs.waveform, channels);
         if (nearest.noise < 0.0f || emg_squared_distance(fit) < emg_squared_distance(nearest.fit))
-            nearest = (emg_likeness){fit, emg_core_noise(scene->window, channels) * 0.5f *
-                                              (1.0f / own.lessons + 1.0f / theirs.lessons)};
+            nearest = (emg_likeness){fit,
+                                     emg_core_noise(scene->window, channels) * 0.5f *
+                                         (1.0f / own.lessons + 1.0f / theirs.lessons),
+                                     emg_noise_variance(scene->window)};
     }
     return nearest;
 }
@@ -83,24 +87,32 @@ static void meet(emg_review *review, const emg_workshop *shop, const emg_scene *
     const emg_relation relation =
         emg_relate(emg_unit_times(other, scene), emg_unit_times(subject, scene), &shapes,
                    scene->geometry->rate_hz);
-    const emg_kin kin = {index, relation, shapes.fit.position, false};
-    if (relation.locked) {
-        /* The smaller's own review finds a lock, once the larger is seated. */
-        if (relation.locked >= LEAST_LOCKED_TO_JOIN && relation.locked_of_second > WHOLLY_LOCKED &&
-            other->forms && shapes.fit.stretch_energy < shapes.fit.energy) {
-            review->kin = kin;
-            review->kin.is_part = true;
-            review->unmet = 0;
-        }
-    } else if (relation.odds < DISPROOF && subject->forms) {
+    const bool is_smaller = shapes.fit.stretch_energy < shapes.fit.energy;
+    const bool is_unproven = !emg_has(roster->named, review->subject);
+    emg_kin kin = {index, relation, shapes.fit.position, relation.locked > 0};
+    if (kin.is_part) {
+        /* A smaller unit that is locked to a larger one fits its lobes, and cannot own it unless
+         * the larger has no rhythm of its own. */
+        if (other->forms && relation.locked >= LEAST_LOCKED_TO_JOIN &&
+            relation.locked_of_second > WHOLLY_LOCKED &&
+            (is_smaller ||
+             (relation.locked_of_first < WHOLLY_LOCKED && subject->record.rhythm < 0.0f)))
+            review->kin = kin, review->unmet = 0;
+        return;
+    }
+    if (relation.odds < DISPROOF && subject->forms) {
         subject->distinct |= emg_only(index);
         other->distinct |= emg_only(review->subject);
-    } else if (((relation.odds > (are_named ? PROOF : LIKELY) &&
-                 !emg_has(subject->distinct, index)) ||
-                (relation.is_copy && !subject->forms)) &&
-               (review->kin.unit < 0 || relation.odds > review->kin.relation.odds)) {
-        review->kin = kin;
     }
+    const bool is_same =
+        !emg_has(subject->distinct, index) && relation.odds > (are_named ? PROOF : LIKELY);
+    /* A copy only shares out another's discharges, unless it has just been split from it. */
+    const bool is_spare = relation.is_copy && is_unproven &&
+                          (!subject->forms || (subject->reviews > SPLIT_REVIEWS &&
+                                               subject->record.confidence < SPARE_CONFIDENCE));
+    if ((is_same || is_spare) &&
+        (review->kin.unit < 0 || relation.odds > review->kin.relation.odds))
+        review->kin = kin;
 }
 
 static void seat_subject(emg_review *review, const emg_workshop *shop, const emg_scene *scene) {
@@ -146,9 +158,12 @@ static bool meet_next(emg_review *review, const emg_workshop *shop, const emg_sc
         return false;
     const int other = emg_first(review->unmet);
     review->unmet &= review->unmet - 1;
-    /* Two ids that have clashed stay two. */
-    if (!(emg_has(roster->named, review->subject) && emg_has(roster->named, other) &&
-          emg_has(emg_unit_at(roster, review->subject)->distinct, other)))
+    /* Of two ids that have clashed only a lock is left to find, and the smaller's review finds it.
+     */
+    const emg_unit *subject = emg_unit_at(roster, review->subject);
+    if (!emg_has(roster->named, review->subject) || !emg_has(subject->distinct, other) ||
+        subject->record.size < emg_unit_at(roster, other)->record.size ||
+        subject->record.rhythm < 0.0f)
         meet(review, shop, scene, other);
     return true;
 }

@@ -4,8 +4,11 @@
 
 /* Units that may be asleep while every slot is held by another. */
 #define SLEEPERS 16
+#define FIRST_LEFT 0.04f
 /* Until a unit is announced its timing must tell for itself, so its law expects no rhythm. */
-static const emg_habit NO_HABIT = {0.1f, 1.0f, 0.003f, 0.08f};
+#define UNPROVEN_T0_S 0.1f
+#define UNPROVEN_BETA 1.0f
+#define FIRST_AMPLITUDE_SD 0.08f
 
 int emg_most_named(const emg_geometry *geometry) {
     return emg_min(geometry->slots + SLEEPERS,
@@ -73,7 +76,9 @@ int emg_unit_add(const emg_workshop *shop, const emg_scene *scene) {
         return -1;
     const int index = emg_first(~roster->present);
     roster->present |= emg_only(index);
-    *emg_unit_at(roster, index) = (emg_unit){.habit = NO_HABIT, .latest = emg_now(scene->window)};
+    *emg_unit_at(roster, index) =
+        (emg_unit){.habit = {UNPROVEN_T0_S, UNPROVEN_BETA, 0.003f, FIRST_AMPLITUDE_SD},
+                   .latest = emg_now(scene->window)};
     return index;
 }
 
@@ -138,8 +143,10 @@ static void join_unit(const emg_workshop *shop, const emg_scene *scene, int slot
 void emg_seat_take(const emg_workshop *shop, const emg_scene *scene, int slot, int index,
                    const emg_wave *waveform, const float *part_lag) {
     const emg_unit *unit = emg_unit_at(shop->roster, index);
-    *emg_seat_in(shop->roster, slot) = (emg_seat){
-        .latest = emg_now(scene->window), .worth = unit->worth, .lessons = unit->lessons};
+    *emg_seat_in(shop->roster, slot) = (emg_seat){.latest = emg_now(scene->window),
+                                                  .usual_left = FIRST_LEFT,
+                                                  .worth = unit->worth,
+                                                  .lessons = unit->lessons};
     emg_match_edit(shop->matcher, slot)->amplitude_sd =
         emg_unit_habit(shop->roster, shop->trains, shop->matcher, index).amplitude_sd;
     memcpy(emg_learned(shop->roster, slot), waveform, shop->roster->waveform_bytes);

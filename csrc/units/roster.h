@@ -12,6 +12,8 @@
 #include "relate.h"
 
 #define EMG_LOG_LENGTH 32
+/* After a clash, a unit is under suspicion for this many discharges. */
+#define EMG_SUSPECT_DISCHARGES 5
 
 /* A unit's last believed discharges, oldest first. */
 typedef struct {
@@ -43,14 +45,15 @@ typedef struct {
 } emg_unit;
 
 typedef struct {
-    int64_t latest;  /* when it last fitted well, or else was seated */
-    float worth;     /* the energy that it explains in a second of contraction */
-    float earned;    /* since that was last renewed */
-    float lessons;   /* potentials behind its waveform, up to a limit */
-    float drift;     /* how alike successive errors have been, up to 1 */
-    float unapplied; /* learning that the matcher's template has yet to take */
-    float scatter;   /* the usual norm of its errors */
-    uint16_t age;    /* in renewals of its worth, up to a limit */
+    int64_t latest;   /* when it last fitted well, or else was seated */
+    float worth;      /* the energy that it explains in a second of contraction */
+    float earned;     /* since that was last renewed */
+    float lessons;    /* potentials behind its waveform, up to a limit */
+    float drift;      /* how alike successive errors have been, up to 1 */
+    float unapplied;  /* learning that the matcher's template has yet to take */
+    float usual_left; /* a running median of what its discharges leave */
+    float scatter;    /* the usual norm of its errors */
+    uint16_t age;     /* in renewals of its worth, up to a limit */
     uint8_t unit;
 } emg_seat;
 
@@ -177,7 +180,7 @@ EMG_PRIVATE void emg_unit_restart(emg_unit *unit);
 EMG_PRIVATE void emg_template_install(const emg_workshop *shop, const emg_scene *scene, int slot);
 /* Returns the discharge's side: where along its slot's axis it lies. */
 EMG_PRIVATE int emg_learn(const emg_workshop *shop, const emg_scene *scene,
-                          const emg_pending *discharge, bool follows_closely);
+                          const emg_pending *discharge, int suspicion);
 /* Whether none of the slots has a pending discharge, from the `first` on. One must be lifted with
  * the very template that it was placed with. */
 EMG_PRIVATE bool emg_slots_are_idle(const emg_scene *scene, emg_set slots, int first);

@@ -4,7 +4,11 @@
 /* The decoder may have forced known units onto an unknown potential. So a discharge within this
  * many steps of a burst is put back if it leaves this share of its own energy. */
 #define FORCED_STEPS 3.0f
-#define DOUBTFUL_LEFT 0.2f
+#define DOUBTFUL_LEFT 0.25f
+#define DOUBTFUL_RATIO 5.0f
+#define LEAST_DOUBTFUL_LEFT 0.06f
+#define DOUBTFUL_NOISE 0.5f
+#define PLAIN_SHARE 0.3f
 #define MOST_RESTORED 5
 /* What a potential leaves when it varies is no new unit: a burst must have this share of the energy
  * of a discharge that fits within this many steps of it. */
@@ -18,17 +22,24 @@
 #define TALL_TO_WARN 5.0f
 #define WARNING_PAUSE_S 10.0f
 
-void emg_finder_note(emg_finder *finder, const emg_scene *scene, const emg_pending *discharge) {
+void emg_finder_note(emg_finder *finder, const emg_roster *roster, const emg_scene *scene,
+                     const emg_pending *discharge) {
     emg_store *store = &finder->store;
     store->fits[store->next_fit++ % EMG_RECENT_FITS] = (emg_recent_fit){
-        discharge->spike, (uint32_t)(scene->window->origin + discharge->spike.at), discharge->left};
+        discharge->spike, (uint32_t)(scene->window->origin + discharge->spike.at),
+        discharge->left >
+            emg_clampf(DOUBTFUL_RATIO * emg_seat_in(roster, discharge->spike.slot)->usual_left,
+                       LEAST_DOUBTFUL_LEFT, DOUBTFUL_LEFT) +
+                DOUBTFUL_NOISE *
+                    emg_core_noise(scene->window,
+                                   emg_template_of(scene, discharge->spike.slot)->channels) /
+                    emg_template_of(scene, discharge->spike.slot)->energy};
 }
 
-/* Returns the energy of the discharges beside the burst that were left in place. */
-static float restore_doubtful(const emg_store *store, const emg_scene *scene,
-                              emg_stretch *stretch) {
+/* Returns how many there were. Adds to `beside` the energy of those near the burst that stay. */
+static int restore_doubtful(const emg_store *store, const emg_scene *scene, emg_stretch *stretch,
+                            float *beside) {
     const int step = scene->geometry->step;
-    float beside = 0.0f;
     int restored = 0;
     for (const emg_recent_fit *fit = store->fits; fit < store->fits + EMG_RECENT_FITS; fit++) {
         const int32_t lag = (int32_t)(fit->time - stretch->time - EMG_STRETCH_CENTRE);
@@ -36,15 +47,15 @@ static float restore_doubtful(const emg_store *store, const emg_scene *scene,
         if (distance > FORCED_STEPS || !emg_has(scene->matcher->seated, fit->spike.slot))
             continue;
         const emg_template *template = emg_template_of(scene, fit->spike.slot);
-        if (fit->left > DOUBTFUL_LEFT && restored++ < MOST_RESTORED)
+        if (fit->is_doubtful && restored++ < MOST_RESTORED)
             emg_stretch_restore(scene->window, template, &fit->spike, lag, stretch);
         else if (distance < BESIDE_STEPS)
-            beside += template->energy;
+            *beside += template->energy;
     }
     emg_pay(scene->budget, (emg_price_capture(emg_min(restored, MOST_RESTORED)) -
                             emg_price_capture(MOST_RESTORED)) *
                                scene->geometry->channels);
-    return beside;
+    return restored;
 }
 
 static void warn_of_tall(emg_finder *finder, const emg_scene *scene, float energy,
@@ -71,12 +82,23 @@ const emg_stretch *emg_finder_watch(emg_finder *finder, const emg_scene *scene,
         return NULL;
     emg_stretch *stretch = emg_sighting(store, store->count);
     emg_stretch_from_window(scene->window, centre, stretch);
-    const float beside = restore_doubtful(store, scene, stretch);
+    float beside = 0.0f;
+    const int restored = restore_doubtful(store, scene, stretch, &beside);
     emg_stretch_prepare(scene->window, stretch);
     const float energy = emg_stretch_energy(stretch, stretch->channels);
     if (energy < LEAST_BESIDE * beside)
         return NULL;
     store->count++;
     warn_of_tall(finder, scene, energy, events);
+    /* The known units may also have been rightly taken off it. */
+    const float left = emg_residual_energy(scene->window, stretch->channels,
+                                           centre - emg_core_length(scene->geometry) / 2,
+                                           emg_core_length(scene->geometry));
+    if (restored && store->count < EMG_SIGHTINGS && left > PLAIN_SHARE * energy &&
+        emg_afford(scene->budget, emg_price_capture(0) * scene->geometry->channels)) {
+        emg_stretch *plain = emg_sighting(store, store->count++);
+        emg_stretch_from_window(scene->window, centre, plain);
+        emg_stretch_prepare(scene->window, plain);
+    }
     return stretch;
 }
