@@ -60,6 +60,9 @@
 #include "effort/belief.c"
 #include "effort/effort.c"
 #include "effort/recent.c"
+#include "effort/switching.c"
+#include "effort/texture.c"
+#include "effort/trust.c"
 #include "effort/tuning.c"
 
 #include "decoder/control.c"

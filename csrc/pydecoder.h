@@ -94,8 +94,9 @@ typedef enum {
     EMG_STIMULATION_STARTED = 13, /* between these two, pulses are blanked without an event */
     EMG_STIMULATION_STOPPED = 14,
     EMG_MERGED_INTO = 15,
-    EMG_UNEXPLAINED = 16, /* like EMG_FIT_DECAYED, but the known units are still found */
-
+    EMG_UNEXPLAINED = 16,    /* like EMG_FIT_DECAYED, but the known units are still found */
+    EMG_EFFORT_DOUBTED = 17, /* effort is not valid from here; the event's `unit` is an emg_doubt */
+    EMG_EFFORT_RESTORED = 18,
     EMG_UNIT_SPLIT = 20,       /* it held two units; the other is admitted once it is proven */
     EMG_TALL_UNEXPLAINED = 21, /* tall potentials keep coming that no template explains */
     EMG_CHANNEL_DEAD = 22,     /* this and the next three set aside the channel in `unit` */
@@ -104,6 +105,15 @@ typedef enum {
     EMG_CHANNEL_DUPLICATE = 25,
     EMG_CHANNEL_RESTORED = 26
 } emg_event_kind;
+
+/* Why the muscle's units do not bear effort out. */
+typedef enum {
+    EMG_NO_DOUBT = 0,
+    EMG_DOUBT_NOISE = 1,        /* the signal is loud, and holds no potentials */
+    EMG_DOUBT_INTERFERENCE = 2, /* it holds something that is not like this muscle */
+    EMG_DOUBT_NO_UNITS = 3,     /* it could be muscle, but no unit is found in it */
+    EMG_DOUBT_GAIN = 4          /* the gain was switched; switch it back, or mark effort again */
+} emg_doubt;
 
 typedef enum { EMG_UNGRADED = 0, EMG_DOUBTFUL = 1, EMG_FAIR = 2, EMG_GOOD = 3 } emg_grade;
 

@@ -43,6 +43,15 @@ _NOTICE_TEXTS = {
     "overload": "the signal is too crowded for the work budget, so the search was cut short",
     "stimulation_started": "a train of stimulation pulses was recognised; decoding between them",
     "stimulation_stopped": "the train of stimulation pulses has stopped",
+    "noise": "effort is not valid: the signal is loud noise; check the leads and the ground, or "
+    "mark effort again if the gain was raised",
+    "interference": "effort is not valid: the signal is not like this muscle's; look for a motor, "
+    "a phone or irregular stimulation, and shield the leads or move them away",
+    "no_units": "effort is not valid: the muscle's units are not found in the signal; check for "
+    "a crackling lead, or mark effort again if the needle has moved",
+    "gain_switched": "effort is not valid: the amplifier's gain seems to have been switched; "
+    "switch it back, or mark effort again",
+    "effort_restored": "the muscle's units bear effort out again",
 }
 _MARK_FAILURES = {
     "no_contraction": "the muscle was at rest; hold a steady contraction for 2 s, then mark it",

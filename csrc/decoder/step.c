@@ -174,7 +174,7 @@ static void run_stages(emg_decoder *decoder) {
     pay_from_kept(scene.budget, EMG_PRICE_MONITOR * scene.geometry->channels);
     emg_monitor_step(&decoder->monitor, emg_window_of(decoder), &scene, &decoder->events);
     pay_from_kept(scene.budget, emg_effort_price(emg_effort_of(decoder), &scene));
-    emg_effort_step(emg_effort_of(decoder), &scene, decoder->monitor.fit_ok);
+    emg_effort_step(emg_effort_of(decoder), &scene, decoder->monitor.fit_ok, &decoder->events);
     emg_match_renew_table(emg_matcher_of(decoder), scene.spare_rows, scene.budget);
     count_overload(decoder);
     EMG_NOTE_PRICE(0);

@@ -4,10 +4,7 @@
 /* In noise, the mean logarithm of a step's power is about 1 / samples under the logarithm of the
  * mean. Potentials widen that gap, even in the strongest contraction. */
 #define NOISE_GAP 2.0f
-#define GLANCE_STEPS 20
-/* In the logarithm of power; the second for each glance. */
-#define SUDDEN_RISE 1.8f
-#define CALM_RISE 0.3f
+#define SETTLED_BLOCKS 8
 #define REST_FALL 0.5f
 #define REST_RISE 0.15f
 #define FLOOR_LEARNING 0.005f
@@ -17,7 +14,11 @@
 #define MOST_GAIN_LESSON 0.1f
 /* Bounding each lesson makes the gain follow most units, and not one that changes alone. */
 #define MOST_GAIN_ERROR 0.25f
-#define MOST_LOG_GAIN 4.0f
+/* When they all err the same way, the gain has jumped, and is followed faster. */
+#define TREND_LEARNING 0.005f
+#define SHARED_TREND 0.6f
+#define MOST_SHARED_ERROR 1.5f
+#define MOST_LOG_GAIN 5.0f
 /* A template of less energy than this also fits other units, and lags behind the gain. */
 #define TELLING_ENERGY 1000.0f
 
@@ -46,25 +47,14 @@ static void close_block(emg_activity *activity, int samples) {
     const float power = activity->block.power / REST_BLOCK_STEPS;
     const bool is_noise = is_featureless(&activity->block, samples);
     const bool is_loud = is_above_any_rest(activity, &activity->block);
-    activity->noisy_blocks = is_noise && is_loud ? emg_min(activity->noisy_blocks + 1, 2) : 0;
     if (is_noise && !is_loud && !activity->block_fired && power > LEAST_REST) {
         activity->rest +=
             (power < 0.9f * activity->rest ? REST_FALL : REST_RISE) * (power - activity->rest);
         activity->seen_rest = activity->rest, activity->seen_knee = activity->knee;
+        activity->rested_blocks += activity->rested_blocks < SETTLED_BLOCKS;
     }
     activity->block = (emg_look){0};
     activity->block_fired = false;
-}
-
-/* A glance errs too often to go by, unless the noise also came suddenly. */
-static void close_glance(emg_activity *activity, int samples) {
-    const emg_look *glance = &activity->glance;
-    const float log_power = glance->log_power / GLANCE_STEPS;
-    if (log_power > activity->calm_log_power + SUDDEN_RISE && is_above_any_rest(activity, glance) &&
-        is_featureless(glance, samples))
-        emg_activity_suspect_noise(activity);
-    activity->calm_log_power = emg_minf(log_power, activity->calm_log_power + CALM_RISE);
-    activity->glance = (emg_look){0};
 }
 
 /* A needle's gain leaves the noise as it is, and an amplifier's takes it along. Until the muscle
@@ -84,25 +74,29 @@ static int extend_look(emg_look *look, float power, float log_power) {
     return ++look->steps;
 }
 
-float emg_activity_step(emg_activity *activity, float power, int samples) {
-    const float log_power = emg_logf(power += 0.1f * LEAST_REST);
+float emg_activity_step(emg_activity *activity, float power, float log_power, int samples) {
     follow_floor(activity, power, samples);
     activity->unlearnt_steps =
         emg_minf(activity->unlearnt_steps + 1.0f, MOST_GAIN_LESSON * GAIN_MEMORY_STEPS);
     if (extend_look(&activity->block, power, log_power) == REST_BLOCK_STEPS)
         close_block(activity, samples);
-    if (extend_look(&activity->glance, power, log_power) == GLANCE_STEPS)
-        close_glance(activity, samples);
     return emg_activity_of(power - activity->rest, activity->knee);
 }
 
-void emg_activity_weigh(emg_activity *activity, float energy, float first_log_energy) {
-    const float error = emg_logf(energy) - first_log_energy - activity->log_gain;
+float emg_activity_seen_rest(const emg_activity *activity) {
+    return activity->rested_blocks < SETTLED_BLOCKS ? 0.0f : activity->rest / activity->knee;
+}
+
+void emg_activity_weigh(emg_activity *activity, float energy, float error) {
     const float share = energy / (energy + TELLING_ENERGY);
     const float steps = share * share * activity->unlearnt_steps;
     activity->unlearnt_steps -= steps;
+    activity->trend +=
+        TREND_LEARNING * steps * (emg_clampf(error, -1.0f, 1.0f) + 1e-9f - activity->trend);
+    const float most =
+        emg_absf(activity->trend) > SHARED_TREND ? MOST_SHARED_ERROR : MOST_GAIN_ERROR;
     activity->log_gain +=
-        steps / GAIN_MEMORY_STEPS * emg_clampf(error, -MOST_GAIN_ERROR, MOST_GAIN_ERROR);
+        steps / GAIN_MEMORY_STEPS * emg_clampf(most / MOST_GAIN_ERROR * error, -most, most);
     activity->log_gain = emg_clampf(activity->log_gain, -MOST_LOG_GAIN, MOST_LOG_GAIN);
     renew_knee(activity);
 }

@@ -22,10 +22,10 @@ typedef struct {
     float log_gain;             /* of power, since then */
     float knee;                 /* follows from the last two */
     float unlearnt_steps;       /* since the gain last had a lesson */
-    emg_look block, glance;     /* a long look and a short one */
+    float trend;                /* of the errors in the gain's recent lessons */
+    emg_look block;
+    int32_t rested_blocks; /* up to a limit */
     bool block_fired;
-    float calm_log_power; /* falls at once and rises slowly */
-    int32_t noisy_blocks; /* in a row, that were loud and yet held no potential */
 } emg_activity;
 
 EMG_PRIVATE void emg_activity_init(emg_activity *activity, float reference, float rest);
@@ -37,20 +37,13 @@ static inline float emg_activity_of(float power_above_rest, float knee) {
 }
 
 /* The activity of a clean step of `samples` samples. It also learns the power at rest. */
-EMG_PRIVATE float emg_activity_step(emg_activity *activity, float power, int samples);
+EMG_PRIVATE float emg_activity_step(emg_activity *activity, float power, float log_power,
+                                    int samples);
 
-/* Learns the gain from a potential of `energy`, whose unit had `first_log_energy` at first gain. */
-EMG_PRIVATE void emg_activity_weigh(emg_activity *activity, float energy, float first_log_energy);
+/* The power at rest over the knee, or 0 while that is only the model's guess. */
+EMG_PRIVATE float emg_activity_seen_rest(const emg_activity *activity);
 
-/* Takes the signal for noise until it has shown potentials or become quiet. */
-static inline void emg_activity_suspect_noise(emg_activity *activity) {
-    activity->noisy_blocks = 2;
-    activity->block = (emg_look){0};
-}
-
-/* Whether the signal is loud noise, as from a loose lead, which must not pass for effort. */
-static inline bool emg_activity_is_noise(const emg_activity *activity) {
-    return activity->noisy_blocks > 1;
-}
+/* Learns the gain from a potential of `energy`, whose logarithm is `error` above the expected. */
+EMG_PRIVATE void emg_activity_weigh(emg_activity *activity, float energy, float error);
 
 #endif

@@ -18,6 +18,7 @@
 #define MOST_GROWTH 1.1f
 /* The filter's expectation at rest stays under this. */
 #define DEAD_LEVEL 0.025f
+#define RESTING_LEVEL 0.1f
 /* The calibration's level is guessed to be this for a model without units. */
 #define USUAL_LEVEL 0.5f
 #define LEAST_CALIBRATION_LEVEL 0.02f
@@ -26,6 +27,9 @@
 #define DOUBT_STEPS 100
 #define MOST_LOST_STEPS 10
 #define LEAST_CLEAN_STEPS 15
+/* In the logarithm of energy. A potential of another size than expected vouches for no scale. */
+#define MOST_SIZE_ERROR 1.0f
+#define LEAST_POWER 1e-4f
 
 static float guess_level(const emg_model *model) {
     const int step = (int)model->template_length / 8;
@@ -45,8 +49,10 @@ static float guess_level(const emg_model *model) {
 void emg_effort_init(emg_effort_state *effort, const emg_model *model) {
     emg_belief_init(&effort->belief);
     emg_activity_init(&effort->activity, 1.0f, 1.0f);
-    if (model)
+    if (model) {
         emg_effort_set_scale(effort, (emg_effort_scale){guess_level(model), 1.0f, 1.0f});
+        emg_texture_init(&effort->texture, model);
+    }
     effort->visible = 1.0f;
     /* Ticks then end within each 10 ms of input, even behind the resampler. */
     effort->phase = 1;
@@ -75,20 +81,27 @@ emg_effort_scale emg_effort_get_scale(const emg_effort_state *effort) {
 }
 
 int emg_effort_mark(emg_effort_state *effort, const emg_matcher *matcher) {
-    emg_effort_scale scale = emg_effort_get_scale(effort);
-    const int status = emg_recent_level(&effort->recent, &scale.level);
+    float rest = effort->activity.rest, knee = effort->activity.knee, level;
+    /* The old scale's noise holds only if the signal is still as it was. */
+    if (effort->trust.doubt)
+        knee = EMG_ACTIVITY_KNEE * (rest = emg_recent_noise(&effort->recent));
+    const int status = emg_recent_level(&effort->recent, rest, knee, &level);
     if (status != EMG_OK)
         return status;
-    emg_effort_set_scale(effort, scale);
-    for (int slot = 0; slot < matcher->count; slot++)
-        if (effort->units[slot].known)
-            effort->units[slot].first_log_energy = emg_logf(emg_template_in(matcher, slot)->energy);
-    effort->value = effort->level / effort->calibration_level;
+    emg_effort_set_scale(effort,
+                         (emg_effort_scale){level - DEAD_LEVEL, emg_sqrtf(knee / EMG_ACTIVITY_KNEE),
+                                            emg_sqrtf(rest)});
+    EMG_FOR_EACH (slot, matcher->seated)
+        effort->units[slot].first_log_energy = emg_logf(emg_template_in(matcher, slot)->energy);
+    emg_texture_adopt(&effort->texture);
+    emg_trust_found(&effort->trust, matcher->seated);
+    effort->value = emg_minf(effort->value, 1.0f);
     return EMG_OK;
 }
 
 void emg_effort_forget(emg_effort_state *effort, int slot) {
     effort->units[slot].known = false;
+    effort->trust.founders &= ~emg_only(slot);
 }
 
 /* A unit that fills several slots is followed in the first. */
@@ -108,10 +121,21 @@ void emg_effort_note(emg_effort_state *effort, const emg_scene *scene,
     emg_tuning_fire(unit, (float)since_turn / EMG_TICK_STEPS, effort->evidence);
     effort->ticks[0].fired |= emg_only(slot);
     effort->activity.block_fired = true;
-    if (discharge->confidence > 0.8f && emg_effort_has_scale(effort))
-        emg_activity_weigh(&effort->activity,
-                           spike->gain * spike->gain * emg_template_of(scene, spike->slot)->energy,
-                           effort->units[spike->slot].first_log_energy);
+    if (!emg_effort_has_scale(effort))
+        return;
+    const emg_template *template = emg_template_of(scene, spike->slot);
+    const float energy = spike->gain * spike->gain * template->energy;
+    const float size_error =
+        emg_logf(energy) - effort->units[spike->slot].first_log_energy - effort->activity.log_gain;
+    if (discharge->confidence > 0.8f && !emg_effort_is_foreign(effort))
+        emg_activity_weigh(&effort->activity, energy, size_error);
+    const float samples = (float)(EMG_POTENTIAL_STEPS * scene->geometry->step);
+    const float power = energy / (samples * (float)emg_count(scene->health->live));
+    const float noise = samples * emg_noise_power(scene->window, template->channels);
+    if (emg_absf(size_error) < MOST_SIZE_ERROR)
+        emg_trust_hear(&effort->trust, &effort->texture,
+                       &(emg_testimony){slot, power / effort->activity.knee,
+                                        discharge->left + noise / template->energy, unit->rhythm});
 }
 
 static void add_activity(emg_tick *tick, float activity) {
@@ -119,34 +143,38 @@ static void add_activity(emg_tick *tick, float activity) {
     tick->steps++;
 }
 
-static void measure(emg_effort_state *effort, const emg_health *health, int samples) {
+/* Returns the step's code for emg_recent. */
+static uint8_t measure(emg_effort_state *effort, const emg_health *health, int samples) {
     emg_tick *tick = &effort->ticks[0];
     effort->doubt_steps -= effort->doubt_steps > 0;
     if (health->step_faults & (1 << EMG_ARTEFACT | 1 << EMG_CLIPPING))
         effort->doubt_steps = DOUBT_STEPS;
-    if (health->held_steps == EMG_KNOCK_STEPS)
-        emg_activity_suspect_noise(&effort->activity);
     if (health->step_faults) {
         tick->lost++;
-        return;
+        return EMG_UNTRUSTED;
     }
     tick->visible += health->verdict != EMG_SPOILT;
     /* The tail of a knock is too faint to blank, but it is no effort. */
     if (effort->doubt_steps >= DOUBT_STEPS / 2)
-        return;
+        return EMG_UNTRUSTED;
     /* A potential lasts a few steps, so those at the edges of a hole stand in for part of it. */
     if (health->verdict != EMG_CLEAN) {
         if (!effort->hole_steps)
             add_activity(tick, effort->last_activity);
         effort->hole_steps = emg_min(effort->hole_steps + 1, 2);
-        return;
+        return EMG_HIDDEN;
     }
-    effort->last_activity = emg_activity_step(&effort->activity, health->step_power, samples);
+    const float power = health->step_power + LEAST_POWER, log_power = emg_logf(power);
+    effort->last_activity = emg_activity_step(&effort->activity, power, log_power, samples);
+    emg_texture_step(&effort->texture, power, log_power, effort->last_activity, health->step_tone,
+                     effort->activity.rest, samples);
     tick->clean++;
     add_activity(tick, effort->last_activity);
     if (effort->hole_steps == 2)
         add_activity(tick, effort->last_activity);
     effort->hole_steps = 0;
+    return effort->texture.is_machine && effort->level > RESTING_LEVEL ? EMG_UNTRUSTED
+                                                                       : emg_recent_code(log_power);
 }
 
 static void hear_units(emg_effort_state *effort, const emg_scene *scene) {
@@ -179,7 +207,7 @@ static void draw_lesson(emg_effort_state *effort) {
         lost += effort->ticks[i].lost;
     }
     effort->lesson.visible = 0.0f;
-    if (steps < LEAST_CLEAN_STEPS || lost > MOST_LOST_STEPS ||
+    if (effort->trust.doubt || steps < LEAST_CLEAN_STEPS || lost > MOST_LOST_STEPS ||
         !(tick[middle].visible | tick[0].visible))
         return;
     const float level = sum / steps, error = tick->activity - level * (float)tick->steps;
@@ -215,11 +243,6 @@ static float weigh_tick(emg_effort_state *effort) {
                              steps < 1.0f ? 0.0f : share, effort->evidence);
 }
 
-static bool is_trusted(const emg_effort_state *effort, const emg_health *health) {
-    return effort->enough_signal && !effort->doubt_steps && !health->fault &&
-           !emg_activity_is_noise(&effort->activity);
-}
-
 static void close_tick(emg_effort_state *effort, const emg_scene *scene, bool fit_ok) {
     const emg_geometry *geometry = scene->geometry;
     const float weight = fit_ok ? DISCHARGE_WEIGHT * effort->visible : 0.0f;
@@ -234,7 +257,12 @@ static void close_tick(emg_effort_state *effort, const emg_scene *scene, bool fi
     effort->lagged[0] += pull * (effort->value + 1e-9f - effort->lagged[0]);
     effort->lagged[1] += pull * (effort->lagged[0] - effort->lagged[1]);
     judge_signal(effort);
-    emg_recent_add(&effort->recent, effort->level, is_trusted(effort, scene->health));
+    /* A blanked signal says nothing either way. */
+    if (emg_effort_has_scale(effort) && effort->enough_signal &&
+        effort->doubt_steps < DOUBT_STEPS / 2)
+        emg_trust_tick(
+            &effort->trust, &effort->texture,
+            &(emg_claim){effort->value, effort->level, effort->visible, &effort->activity});
     draw_lesson(effort);
     memset(effort->evidence, 0, sizeof effort->evidence);
     memmove(effort->ticks + 1, effort->ticks, sizeof effort->ticks - sizeof(emg_tick));
@@ -247,10 +275,14 @@ int emg_effort_price(const emg_effort_state *effort, const emg_scene *scene) {
            (effort->phase < PREDICTING_PHASE ? turns * EMG_PRICE_TUNING : EMG_PRICE_BELIEF);
 }
 
-void emg_effort_step(emg_effort_state *effort, const emg_scene *scene, bool fit_ok) {
+void emg_effort_step(emg_effort_state *effort, const emg_scene *scene, bool fit_ok,
+                     emg_events *events) {
     if (scene->health->flushing)
         return;
-    measure(effort, scene->health, scene->geometry->step);
+    if (!effort->has_started)
+        emg_trust_found(&effort->trust, scene->matcher->seated);
+    effort->has_started = true;
+    emg_recent_add(&effort->recent, measure(effort, scene->health, scene->geometry->step));
     if (effort->phase < PREDICTING_PHASE)
         hear_units(effort, scene);
     else if (effort->phase == PREDICTING_PHASE)
@@ -258,10 +290,15 @@ void emg_effort_step(emg_effort_state *effort, const emg_scene *scene, bool fit_
     else
         close_tick(effort, scene, fit_ok);
     effort->phase = effort->phase == UPDATING_PHASE ? 0 : effort->phase + 1;
+    const uint8_t doubt = effort->trust.doubt;
+    if (doubt != effort->announced_doubt)
+        emg_report(events, doubt ? EMG_EFFORT_DOUBTED : EMG_EFFORT_RESTORED, 0.0f)->unit = doubt;
+    effort->announced_doubt = doubt;
 }
 
 bool emg_effort_is_valid(const emg_effort_state *effort, const emg_health *health) {
-    return emg_effort_has_scale(effort) && is_trusted(effort, health);
+    return emg_effort_has_scale(effort) && effort->enough_signal && !effort->doubt_steps &&
+           !health->fault && !effort->trust.doubt;
 }
 
 float emg_effort_force(const emg_effort_state *effort) {

@@ -6,6 +6,7 @@
 #include "activity.h"
 #include "belief.h"
 #include "recent.h"
+#include "trust.h"
 #include "tuning.h"
 
 /* Ticks that are kept. Those on both sides of the middle one tell what its level was. */
@@ -25,6 +26,8 @@ typedef struct {
     emg_belief belief;
     emg_tick ticks[EMG_EFFORT_HISTORY]; /* newest first */
     emg_recent recent;
+    emg_texture texture;
+    emg_trust trust;
     emg_lesson lesson;
     float evidence[EMG_KNOTS]; /* of this tick's discharges and silences, in nats */
     float visible;             /* the recent share of steps */
@@ -32,7 +35,8 @@ typedef struct {
     int32_t doubt_steps;       /* left before a disturbance is over */
     int32_t hole_steps;        /* since the last clean one, up to 2 */
     float last_activity;
-    bool enough_signal;
+    bool enough_signal, has_started;
+    uint8_t announced_doubt;
     float calibration_level, calibration_rest; /* the latter as a share of the knee */
     float level, value;                        /* of activity, and that as an effort */
     emg_force_map force_map;
@@ -49,6 +53,16 @@ EMG_PRIVATE void emg_effort_init(emg_effort_state *effort, const emg_model *mode
 
 static inline bool emg_effort_has_scale(const emg_effort_state *effort) {
     return effort->calibration_level > 0.0f;
+}
+
+/* Whether the signal holds something that is not muscle, from which nothing must be learnt. */
+static inline bool emg_effort_is_foreign(const emg_effort_state *effort) {
+    return effort->trust.doubt && emg_texture_is_suspect(&effort->texture);
+}
+
+/* Whether a slot's template must stay as it is, so as not to take the shape of interference. */
+static inline bool emg_effort_guards(const emg_effort_state *effort, int slot) {
+    return emg_has(effort->trust.founders, slot) && emg_trust_is_low(&effort->trust);
 }
 
 /* As emg_mark_effort. */
@@ -68,7 +82,8 @@ EMG_PRIVATE void emg_effort_note(emg_effort_state *effort, const emg_scene *scen
 EMG_PRIVATE int emg_effort_price(const emg_effort_state *effort, const emg_scene *scene);
 
 /* Discharges count only while `fit_ok`. */
-EMG_PRIVATE void emg_effort_step(emg_effort_state *effort, const emg_scene *scene, bool fit_ok);
+EMG_PRIVATE void emg_effort_step(emg_effort_state *effort, const emg_scene *scene, bool fit_ok,
+                                 emg_events *events);
 
 EMG_PRIVATE bool emg_effort_is_valid(const emg_effort_state *effort, const emg_health *health);
 EMG_PRIVATE float emg_effort_force(const emg_effort_state *effort);

@@ -18,6 +18,11 @@
 #define HAZARD_PEAK 3.4f
 #define PEAK_INTERVALS 1.25f
 #define PEAK_WIDTH 0.62f
+/* A timely discharge starts a train, or has an interval within this ratio of the one before. */
+#define IN_STEP 1.6f
+#define PAUSE_TICKS 50.0f
+#define SHORTEST_INTERVAL 2.0f
+#define RHYTHM_LEARNING 0.2f
 
 static void find_hazards(const emg_tuning *unit, float ticks, float *restrict hazards) {
     if (ticks > RESTING_TICKS) {
@@ -42,7 +47,8 @@ void emg_tuning_start(emg_tuning *unit, float first_log_energy) {
     for (int knot = 0; knot < EMG_KNOTS; knot++)
         unit->rate[knot] = FIRST_RATE, unit->lessons[knot] = FIRST_LESSONS;
     unit->first_log_energy = first_log_energy;
-    unit->silent_ticks = RESTING_TICKS;
+    unit->silent_ticks = unit->last_interval = 2.0f * PAUSE_TICKS;
+    unit->rhythm = 1.0f;
     unit->known = true;
 }
 
@@ -72,5 +78,10 @@ void emg_tuning_fire(emg_tuning *unit, float ticks_since_wait, float evidence[EM
     find_hazards(unit, unit->silent_ticks + ticks_since_wait, hazards);
     for (int knot = 0; knot < EMG_KNOTS; knot++)
         evidence[knot] += emg_logf(hazards[knot]);
-    unit->silent_ticks = -ticks_since_wait;
+    const float interval = unit->silent_ticks + ticks_since_wait, last = unit->last_interval;
+    const bool is_in_step = interval < IN_STEP * last && last < IN_STEP * interval;
+    unit->silent_ticks = -ticks_since_wait, unit->last_interval = interval;
+    const bool is_timely = interval > SHORTEST_INTERVAL &&
+                           (is_in_step || interval > PAUSE_TICKS || last > PAUSE_TICKS);
+    unit->rhythm += RHYTHM_LEARNING * ((float)is_timely + 1e-9f - unit->rhythm);
 }

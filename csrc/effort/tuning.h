@@ -13,6 +13,8 @@ typedef struct {
     float lessons[EMG_KNOTS]; /* behind each rate */
     float first_log_energy;   /* of its template, at the needle's first gain */
     float silent_ticks;       /* as of its last wait */
+    float last_interval;      /* in ticks */
+    float rhythm;             /* the share of its last few discharges that were timely */
     bool known;
 } emg_tuning;
 

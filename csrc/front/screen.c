@@ -8,6 +8,7 @@
 /* A contraction also grows loud, but more slowly, so loudness is judged against a level that moves
  * by this factor in a step. It stands still for an artefact, unless that outlasts any knock. */
 #define USUAL_CHANGE 1.02f
+#define USUAL_LEAP 1.4f
 /* By this much it rose before a knock was known for one. */
 #define USUAL_MISLED 1.9f
 /* Brief artefacts that keep coming at a motor unit's pace, and are no train of pulses, are taken
@@ -76,7 +77,8 @@ static void watch_loudness(const emg_intake *intake, emg_channel *channel,
     screen->held_steps =
         screen->artefact_hold ? emg_min(screen->held_steps + 1, EMG_KNOCK_STEPS) : 0;
     if (screen->held_steps % EMG_KNOCK_STEPS == 0 && health->verdict == EMG_CLEAN) {
-        const float change = power > screen->usual_power ? USUAL_CHANGE : 1.0f / USUAL_CHANGE;
+        const float rise = screen->held_steps ? USUAL_LEAP : USUAL_CHANGE;
+        const float change = power > screen->usual_power ? rise : 1.0f / USUAL_CHANGE;
         screen->usual_power = emg_maxf(change * screen->usual_power, 1.0f);
     }
 }
@@ -152,8 +154,9 @@ void emg_screen_step(emg_intake *intake, const emg_screening *known, emg_events 
     const int step = intake->geometry.step;
     const float least_level =
         emg_maxf(EMG_LEAST_ARTEFACT, EMG_ARTEFACT_PEAKS * known->tallest_template);
+    const emg_kernels *kernels = emg_kernels_for(intake->geometry.vector);
     emg_set suspect = 0, held = 0;
-    float power = 0.0f;
+    float power = 0.0f, likeness = 0.0f, norm = 1e-9f;
     health->now += step;
     health->verdict = (uint8_t)known->verdict;
     health->is_stimulated = known->is_stimulated;
@@ -170,6 +173,9 @@ void emg_screen_step(emg_intake *intake, const emg_screening *known, emg_events 
             energy > screen->artefact_level * screen->artefact_level)
             suspect |= emg_only(c);
         if (emg_has(health->live, c)) {
+            const float *last = channel->whitened + step, *before = last - emg_tone_lag(step);
+            likeness += kernels->dot(last, before, EMG_LOUD_SAMPLES);
+            norm += kernels->dot(last, last, EMG_LOUD_SAMPLES);
             power += energy / (float)step;
             if (channel->hum.is_rough && health->verdict == EMG_CLEAN)
                 health->verdict = EMG_TAINTED;
@@ -177,6 +183,7 @@ void emg_screen_step(emg_intake *intake, const emg_screening *known, emg_events 
         }
     }
     health->step_power = power / (float)emg_count(health->live);
+    health->step_tone = emg_clampf(likeness / norm, -2.0f, 2.0f);
     if (known->verdict == EMG_SPOILT && !(held & health->live) && !health->fault) {
         blank_spoilt_step(intake);
         return;

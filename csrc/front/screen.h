@@ -7,8 +7,8 @@
 
 /* Loudness is taken over this many samples. */
 #define EMG_LOUD_SAMPLES 8
-/* No knock lasts this long. */
-#define EMG_KNOCK_STEPS 600
+/* Loud signal is blanked for this long. Whether it is muscle is then for its units to say. */
+#define EMG_KNOCK_STEPS 120
 
 /* What a train of stimulation pulses, or the mains, has made of a step. */
 typedef enum {
@@ -43,7 +43,12 @@ typedef struct {
     /* Of the newest step: a bit for each kind of fault, an emg_verdict, and its mean square. */
     uint8_t step_faults, verdict;
     float step_power;
+    float step_tone; /* the likeness of its samples to those 0.2 ms before */
 } emg_health;
+
+static inline int emg_tone_lag(int step) {
+    return step > 6 ? 2 : 1;
+}
 
 /* What decoding has made of a channel a few steps ago. */
 typedef struct {

@@ -13,7 +13,7 @@ cdef extern from "pydecoder.h" nogil:
         EMG_MAX_UNITS, EMG_MAX_BEAM_WIDTH, EMG_BAD_MODEL
         EMG_FIXED_TEMPLATES, EMG_NO_NEW_UNITS, EMG_NO_OVERLAP_STAGE, EMG_PLAIN_KERNELS
         EMG_DISCHARGE, EMG_UNIT_ADMITTED, EMG_UNIT_RETIRED, EMG_UNIT_MERGED, EMG_MERGED_INTO
-        EMG_UNIT_SPLIT, EMG_CHANNEL_DEAD, EMG_CHANNEL_RESTORED
+        EMG_UNIT_SPLIT, EMG_CHANNEL_DEAD, EMG_CHANNEL_RESTORED, EMG_EFFORT_DOUBTED
     ctypedef struct emg_decoder
     ctypedef struct emg_unit_model:
         uint32_t id
@@ -83,11 +83,12 @@ _EVENT_KINDS = {
     1: "gap", 2: "flat", 3: "clipping", 4: "artefact", 5: "signal_ok", 6: "unit_admitted",
     7: "unit_retired", 8: "slots_full", 9: "fit_decayed", 10: "fit_restored", 11: "overload",
     12: "unit_merged", 13: "stimulation_started", 14: "stimulation_stopped", 15: "unit_merged",
-    16: "unexplained",
-
+    16: "unexplained", 17: "effort_doubted", 18: "effort_restored",
     20: "unit_split", 21: "tall_unexplained", 22: "channel_dead", 23: "channel_clipped",
     24: "channel_noisy", 25: "channel_duplicate", 26: "channel_restored",
 }
+# In the order of emg_doubt.
+_DOUBTS = (None, "noise", "interference", "no_units", "gain_switched")
 _INIT_ERRORS = {-1: "invalid configuration", -2: "invalid model", -3: "unusable memory"}
 _MARK_ERRORS = {-4: "no_contraction", -5: "too_little_signal"}
 
@@ -179,6 +180,8 @@ cdef class Decoder:
             self.notices.append((*head, self.merging_id, event.unit))
         elif EMG_CHANNEL_DEAD <= event.kind <= EMG_CHANNEL_RESTORED:
             self.notices.append((*head, None, None, event.unit))
+        elif event.kind == EMG_EFFORT_DOUBTED:
+            self.notices.append((head[0], _DOUBTS[event.unit], None, None))
         else:
             named = event.kind in (EMG_UNIT_ADMITTED, EMG_UNIT_RETIRED, EMG_UNIT_SPLIT)
             self.notices.append((*head, event.unit if named else None, None))
