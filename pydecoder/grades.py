@@ -1,4 +1,4 @@
-"""A unit's grade and the reason for it, by the rule in csrc/track/grades.c."""
+"""A unit's grade and the reason for it, by the rule in csrc/units/grades.c."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,7 @@ _FAULTS = (
     "few discharges",
     "irregular",
     "variable shape",
-    "as steady as a machine",
+    "as steady as a machine or a heart",
     "background, with chance timing",
 )
 

@@ -58,14 +58,15 @@ static inline int emg_price_cost(int samples) {
 #define EMG_PRICE_MAINS_CLOCK 1200
 #define EMG_PRICE_MAINS_CYCLE 3500
 /* Effort: in every step; then for each unit's turn, or for one half of the filter. */
-#define EMG_PRICE_ACTIVITY 800
+#define EMG_PRICE_ACTIVITY 1400
+#define EMG_PRICE_PORTRAIT 6000 /* of a slot, at the start */
 #define EMG_PRICE_TUNING 1200
-#define EMG_PRICE_BELIEF 9500
+#define EMG_PRICE_BELIEF 10400
 
 /* For each discharge. */
 
 #define EMG_PRICE_VERDICT 350
-#define EMG_PRICE_EVENT 2800
+#define EMG_PRICE_EVENT 3300
 #define EMG_PRICE_REPORT (EMG_PRICE_VERDICT + EMG_PRICE_EVENT)
 #define EMG_PRICE_LESSON 9200
 #define EMG_PRICE_RENEWAL 9600

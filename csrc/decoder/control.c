@@ -29,7 +29,11 @@ void emg_guess_effort(emg_decoder *decoder, const emg_model *model) {
 }
 
 int emg_mark_effort(emg_decoder *decoder) {
-    return emg_effort_mark(emg_effort_of(decoder), emg_matcher_of(decoder));
+    const int status = emg_effort_mark(emg_effort_of(decoder), emg_matcher_of(decoder));
+    const emg_roster *roster = emg_roster_of(decoder);
+    EMG_FOR_EACH (index, status == EMG_OK ? roster->named : 0)
+        emg_unit_at(roster, index)->is_founder = true;
+    return status;
 }
 
 void emg_get_effort_scale(const emg_decoder *decoder, emg_effort_scale *scale) {

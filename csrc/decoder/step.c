@@ -64,6 +64,12 @@ static void peel_off(emg_decoder *decoder, const emg_scene *scene) {
                   &emg_beam_of(decoder)->paths[0]);
 }
 
+static emg_standing standing_of(const emg_effort_state *effort) {
+    return emg_effort_is_foreign(effort)      ? EMG_FOREIGN
+           : emg_trust_is_low(&effort->trust) ? EMG_UNPROVEN
+                                              : EMG_BORNE_OUT;
+}
+
 static void report_and_learn(emg_decoder *decoder, const emg_scene *scene) {
     const int due = emg_due_count(scene);
     if (!due)
@@ -82,10 +88,11 @@ static void report_and_learn(emg_decoder *decoder, const emg_scene *scene) {
             event->unit = emg_unit_in(shop.roster, spike->slot)->id;
             event->amplitude = spike->gain;
             event->confidence = discharge->confidence;
-            emg_effort_note(emg_effort_of(decoder), scene, discharge);
+            emg_effort_note(emg_effort_of(decoder), scene, discharge,
+                            emg_unit_in(shop.roster, spike->slot)->is_founder);
             emg_slips_observe(emg_slips_of(decoder), scene, discharge);
         }
-        emg_unit_observe(&shop, scene, discharge);
+        emg_unit_observe(&shop, scene, discharge, standing_of(emg_effort_of(decoder)));
     }
     emg_pending_release(shop.trains, due, scene->window->origin);
 }

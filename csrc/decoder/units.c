@@ -119,6 +119,7 @@ int emg_enter_unit(emg_decoder *decoder, const emg_unit_model *model, int channe
     unit->habit = (emg_habit){model->t0_s, model->beta, model->refractory_s, model->amplitude_sd};
     unit->worth = worth_of_scratch(decoder);
     unit->lessons = MODEL_LESSONS;
+    unit->is_founder = true;
     unit->channel = (uint8_t)channel;
     memcpy(emg_kept(shop.roster, index), shop.waveform, shop.roster->waveform_bytes);
     const int slot = emg_free_slot(&shop, &scene, unit->worth, 0);

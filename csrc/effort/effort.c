@@ -49,10 +49,9 @@ static float guess_level(const emg_model *model) {
 void emg_effort_init(emg_effort_state *effort, const emg_model *model) {
     emg_belief_init(&effort->belief);
     emg_activity_init(&effort->activity, 1.0f, 1.0f);
-    if (model) {
+    emg_trust_init(&effort->trust);
+    if (model)
         emg_effort_set_scale(effort, (emg_effort_scale){guess_level(model), 1.0f, 1.0f});
-        emg_texture_init(&effort->texture, model);
-    }
     effort->visible = 1.0f;
     /* Ticks then end within each 10 ms of input, even behind the resampler. */
     effort->phase = 1;
@@ -94,14 +93,13 @@ int emg_effort_mark(emg_effort_state *effort, const emg_matcher *matcher) {
     EMG_FOR_EACH (slot, matcher->seated)
         effort->units[slot].first_log_energy = emg_logf(emg_template_in(matcher, slot)->energy);
     emg_texture_adopt(&effort->texture);
-    emg_trust_found(&effort->trust, matcher->seated);
+    emg_trust_init(&effort->trust);
     effort->value = emg_minf(effort->value, 1.0f);
     return EMG_OK;
 }
 
 void emg_effort_forget(emg_effort_state *effort, int slot) {
     effort->units[slot].known = false;
-    effort->trust.founders &= ~emg_only(slot);
 }
 
 /* A unit that fills several slots is followed in the first. */
@@ -109,8 +107,8 @@ static int first_form(const emg_scene *scene, int slot) {
     return emg_first(emg_forms(scene, slot) | emg_only(slot));
 }
 
-void emg_effort_note(emg_effort_state *effort, const emg_scene *scene,
-                     const emg_pending *discharge) {
+void emg_effort_note(emg_effort_state *effort, const emg_scene *scene, const emg_pending *discharge,
+                     bool is_founder) {
     const emg_spike *spike = &discharge->spike;
     const int slot = first_form(scene, spike->slot);
     emg_tuning *unit = &effort->units[slot];
@@ -135,7 +133,8 @@ void emg_effort_note(emg_effort_state *effort, const emg_scene *scene,
     if (emg_absf(size_error) < MOST_SIZE_ERROR)
         emg_trust_hear(&effort->trust, &effort->texture,
                        &(emg_testimony){slot, power / effort->activity.knee,
-                                        discharge->left + noise / template->energy, unit->rhythm});
+                                        discharge->left + noise / template->energy, unit->rhythm,
+                                        is_founder});
 }
 
 static void add_activity(emg_tick *tick, float activity) {
@@ -269,9 +268,23 @@ static void close_tick(emg_effort_state *effort, const emg_scene *scene, bool fi
     effort->ticks[0] = (emg_tick){0};
 }
 
+/* The model's units take their turns in the first steps. */
+static void portray_a_unit(emg_effort_state *effort, const emg_scene *scene) {
+    const int slot = effort->portrayed;
+    if (slot == scene->geometry->slots)
+        return;
+    effort->portrayed++;
+    if (emg_has(scene->matcher->seated, slot)) {
+        const emg_template *template = emg_template_of(scene, slot);
+        emg_texture_guess(&effort->texture, template->shapes[template->main].value,
+                          scene->geometry);
+    }
+}
+
 int emg_effort_price(const emg_effort_state *effort, const emg_scene *scene) {
     const int turns = (scene->geometry->slots + PREDICTING_PHASE - 1) / PREDICTING_PHASE;
     return EMG_PRICE_ACTIVITY +
+           (effort->portrayed < scene->geometry->slots ? EMG_PRICE_PORTRAIT : 0) +
            (effort->phase < PREDICTING_PHASE ? turns * EMG_PRICE_TUNING : EMG_PRICE_BELIEF);
 }
 
@@ -279,9 +292,7 @@ void emg_effort_step(emg_effort_state *effort, const emg_scene *scene, bool fit_
                      emg_events *events) {
     if (scene->health->flushing)
         return;
-    if (!effort->has_started)
-        emg_trust_found(&effort->trust, scene->matcher->seated);
-    effort->has_started = true;
+    portray_a_unit(effort, scene);
     emg_recent_add(&effort->recent, measure(effort, scene->health, scene->geometry->step));
     if (effort->phase < PREDICTING_PHASE)
         hear_units(effort, scene);

@@ -35,7 +35,8 @@ typedef struct {
     int32_t doubt_steps;       /* left before a disturbance is over */
     int32_t hole_steps;        /* since the last clean one, up to 2 */
     float last_activity;
-    bool enough_signal, has_started;
+    bool enough_signal;
+    int32_t portrayed; /* slots that the first guess at the muscle's look has taken in */
     uint8_t announced_doubt;
     float calibration_level, calibration_rest; /* the latter as a share of the knee */
     float level, value;                        /* of activity, and that as an effort */
@@ -60,11 +61,6 @@ static inline bool emg_effort_is_foreign(const emg_effort_state *effort) {
     return effort->trust.doubt && emg_texture_is_suspect(&effort->texture);
 }
 
-/* Whether a slot's template must stay as it is, so as not to take the shape of interference. */
-static inline bool emg_effort_guards(const emg_effort_state *effort, int slot) {
-    return emg_has(effort->trust.founders, slot) && emg_trust_is_low(&effort->trust);
-}
-
 /* As emg_mark_effort. */
 EMG_PRIVATE int emg_effort_mark(emg_effort_state *effort, const emg_matcher *matcher);
 
@@ -76,7 +72,7 @@ EMG_PRIVATE emg_effort_scale emg_effort_get_scale(const emg_effort_state *effort
 EMG_PRIVATE void emg_effort_forget(emg_effort_state *effort, int slot);
 
 EMG_PRIVATE void emg_effort_note(emg_effort_state *effort, const emg_scene *scene,
-                                 const emg_pending *discharge);
+                                 const emg_pending *discharge, bool is_founder);
 
 /* Of the next emg_effort_step. */
 EMG_PRIVATE int emg_effort_price(const emg_effort_state *effort, const emg_scene *scene);

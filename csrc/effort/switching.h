@@ -7,7 +7,8 @@
 
 typedef struct {
     float floor, gap, tone; /* as in emg_texture */
-    float fits;             /* the summed size of the founders that fit closely in a tick */
+    float log_knee;
+    float fits; /* the summed size of the founders that fit closely in a tick */
 } emg_outline;
 
 typedef struct {

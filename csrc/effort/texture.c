@@ -6,7 +6,7 @@
 #define LATELY_KEPT 0.9f
 #define RECENT_KEPT 0.98f
 #define OWN_KEPT 0.9997f
-#define GUESSED_LESSONS 10.0f
+#define GUESSED_LESSONS 0.1f /* for each unit of a potential's summed activity */
 #define MARKED_LESSONS 200.0f
 /* Each measure is strange from its first value on, and wholly so at its second. The gap of noise
  * also grows as steps have fewer samples. */
@@ -97,23 +97,21 @@ void emg_texture_step(emg_texture *texture, float power, float log_power, float 
         close_glance(texture, rest, samples);
 }
 
-/* Each potential is played alone in a glance of noise. */
-void emg_texture_init(emg_texture *texture, const emg_model *model) {
-    const int length = (int)model->template_length, step = length / 8, lag = emg_tone_lag(step);
-    for (const emg_unit_model *unit = model->units; unit < model->units + model->unit_count; unit++)
-        for (int first = 0; first < GLANCE_STEPS * step; first += step) {
-            float power = 1.0f, likeness = 0.0f;
-            for (int k = emg_max(first, lag); k < emg_min(first + step, length); k++) {
-                const float scaled = unit->waveform[k] / model->noise_sd / (float)step;
-                power += scaled * (unit->waveform[k] / model->noise_sd);
-                likeness += scaled * (unit->waveform[k - lag] / model->noise_sd);
-            }
-            emg_texture_step(texture, power, emg_logf(power),
-                             emg_activity_of(power - 1.0f, EMG_ACTIVITY_KNEE),
-                             emg_clampf(likeness / power, -2.0f, 2.0f), 1.0f, step);
-        }
-    *texture = (emg_texture){.own = texture->recent};
-    texture->own.weight = model->unit_count ? GUESSED_LESSONS : 0.0f;
+/* The potential is played alone in a glance of noise. */
+void emg_texture_guess(emg_texture *texture, const float *waveform, const emg_geometry *geometry) {
+    const int step = geometry->step, lag = emg_tone_lag(step);
+    emg_texture alone = {0};
+    for (int first = 0; first < GLANCE_STEPS * step; first += step) {
+        float energy = (float)step, likeness = 0.0f;
+        for (int k = emg_max(first, lag); k < emg_min(first + step, geometry->length); k++)
+            energy += waveform[k] * waveform[k], likeness += waveform[k] * waveform[k - lag];
+        const float power = energy / (float)step;
+        emg_texture_step(&alone, power, emg_logf(power),
+                         emg_activity_of(power - 1.0f, EMG_ACTIVITY_KNEE),
+                         emg_clampf(likeness / energy, -2.0f, 2.0f), 1.0f, step);
+    }
+    alone.now.weight *= GUESSED_LESSONS;
+    blend(&texture->own, 1.0f, &alone.now);
 }
 
 void emg_texture_learn(emg_texture *texture) {

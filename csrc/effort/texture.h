@@ -38,8 +38,9 @@ typedef struct {
     bool is_familiar;  /* it is closely like the muscle, or like a crowd of its potentials */
 } emg_texture;
 
-/* Guesses the muscle's look from the model's units. */
-EMG_PRIVATE void emg_texture_init(emg_texture *texture, const emg_model *model);
+/* Adds one of the model's potentials to the first guess at the muscle's look. */
+EMG_PRIVATE void emg_texture_guess(emg_texture *texture, const float *waveform,
+                                   const emg_geometry *geometry);
 
 /* Takes a clean step of `samples` samples. `rest` is the power of the noise. */
 EMG_PRIVATE void emg_texture_step(emg_texture *texture, float power, float log_power,

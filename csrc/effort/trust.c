@@ -3,7 +3,7 @@
 #include "tuning.h"
 
 /* Credit is counted in the ticks of activity that it lets pass with no unit in sight. */
-#define MOST_CREDIT 18.0f
+#define MOST_CREDIT 16.0f
 #define RESTORING_CREDIT 12.0f
 #define MOST_DEBT 8.0f
 /* Units must explain this share of the activity, or far less if it is excused. */
@@ -31,9 +31,8 @@
 /* After this much of a suspect signal, only founders or rest end the doubt. */
 #define LONG_FOREIGN_TICKS 50
 
-void emg_trust_found(emg_trust *trust, emg_set founders) {
-    *trust =
-        (emg_trust){.founders = founders, .credit = MOST_CREDIT, .silence = LONGEST_SILENCE_TICKS};
+void emg_trust_init(emg_trust *trust) {
+    *trust = (emg_trust){.credit = MOST_CREDIT, .silence = LONGEST_SILENCE_TICKS};
 }
 
 static bool is_wary(const emg_trust *trust) {
@@ -51,7 +50,7 @@ void emg_trust_hear(emg_trust *trust, const emg_texture *texture, const emg_test
         emg_clampf((testimony->rhythm - CHANCE_RHYTHM) / (FULL_RHYTHM - CHANCE_RHYTHM),
                    LEAST_RHYTHM_WEIGHT, 1.0f);
     const emg_set own = emg_only(testimony->slot);
-    const bool is_founder = trust->founders & own;
+    const bool is_founder = testimony->is_founder;
     if (weight > 0.5f) {
         trust->company[0] |=
             rhythm == 1.0f && (is_founder || trust->hush >= EVOKED_TICKS) ? own : 0;

@@ -10,7 +10,6 @@
 #include "switching.h"
 
 typedef struct {
-    emg_set founders;   /* slots */
     emg_set company[2]; /* the slots that led in this spell of ticks, and in the one before */
     float credit;       /* in ticks of plain activity */
     float earned, fits; /* in this tick: activity explained, and as in emg_outline */
@@ -26,6 +25,7 @@ typedef struct {
     float power;  /* of its potential, over the knee, if spread over EMG_POTENTIAL_STEPS */
     float left;   /* the energy left under it, with the noise, over its own */
     float rhythm; /* its unit's */
+    bool is_founder;
 } emg_testimony;
 
 #define EMG_POTENTIAL_STEPS 4
@@ -38,7 +38,7 @@ typedef struct {
 } emg_claim;
 
 /* Starts afresh, with no doubt. */
-EMG_PRIVATE void emg_trust_found(emg_trust *trust, emg_set founders);
+EMG_PRIVATE void emg_trust_init(emg_trust *trust);
 EMG_PRIVATE bool emg_trust_is_low(const emg_trust *trust);
 EMG_PRIVATE void emg_trust_hear(emg_trust *trust, const emg_texture *texture,
                                 const emg_testimony *testimony);

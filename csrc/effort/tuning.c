@@ -18,7 +18,7 @@
 #define HAZARD_PEAK 3.4f
 #define PEAK_INTERVALS 1.25f
 #define PEAK_WIDTH 0.62f
-/* A timely discharge starts a train, or has an interval within this ratio of the one before. */
+/* A timely discharge has an interval within this ratio of the one before. */
 #define IN_STEP 1.6f
 #define PAUSE_TICKS 50.0f
 #define SHORTEST_INTERVAL 2.0f
@@ -47,7 +47,7 @@ void emg_tuning_start(emg_tuning *unit, float first_log_energy) {
     for (int knot = 0; knot < EMG_KNOTS; knot++)
         unit->rate[knot] = FIRST_RATE, unit->lessons[knot] = FIRST_LESSONS;
     unit->first_log_energy = first_log_energy;
-    unit->silent_ticks = unit->last_interval = 2.0f * PAUSE_TICKS;
+    unit->silent_ticks = 2.0f * PAUSE_TICKS, unit->last_interval = 0.0f;
     unit->rhythm = 1.0f;
     unit->known = true;
 }
@@ -81,7 +81,9 @@ void emg_tuning_fire(emg_tuning *unit, float ticks_since_wait, float evidence[EM
     const float interval = unit->silent_ticks + ticks_since_wait, last = unit->last_interval;
     const bool is_in_step = interval < IN_STEP * last && last < IN_STEP * interval;
     unit->silent_ticks = -ticks_since_wait, unit->last_interval = interval;
-    const bool is_timely = interval > SHORTEST_INTERVAL &&
-                           (is_in_step || interval > PAUSE_TICKS || last > PAUSE_TICKS);
-    unit->rhythm += RHYTHM_LEARNING * ((float)is_timely + 1e-9f - unit->rhythm);
+    /* The start of a train says nothing, unless it was also the end of one. */
+    if ((interval > PAUSE_TICKS) == (last > PAUSE_TICKS)) {
+        const bool is_timely = is_in_step && emg_within(interval, SHORTEST_INTERVAL, PAUSE_TICKS);
+        unit->rhythm += RHYTHM_LEARNING * ((float)is_timely + 1e-9f - unit->rhythm);
+    }
 }

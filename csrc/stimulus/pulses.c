@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#include "../base/clockwork.h"
+
 /* Trains of 5 to 100 Hz. Slower ones could be knocks, as from the steps of a walk. */
 #define SHORTEST_PERIOD_STEPS 9
 #define LONGEST_PERIOD_STEPS 230
@@ -23,7 +25,6 @@
 #define PROOF_FOR_POTENTIALS 14.0f
 #define PROOF_FOR_ARTEFACTS 6.5f
 #define PROOF_FOR_PLAIN_PULSES 2.0f
-#define UNIT_JITTER 0.15f
 #define FASTEST_UNIT_STEPS 45
 #define LARGEST_POTENTIAL 3e6f
 /* Once this many pulses have kept time, the next may stray this far. */
@@ -38,12 +39,10 @@ static bool is_alike(const emg_burst *one, const emg_burst *other) {
     return one->energy < PULSE_RATIO * other->energy && other->energy < PULSE_RATIO * one->energy;
 }
 
-/* The odds of an interval so near the period, for a machine against a motor unit. */
+/* An interval that is out of time may be to some other burst, and does not count. */
 static float regularity(float interval, float period, float step, bool is_faulty) {
-    const float error = emg_absf(interval - period);
-    if (error > (is_faulty ? JITTER_STEPS * step : STRICT_JITTER_SAMPLES))
-        return 0.0f;
-    return emg_logf(1.0f + UNIT_JITTER * period / (error + 0.2f * step));
+    const float jitter = is_faulty ? JITTER_STEPS : STRICT_JITTER_SAMPLES / step;
+    return emg_maxf(emg_clockwork_odds(interval / step, period / step, jitter), 0.0f);
 }
 
 static float proof_needed(unsigned faults, float energy, float period_steps) {

@@ -15,8 +15,6 @@
 #define LEAST_SHARE_IN_TRAIN 0.7f
 /* A potential that stands alone may have short or irregular trains, whose evidence adds up. */
 #define LEAST_RHYTHM 9.0f
-/* No motor neuron keeps time this well, but stimulators and the mains do. */
-#define CLOCKWORK_VARIATION 0.008f
 #define LEAST_FIRST_VARIATION 0.2f
 #define USUAL_REFRACTORY_S 0.01f
 
@@ -36,7 +34,7 @@ bool emg_timing_start(emg_review *review, const emg_roster *roster, const emg_sc
     const emg_unit *unit = emg_unit_at(roster, review->subject);
     const emg_times times = emg_unit_times(unit, scene);
     if (emg_has(roster->named, review->subject) || times.count < LEAST_DISCHARGES ||
-        !emg_may_be_a_unit(&unit->record))
+        !emg_may_be_a_unit(&unit->record) || emg_is_disowned(unit))
         return false;
     for (int i = 0; i < times.count; i++)
         review->spikes[i].time = (float)(times.at[i] - times.at[0]) / scene->geometry->rate_hz;
@@ -89,8 +87,7 @@ void emg_announce_if_proven(const emg_review *review, const emg_workshop *shop,
                             const emg_scene *scene) {
     emg_unit *unit = emg_unit_at(shop->roster, review->subject);
     emg_hough_train train = review->search.train;
-    if (train.members && train.variation < CLOCKWORK_VARIATION)
-        return;
+
     if (!is_train(review, unit)) {
         if (unit->record.rhythm < LEAST_RHYTHM || !emg_stands_alone(&unit->record))
             return;

@@ -1,5 +1,7 @@
 #include "grades.h"
 
+#include "../base/clockwork.h"
+
 #define REMEMBERED_DISCHARGES 120
 #define LONGEST_RECORD 1000000u
 #define PAUSE_S 0.5f
@@ -9,6 +11,9 @@
 #define MOST_LEFT 0.5f
 #define RATIO_SPREAD 0.35f
 #define MOST_RHYTHM 8.0f
+/* The steadiest motor units meet this jitter in under a tenth of their intervals. */
+#define MACHINE_JITTER_MS 0.3f
+#define CLOCKWORK_PROOF 14.0f
 
 static float weight_of_next(uint32_t *count) {
     *count += *count < LONGEST_RECORD;
@@ -42,11 +47,13 @@ void emg_record_add(emg_record *record, float interval_s, float confidence, floa
         if (!is_pause)
             record->rhythm =
                 emg_clampf(record->rhythm + odds_of_ratio(ratio), -MOST_RHYTHM, 2.0f * MOST_RHYTHM);
-        if (ratio < STEP_RATIO)
-            record->variation += step_weight * (ratio - 1.0f + 1e-9f - record->variation);
     }
     if (!is_pause)
         record->interval_s = interval_s;
+    const float odds =
+        emg_clockwork_odds(1000.0f * interval_s, 1000.0f * record->beat_s, MACHINE_JITTER_MS);
+    record->clockwork = emg_clampf(record->clockwork + odds, 0.0f, 2.0f * CLOCKWORK_PROOF);
+    record->beat_s = interval_s;
 }
 
 bool emg_stands_alone(const emg_record *r) {
@@ -54,7 +61,7 @@ bool emg_stands_alone(const emg_record *r) {
 }
 
 bool emg_may_be_a_unit(const emg_record *r) {
-    return r->steps && r->rhythm > 0.0f;
+    return r->steps && r->rhythm > 0.0f && r->clockwork < 0.7f * CLOCKWORK_PROOF;
 }
 
 bool emg_is_worth_keeping(const emg_record *r) {
@@ -66,7 +73,7 @@ emg_grading emg_grade_record(const emg_record *r) {
     const uint32_t doubts = EMG_FAINT * (r->size < 7.0f) | EMG_FEW * (r->count < 8) |
                             EMG_MIXTURE * (r->in_step < 0.55f && !stands_alone) |
                             EMG_UNCERTAIN * (r->confidence < 0.7f) |
-                            EMG_CLOCKWORK * (r->in_step > 0.9f && r->variation < 0.005f);
+                            EMG_CLOCKWORK * (r->clockwork > CLOCKWORK_PROOF);
     const uint32_t cautions = EMG_FAINT * (r->size < 18.0f) | EMG_FEW * (r->count < 15) |
                               EMG_IRREGULAR * (r->in_step < 0.7f) |
                               EMG_UNCERTAIN * (r->confidence < 0.95f) |

@@ -10,7 +10,8 @@ typedef struct {
     uint32_t count, steps; /* of discharges and of pairs of intervals, up to a limit */
     float interval_s;      /* the last one that was no pause */
     float in_step;         /* share of intervals like the one before */
-    float variation;       /* of one interval from the next */
+    float beat_s;          /* the last interval of any length */
+    float clockwork;       /* the odds, in nats, that it is a machine or a heart */
     float rhythm;          /* the odds, in nats, of its intervals against chance; not a mean */
     float confidence;
     float size; /* norm of the potential, in noise deviations */

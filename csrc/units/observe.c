@@ -3,6 +3,7 @@
 
 #include "roster.h"
 
+#define MOST_MISGIVINGS (3 * EMG_DISOWNING_MISGIVINGS)
 /* A model's grade stands until the unit has discharged this often. */
 #define DISCHARGES_TO_REGRADE 20
 /* Older times say nothing about kinship, and after days would wrap. */
@@ -47,15 +48,25 @@ static void note_timing(emg_unit *unit, const emg_scene *scene, const emg_pendin
         unit->suspicion--;
 }
 
+static void note_standing(emg_unit *unit, const emg_pending *discharge, emg_standing standing) {
+    const bool is_own =
+        standing == EMG_BORNE_OUT ||
+        (standing == EMG_UNPROVEN && emg_fits_well(discharge) && unit->record.rhythm > 0.0f);
+    unit->misgivings =
+        (uint8_t)emg_min(emg_max(unit->misgivings + (is_own ? -1 : 1), 0), MOST_MISGIVINGS);
+}
+
 void emg_unit_observe(const emg_workshop *shop, const emg_scene *scene,
-                      const emg_pending *discharge) {
+                      const emg_pending *discharge, emg_standing standing) {
     const emg_spike *spike = &discharge->spike;
     const int64_t time = scene->window->origin + spike->at;
     emg_seat *seat = emg_seat_in(shop->roster, spike->slot);
     emg_unit *unit = emg_unit_at(shop->roster, seat->unit);
     const bool is_form = emg_has(unit->forms, spike->slot);
-    if (is_form)
+    if (is_form) {
         note_timing(unit, scene, discharge);
+        note_standing(unit, discharge, standing);
+    }
     emg_trains_observe(shop->trains, scene, spike, emg_has(shop->roster->named, seat->unit));
     seat->earned += discharge->confidence * emg_template_of(scene, spike->slot)->energy *
                     emg_clampf(1.0f - discharge->left / WORTHLESS_LEFT, 0.0f, 1.0f);
@@ -66,9 +77,10 @@ void emg_unit_observe(const emg_workshop *shop, const emg_scene *scene,
         seat->latest = time;
     if (discharge->confidence < LOGGED_CONFIDENCE)
         return;
-    const int side = shop->roster->templates_change
-                         ? emg_learn(shop, scene, discharge, is_form ? unit->suspicion : 0)
-                         : 0;
+    /* A founder that took the shape of interference would vouch for it. */
+    const bool learns =
+        shop->roster->templates_change && !(unit->is_founder && standing != EMG_BORNE_OUT);
+    const int side = learns ? emg_learn(shop, scene, discharge, is_form ? unit->suspicion : 0) : 0;
     if (!is_form)
         return;
     unit->log.count = (uint8_t)emg_unit_times(unit, scene).count;
@@ -80,13 +92,17 @@ bool emg_is_regraded(const emg_unit *unit) {
     return unit->record.count >= (unit->given_grade == EMG_UNGRADED ? 1 : DISCHARGES_TO_REGRADE);
 }
 
-emg_grade emg_grade_now(const emg_unit *unit) {
+static emg_grade own_grade(const emg_unit *unit) {
     return emg_is_regraded(unit) ? emg_grade_record(&unit->record).grade
                                  : (emg_grade)unit->given_grade;
 }
 
+emg_grade emg_grade_now(const emg_unit *unit) {
+    return emg_is_disowned(unit) ? EMG_DOUBTFUL : own_grade(unit);
+}
+
 void emg_unit_restart(emg_unit *unit) {
-    unit->given_grade = (uint8_t)emg_grade_now(unit);
+    unit->given_grade = (uint8_t)own_grade(unit);
     unit->record = (emg_record){0};
     unit->reviews = unit->log.unreviewed = 0;
 }

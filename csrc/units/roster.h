@@ -40,9 +40,21 @@ typedef struct {
     float lessons;   /* likewise */
     uint8_t channel; /* on which it was largest when it was announced */
     uint8_t given_grade;
-    uint8_t suspicion; /* discharges to go before its shape is followed closely again */
-    uint8_t reviews;   /* since it last changed, up to a limit */
+    uint8_t suspicion;  /* discharges to go before its shape is followed closely again */
+    uint8_t reviews;    /* since it last changed, up to a limit */
+    uint8_t misgivings; /* recent discharges that may have been interference, less the others */
+    bool is_founder;    /* it was known when effort got its scale */
 } emg_unit;
+
+#define EMG_DISOWNING_MISGIVINGS 4
+
+/* Whether its template has lately been finding interference. */
+static inline bool emg_is_disowned(const emg_unit *unit) {
+    return unit->misgivings >= EMG_DISOWNING_MISGIVINGS;
+}
+
+/* How far the signal as a whole is borne out as muscle. */
+typedef enum { EMG_BORNE_OUT, EMG_UNPROVEN, EMG_FOREIGN } emg_standing;
 
 typedef struct {
     int64_t latest;   /* when it last fitted well, or else was seated */
@@ -161,7 +173,7 @@ EMG_PRIVATE emg_habit emg_unit_habit(const emg_roster *roster, const emg_trains 
 
 /* Notes a pending discharge that is being reported, and learns from it. */
 EMG_PRIVATE void emg_unit_observe(const emg_workshop *shop, const emg_scene *scene,
-                                  const emg_pending *discharge);
+                                  const emg_pending *discharge, emg_standing standing);
 EMG_PRIVATE void emg_log_add(emg_log *log, uint32_t time, int side, int slot);
 EMG_PRIVATE emg_times emg_unit_times(const emg_unit *unit, const emg_scene *scene);
 /* Whether the unit's own record has replaced its model's grade. */
