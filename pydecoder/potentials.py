@@ -11,12 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pydecoder.discharges import Discharges
-from pydecoder.templates import Vector, cut, place, robust_sd, solve_templates
+from pydecoder.templates import Vector, cut, place, solve_templates
 
 _HALF_WIDTH_S = 0.03
-_BASELINE_S = 0.005
-# A shorter stay near the baseline is a crossing, and not the potential's end.
-_QUIET_S = 0.002
+_BACKGROUND_S = 0.012
+# A potential has ended where it stays this long within a narrow band. Its level cannot say so,
+# because the amplifier's high-pass filter leaves a tail that lasts for tens of milliseconds.
+_QUIET_S = 0.004
 _JIGGLE_HALF_S = 0.0025
 _ALIGNMENT_S = 0.0005
 _PEAK_REACH_S = 0.015
@@ -24,7 +25,7 @@ _MOST_POTENTIALS = 200
 _FEWEST = 5
 _FINENESS = 4
 _MICROVOLTS = {"V": 1e6, "mV": 1e3, "uV": 1.0, "nV": 1e-3}
-_PHASE_UV, _TURN_UV = 20.0, 25.0
+_QUIET_UV, _PHASE_UV, _TURN_UV = 10.0, 20.0, 25.0
 # Beyond these sizes, a file's "volts" are an amplifier's output, or are not volts at all.
 _LARGEST_UV, _SMALLEST_UV = 30_000.0, 1.0
 _TYPICAL_UV = 500.0
@@ -36,7 +37,7 @@ class Potential:
 
     waveform: Vector
     rate_hz: float
-    span: tuple[float, float]
+    span: tuple[int, int]
     amplitude: float
     phases: int
     turns: int
@@ -44,7 +45,7 @@ class Potential:
 
     @property
     def duration_ms(self) -> float:
-        return 1000 * (self.span[1] - self.span[0]) / self.rate_hz or math.nan
+        return 1000 * (self.span[1] - self.span[0]) / self.rate_hz
 
 
 def measure_potentials(
@@ -75,37 +76,30 @@ def measure_potentials(
 def _measured(
     waveform: Vector, residual: Vector, starts: Vector, rate_hz: float, microvolt: float
 ) -> Potential:
-    length, edge = len(waveform), round(_BASELINE_S * rate_hz)
-    ends = np.r_[:edge, length - edge : length]
-    baseline = np.polyval(np.polyfit(ends, waveform[ends], 1), np.arange(length))
-    waveform = waveform - baseline
-    error = float(np.std(waveform[ends]))
-    fine = cut(waveform, np.arange(_FINENESS) / _FINENESS, length).T.ravel()
-    reach = round(_PEAK_REACH_S * rate_hz * _FINENESS)
-    peak = (
-        len(fine) // 2 - reach + int(np.argmax(np.abs(fine[len(fine) // 2 - reach :][: 2 * reach])))
-    )
-    threshold = max(_PHASE_UV * microvolt, 3 * error)
-    onset, end = _span(np.abs(fine) > threshold, peak, _QUIET_S * rate_hz * _FINENESS)
-    body = fine[onset : end + 1]
-    signs = np.sign(body[np.abs(body) > threshold])
+    from numpy.lib.stride_tricks import sliding_window_view
+
+    length, quiet = len(waveform), round(_QUIET_S * rate_hz)
+    reach, edge = round(_PEAK_REACH_S * rate_hz), round(_BACKGROUND_S * rate_hz) - quiet
+    middle = waveform[length // 2 - reach :][: 2 * reach]
+    peak = length // 2 - reach + int(np.argmax(np.abs(middle - np.median(waveform))))
+    bands = np.ptp(sliding_window_view(waveform, quiet), axis=1)
+    noise = float(np.median(np.r_[bands[:edge], bands[-edge:]]))
+    calm = np.flatnonzero(bands <= max(_QUIET_UV * microvolt, 1.5 * noise))
+    onset = int(calm[calm + quiet <= peak].max(initial=0)) + quiet - 1
+    end = int(calm[calm > peak].min(initial=length - quiet))
+    levels = np.median(waveform[onset + 1 - quiet : onset + 1]), np.median(waveform[end:][:quiet])
+    levelled = waveform - np.interp(np.arange(length), (onset, end), levels)
+    body = cut(levelled, onset + np.arange(_FINENESS) / _FINENESS, end - onset).T.ravel()
+    signs = np.sign(body[np.abs(body) > max(_PHASE_UV * microvolt, 1.5 * noise)])
     return Potential(
-        waveform,
+        waveform - levels[0],
         rate_hz,
-        (onset / _FINENESS, end / _FINENESS),
+        (onset, end),
         amplitude=float(np.ptp(np.append(body, 0.0))),
         phases=int(np.count_nonzero(np.diff(signs))) + 1,
-        turns=_turns(body, max(_TURN_UV * microvolt, 4 * robust_sd(np.diff(waveform[ends])))),
-        jiggle=_jiggle(waveform, residual, starts[:_MOST_POTENTIALS], peak // _FINENESS, rate_hz),
+        turns=_turns(body, max(_TURN_UV * microvolt, 2 * noise)),
+        jiggle=_jiggle(levelled, residual, starts[:_MOST_POTENTIALS], peak, rate_hz),
     )
-
-
-def _span(outside: ArrayLike, peak: int, quiet: float) -> tuple[int, int]:
-    """Outwards from the peak, until the potential stays near the baseline."""
-    active = np.union1d(np.flatnonzero(outside), [peak])
-    pieces = np.split(active, np.flatnonzero(np.diff(active) > quiet) + 1)
-    main = next(piece for piece in pieces if piece[-1] >= peak)
-    return int(main[0]), int(main[-1])
 
 
 def _turns(body: Vector, least: float) -> int:

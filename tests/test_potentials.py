@@ -2,17 +2,18 @@
 
 import numpy as np
 import pytest
+from scipy.signal import butter, lfilter
 
 from pydecoder.discharges import make_discharges
 from pydecoder.potentials import measure_potentials
 
-# Corners in ms and µV; then amplitude, the time beyond 20 µV, phases and turns.
+# Corners in ms and µV; then amplitude, the time beyond 10 µV, phases and turns.
 SHAPES = {
-    "triphasic": ([(-4, 0), (-2, 100), (0, -600), (2, 200), (6, 0)], 800, 9.2, 3, 3),
-    "notched": ([(-3, 0), (-1, -400), (0, -250), (1, -400), (3, 100), (5, 0)], 500, 7.5, 2, 4),
-    "with a ripple": ([(-3, 0), (-1, -400), (0, -388), (1, -400), (3, 0)], 400, 5.8, 1, 1),
+    "triphasic": ([(-4, 0), (-2, 100), (0, -600), (2, 200), (6, 0)], 800, 9.6, 3, 3),
+    "notched": ([(-3, 0), (-1, -400), (0, -250), (1, -400), (3, 100), (5, 0)], 500, 7.75, 2, 4),
+    "with a ripple": ([(-3, 0), (-1, -400), (0, -388), (1, -400), (3, 0)], 400, 5.9, 1, 1),
     "polyphasic": (
-        [(-3, 0), (-2, 200), (-1, -200), (0, 200), (1, -200), (2, 200), (3, 0)], 400, 5.8, 5, 5,
+        [(-3, 0), (-2, 200), (-1, -200), (0, 200), (1, -200), (2, 200), (3, 0)], 400, 5.9, 5, 5,
     ),
 }  # fmt: skip
 
@@ -49,7 +50,7 @@ def test_without_a_calibration_the_gain_changes_only_the_amplitude(units):
     for gain in (0.003, 50):
         one = measure_potentials(gain * signal, rate_hz, marks, units)[1]
         assert one.amplitude == pytest.approx(500 * gain, rel=0.03)
-        assert (one.duration_ms, one.phases, one.turns) == (pytest.approx(7.5, abs=0.25), 2, 4)
+        assert (one.duration_ms, one.phases, one.turns) == (pytest.approx(7.75, abs=0.25), 2, 4)
 
 
 @pytest.mark.parametrize("change", [0.1, 0.3])
@@ -64,3 +65,11 @@ def test_noise_and_rounded_marks_are_not_jiggle():
     signal, rate_hz, marks = recorded([SHAPES["triphasic"][0]], noise=30)
     marks["time_s"] = (marks["time_s"] / 4e-4).round() * 4e-4
     assert measure_potentials(signal, rate_hz, marks, "uV")[1].jiggle < 0.03
+
+
+def test_the_tail_of_the_amplifiers_filter_is_no_part_of_the_duration():
+    signal, rate_hz, marks = recorded([[(-3, 0), (0, 2000), (3, 0)]])
+    filtered = lfilter(*butter(1, 2, "high", fs=rate_hz), signal)
+    assert measure_potentials(filtered, rate_hz, marks, "uV")[1].duration_ms == pytest.approx(
+        6, abs=0.3
+    )

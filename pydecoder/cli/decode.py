@@ -82,7 +82,8 @@ def run(args: argparse.Namespace) -> int:
         check_format(format, result.trial.channels)
         own = outputs[result.name]
         models = result.model_paths(own.model).values() if own.model else ()
-        check_outputs([*written, args.units, *models], [*result.inputs, *args.recording])
+        paths = [None if own.spikes == "-" else own.spikes, own.effort, args.units, *models]
+        check_outputs(paths, [*result.inputs, *args.recording])
 
     rows, lines, failures = [], [], []
     with Bar() as bar:

@@ -11,14 +11,13 @@ Location = str | os.PathLike[str]
 
 def check_outputs(outputs: Iterable[Location | None], inputs: Iterable[Location | None]) -> None:
     """Refuse an output that is an input or another output, under any name, or has no folder."""
-    taken = [(path, "an input") for path in inputs if path is not None]
+    taken = {_identity(path): "an input" for path in inputs if path is not None}
     for output in outputs:
         if output is None:
             continue
-        for other, role in taken:
-            if _same_file(output, other):
-                raise InputError(f"will not overwrite {output}, which is {role}; choose a new name")
-        taken.append((output, "another output"))
+        if role := taken.get(identity := _identity(output)):
+            raise InputError(f"will not overwrite {output}, which is {role}; choose a new name")
+        taken[identity] = "another output"
         if os.path.isdir(output) or not os.path.basename(output):
             raise InputError(f"cannot write {os.fspath(output)!r}: it is a folder")
         if os.path.exists(output) and not os.path.isfile(output):
@@ -30,10 +29,12 @@ def check_outputs(outputs: Iterable[Location | None], inputs: Iterable[Location 
             raise InputError(f"cannot write {output}: Permission denied")
 
 
-def _same_file(first: Location, second: Location) -> bool:
-    if os.path.exists(first) and os.path.exists(second):
-        return os.path.isfile(first) and os.path.samefile(first, second)
-    return os.path.realpath(first) == os.path.realpath(second)
+def _identity(path: Location) -> object:
+    """Equal for two names of one file. A device or a pipe may be named any number of times."""
+    if not os.path.exists(path):
+        return os.path.normcase(os.path.realpath(path))
+    status = os.stat(path)
+    return (status.st_dev, status.st_ino) if os.path.isfile(path) else object()
 
 
 def model_path(path: Location, channel: int, channel_count: int) -> Path:
