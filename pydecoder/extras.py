@@ -34,7 +34,7 @@ def _lacking(purpose: str, error: ImportError) -> InputError:
 
 @contextmanager
 def parsing(path: Path, kind: str) -> Iterator[None]:
-    """Other projects' parsers raise errors of any type at a damaged file, and log its text raw."""
+    """Parsers raise errors of any type at a damaged file, and log its text raw."""
     silenced = logging.root.manager.disable
     logging.disable()
     try:
@@ -43,6 +43,8 @@ def parsing(path: Path, kind: str) -> Iterator[None]:
             yield
     except (InputError, MemoryError):
         raise
+    except PermissionError as error:
+        raise InputError(f"cannot read {error.filename or path}: {error.strerror}") from error
     except ImportError as error:
         raise _lacking(f"reading {path}", error) from error
     except Exception as error:

@@ -7,10 +7,11 @@ import numpy as np
 from pydecoder.batch.groups import Group, frame_blocks, read_frames
 from pydecoder.batch.lists import for_group, open_list
 from pydecoder.batch.options import Options, Progress, begin, name_of
+from pydecoder.batch.splicing import condensed
 from pydecoder.calibration import LONGEST_STRETCH_S, annotated_stretch, calibrate, choose_stretch
 from pydecoder.discharges import Discharges, between
 from pydecoder.errors import InputError
-from pydecoder.files import Recording, condensed
+from pydecoder.files import Recording
 from pydecoder.model import Model
 
 _ANNOTATION_MARGIN_S = 0.1

@@ -10,10 +10,11 @@ from pydecoder.batch.decoding import Decoding
 from pydecoder.batch.fitting import Fitter
 from pydecoder.batch.groups import Group, numbers_of
 from pydecoder.batch.options import Progress, begin
+from pydecoder.batch.splicing import end_to_end
 from pydecoder.batch.spool import Spool
 from pydecoder.batch.trial import Trial
 from pydecoder.errors import InputError
-from pydecoder.files import Recording, end_to_end, volts_per
+from pydecoder.files import Recording, volts_per
 from pydecoder.model import GRADES
 from pydecoder.report import Summary
 

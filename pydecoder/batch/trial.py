@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from pydecoder.batch.groups import Group, in_step
 from pydecoder.batch.options import Channel, Location, Options
+from pydecoder.batch.splicing import aligned
 from pydecoder.errors import InputError
 from pydecoder.files import Recording, RecordingFile, Request, open_array, open_file
 from pydecoder.model import MAX_RATE_HZ, MIN_RATE_HZ, check_rate
@@ -133,4 +134,4 @@ def _force(
         force = file.recording(channel)
     except InputError as error:
         raise InputError(str(error).replace("--channel", "--force-channel")) from None
-    return replace(force, rate_hz=factor * force.rate_hz)
+    return replace(aligned(force, emg.start_s), rate_hz=factor * force.rate_hz)

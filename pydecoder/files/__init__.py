@@ -21,11 +21,13 @@ from pydecoder.files.readers import read_recording
 from pydecoder.files.readers.raw import RAW_TYPES as RAW_TYPES
 from pydecoder.files.recording import MAX_CHANNELS as MAX_CHANNELS
 from pydecoder.files.recording import MAX_FILLED_SAMPLES as MAX_FILLED_SAMPLES
+from pydecoder.files.recording import Fetch as Fetch
 from pydecoder.files.recording import Recording
-from pydecoder.files.recording import condensed as condensed
-from pydecoder.files.recording import end_to_end as end_to_end
+from pydecoder.files.recording import joined as joined
 from pydecoder.files.recording import paused_samples as paused_samples
 from pydecoder.files.recording import require_short_pauses as require_short_pauses
+from pydecoder.files.recording import scaled as scaled
+from pydecoder.files.recording import shifted as shifted
 from pydecoder.files.recording import volts_per as volts_per
 from pydecoder.files.sidecar import write_sidecar as write_sidecar
 from pydecoder.files.text.cells import DECIMAL_MARKS as DECIMAL_MARKS

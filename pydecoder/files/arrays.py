@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from pydecoder.errors import InputError
 from pydecoder.files.contents import Contents, RecordingFile, Request, Signal
-from pydecoder.files.recording import time_and_channels
+from pydecoder.files.recording import sliced, time_and_channels
 
 
 def open_array(array: NDArray[Any], rate: float | None, units: str) -> RecordingFile:
@@ -19,6 +19,6 @@ def open_array(array: NDArray[Any], rate: float | None, units: str) -> Recording
     columns = array.reshape(length, count) if time_first else array.reshape(count, length).T
 
     def load(number: int) -> Signal:
-        return Signal(lambda start, stop: columns[start:stop, number], length, units=units)
+        return Signal(sliced(columns[:, number]), length, units=units)
 
     return RecordingFile(Request(Path("array"), rate), Contents([""] * count, load))

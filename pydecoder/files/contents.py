@@ -3,10 +3,12 @@
 import math
 import re
 from collections.abc import Callable, Collection, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from pydecoder.errors import InputError
+from pydecoder.extras import parsing
 from pydecoder.files.gaps import Gap, with_gaps
 from pydecoder.files.recording import MAX_CHANNELS, Fetch, Recording, standard_units, thinned
 from pydecoder.model import MIN_RATE_HZ
@@ -69,7 +71,8 @@ class RecordingFile:
 
     request: Request
     contents: Contents
-    is_text: bool = False
+    # What a binary file is taken for, to name in a refusal. Text has no need of it.
+    kind: str = "an array"
 
     def __post_init__(self) -> None:
         path, count = self.request.path, len(self.contents.names)
@@ -106,7 +109,8 @@ class RecordingFile:
 
     def recording(self, channel: int | str | None) -> Recording:
         path, names, number = self.request.path, self.contents.names, self.number(channel)
-        signal = self.contents.load(number)
+        with parsing(path, self.kind) if self.kind else nullcontext():
+            signal = self.contents.load(number)
         if signal.length < 1:
             whose = f" of channel {number}" * (len(names) > 1)
             raise InputError(f"{path} holds no samples{whose}")
@@ -139,7 +143,7 @@ class RecordingFile:
             pauses=pauses,
             start_s=signal.start_s if signal.start_s and math.isfinite(signal.start_s) else 0.0,
         )
-        return thinned(recording) if self.is_text and len(names) > 1 else recording
+        return recording if self.kind or len(names) < 2 else thinned(recording)
 
     def _listed(self, most: int = 16) -> str:
         names, aliases = list(self.contents.names), self.contents.aliases

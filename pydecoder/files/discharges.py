@@ -1,10 +1,9 @@
 """Reads discharge lists and annotations, ours and other tools'."""
 
-import math
 import os
 import re
-from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -45,25 +44,8 @@ _LONGEST_INTERVAL_S = 2
 _LONGEST_INTERVAL_MS = 500
 
 Values = NDArray[np.float64]
-
-
-@dataclass(frozen=True)
-class _Timing:
-    """What the caller knows about a file's times."""
-
-    rate: float | None
-    time_unit: str | None
-
-    def __post_init__(self) -> None:
-        if self.time_unit is not None and self.time_unit not in TIME_UNITS:
-            raise InputError(f"the time unit must be s, ms or samples, not {self.time_unit!r}")
-        if self.rate is not None and not 0 < self.rate < math.inf:
-            raise InputError(f"--rate must be a positive number of Hz, not {self.rate:g}")
-
-    def sample_period_s(self, path: Path) -> float:
-        if self.rate is None:
-            raise InputError(f"{path} gives times as sample numbers; give --rate HZ")
-        return 1 / self.rate
+# The rate and the unit of time, if the caller knows them.
+_Timing = tuple[float | None, str | None]
 
 
 def read_discharges(
@@ -78,7 +60,7 @@ def read_discharges(
     If there is a `clear` column, only the clear rows count. `time_unit` (s, ms or samples) and
     `decimal` (point or comma) settle what a file leaves open. Sample numbers need `rate`, in Hz.
     """
-    return _read(Path(path), _Timing(rate, time_unit), decimal, needs_units=True)
+    return _read(Path(path), (rate, time_unit), decimal, needs_units=True)
 
 
 def read_times(
@@ -89,10 +71,15 @@ def read_times(
     decimal: str | None = None,
 ) -> Values:
     """The times, ascending and in seconds, in a bare list or any file `read_discharges` takes."""
-    return _read(Path(path), _Timing(rate, time_unit), decimal, needs_units=False)["time_s"].copy()
+    return _read(Path(path), (rate, time_unit), decimal, needs_units=False)["time_s"].copy()
 
 
 def _read(path: Path, timing: _Timing, decimal: str | None, needs_units: bool) -> Discharges:
+    rate, time_unit = timing
+    if time_unit is not None and time_unit not in TIME_UNITS:
+        raise InputError(f"the time unit must be s, ms or samples, not {time_unit!r}")
+    if rate is not None and not 0 < rate < np.inf:
+        raise InputError(f"--rate must be a positive number of Hz, not {rate:g}")
     if path.suffix.lower() in (".smr", ".mat"):
         from pydecoder.files.spike2_marks import read_marks
 
@@ -102,19 +89,20 @@ def _read(path: Path, timing: _Timing, decimal: str | None, needs_units: bool) -
         return _read_npz(path)
     head = read_text(path, None, 4096)
     if re.search("Marker ID|_neuron", head) and (spikes := _SORTED_SPIKE.findall(read_text(path))):
-        channels, ids, times = zip(*spikes, strict=True)
-        seconds = np.array([number(time) for time in times])
-        _check_times(path, seconds)
+        channels, ids, texts = zip(*spikes, strict=True)
+        seconds = _in_seconds(path, "s", timing, np.array(list(map(number, texts))), None)
         return make_discharges(seconds, list(map(int, ids)), [int(n or 0) for n in channels])
     if path.suffix.lower() == ".eaf" or "emglab_annotation_file" in head:
         events = Table(path, None, 2, eaf_events(path, read_text(path)))
-        discharges = _read_table(events, _Timing(None, "s"), True)
+        discharges = _read_table(events, (None, "s"), True)
         discharges["channel"] = np.maximum(discharges["channel"] - 1, 0)
         return discharges
     table = Table(path, decimal, min_columns=2 if needs_units else 1)
-    if units := unit_columns(table):
-        return _read_unit_columns(table, timing, units)
-    return _read_table(table, timing, needs_units)
+    if not (units := unit_columns(table)):
+        return _read_table(table, timing, needs_units)
+    times, columns, stated = read_columns(table, list(units))
+    channel, unit = np.array(list(units.values())).T[:, columns]
+    return make_discharges(_in_seconds(path, stated, timing, times, columns), unit, channel)
 
 
 def _read_table(table: Table, timing: _Timing, needs_units: bool) -> Discharges:
@@ -136,12 +124,11 @@ def _read_table(table: Table, timing: _Timing, needs_units: bool) -> Discharges:
         ranks = np.argsort(np.argsort([re.sub(r"\d+", lambda n: n[0].zfill(9), k) for k in names]))
         columns["channel"] = ranks[columns["channel"].astype(int)]
     times, units = columns.pop(time_role), columns.pop("unit", None)
-    stated = "samples" if time_role == "sample" else ""
     column = table.columns[roles[time_role]]
-    stated = stated or column.unit.lower() or ("s" if column.name == "onset" else column.name)
+    stated = column.unit.lower() or ("s" if column.name == "onset" else column.name)
+    stated = "samples" if time_role == "sample" else stated
     trains = None if units is None else units + (MAX_UNIT_ID + 1) * columns.get("channel", 0)
-    times = times * _seconds_per_unit(table.path, stated, timing, times, trains)
-    _check_times(table.path, times)
+    times = _in_seconds(table.path, stated, timing, times, trains)
     keep = columns.pop("clear", np.ones(len(times))) != 0
     optional = {role: values[keep] for role, values in columns.items()}
     with np.errstate(over="ignore"):
@@ -173,14 +160,10 @@ def _find_roles(table: Table, needs_units: bool) -> dict[str, int]:
 
 def _roles_by_position(table: Table) -> dict[str, int]:
     """Time and then unit, unless it is the first column that holds the small whole numbers."""
-    first = next(table.batches(), None)
-    if first is None:
+    if not (first := next(table.batches(), None)):
         return {}
-    filled = [
-        index
-        for index, column in enumerate(table.columns)
-        if not column.is_text and any(map(str.strip, first.cells(index)))
-    ]
+    numeric = (index for index, column in enumerate(table.columns) if not column.is_text)
+    filled = [index for index in numeric if any(map(str.strip, first.cells(index)))]
     if len(filled) > 1:
         left, right = (table.numbers(first, index) for index in filled[:2])
         if _are_whole(left) and (not _are_whole(right) or len(set(left)) < len(set(right))):
@@ -223,12 +206,20 @@ def _digits_of_label(label: str) -> str:
     return truth or re.sub(r"^(?:motor ?unit|unit|mu|u)[ _#]*", "", label, flags=re.IGNORECASE)
 
 
-def _seconds_per_unit(
-    path: Path, stated: str, timing: _Timing, times: Values, units: Values | None
-) -> float:
-    for name in (stated, timing.time_unit or ""):
+def _in_seconds(path: Path, stated: str, timing: _Timing, times: Values, units: Any) -> Values:
+    times = times * _seconds_per_unit(path, stated, timing, times, units)
+    if not np.abs(times).max(initial=0) <= MAX_TIME_S:
+        raise InputError(f"{path} has a time of {np.abs(times).max():g} s, which is no time")
+    return times
+
+
+def _seconds_per_unit(path: Path, stated: str, timing: _Timing, times: Values, units: Any) -> float:
+    rate, time_unit = timing
+    for name in (stated, time_unit or ""):
         if name == "samples":
-            return timing.sample_period_s(path)
+            if rate is None:
+                raise InputError(f"{path} gives times as sample numbers; give --rate HZ")
+            return 1 / rate
         if seconds := clock.seconds_per(name):
             return seconds
     units = np.zeros(len(times)) if units is None else units
@@ -246,11 +237,6 @@ def _seconds_per_unit(
     )
 
 
-def _check_times(path: Path, times: Values) -> None:
-    if not np.abs(times).max(initial=0) <= MAX_TIME_S:
-        raise InputError(f"{path} has a time of {np.abs(times).max():g} s, which is no time")
-
-
 def _are_whole(values: Values) -> bool:
     return bool(np.all(values == np.rint(values)))
 
@@ -266,13 +252,3 @@ def _read_npz(path: Path) -> Discharges:
         known = dict(zip(file["unit_ids"], file.get("unit_channels", ()), strict=False))
         channels = [known[label] for label in labels] if known else 0
         return make_discharges(file["spike_indexes_seg0"] * period_s, labels, channels)
-
-
-def _read_unit_columns(
-    table: Table, timing: _Timing, units: dict[int, tuple[int, int]]
-) -> Discharges:
-    times, columns, stated = read_columns(table, list(units))
-    times = times * _seconds_per_unit(table.path, stated, timing, times, columns.astype(float))
-    _check_times(table.path, times)
-    channel, unit = np.array(list(units.values())).T[:, columns]
-    return make_discharges(times, unit, channel)

@@ -19,7 +19,6 @@ from pydecoder.files.recording import MAX_CHANNELS, Fetch, file_size
 MAX_V5_BYTES = 1 << 30
 MAX_V5_VALUES = 1 << 27
 MAX_VARIABLES = 100_000
-KIND = "a MAT file"
 _ADVICE = "; save it with -v7.3, which is read in blocks"
 _HDF5_MAGIC = b"\x89HDF"
 _COMPRESSED = 15
@@ -39,7 +38,7 @@ class _OnDisk:
         self.shape = dataset.shape[::-1]
 
     def __getitem__(self, index: tuple[int | slice, ...]) -> Any:
-        with parsing(Path(self._dataset.file.filename), KIND):
+        with parsing(Path(self._dataset.file.filename), "a MAT file"):
             return self._dataset[index[::-1]]
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> NDArray[Any]:
@@ -51,9 +50,8 @@ class _OnDisk:
 def read_variables(path: Path) -> Variables:
     with path.open("rb") as file:
         start = file.read(516)
-    with parsing(path, KIND):
-        found = _from_hdf5(path) if _HDF5_MAGIC in (start[:4], start[512:]) else _classic(path)
-        variables = dict(islice(found, MAX_VARIABLES + 1))
+    found = _from_hdf5(path) if _HDF5_MAGIC in (start[:4], start[512:]) else _classic(path)
+    variables = dict(islice(found, MAX_VARIABLES + 1))
     if len(variables) > MAX_VARIABLES:
         raise InputError(f"{path} has more than {MAX_VARIABLES} variables and fields, the limit")
     return variables
@@ -88,9 +86,7 @@ def _classic(path: Path) -> Iterator[tuple[str, Any]]:
 
     file_size(path, MAX_V5_BYTES, _ADVICE)
     if _unpacked_bytes(path) > MAX_V5_BYTES:
-        raise InputError(
-            f"{path} unpacks to more than {MAX_V5_BYTES >> 20} MiB, the limit{_ADVICE}"
-        )
+        raise InputError(f"{path} unpacks to over {MAX_V5_BYTES >> 20} MiB, the limit{_ADVICE}")
     too_many = InputError(f"{path} holds more than {MAX_V5_VALUES} values, the limit{_ADVICE}")
     listed = []
     # SciPy cannot list some of MATLAB's objects.
@@ -149,9 +145,7 @@ def _from_hdf5(path: Path) -> Iterator[tuple[str, Any]]:
 
     def walk(name: str, node: Any, depth: int) -> Iterator[tuple[str, Any]]:
         if next(visits) > MAX_VARIABLES:
-            raise InputError(
-                f"{path} has more than {MAX_VARIABLES} variables and fields, the limit"
-            )
+            raise InputError(f"{path} has over {MAX_VARIABLES} variables and fields, the limit")
         kind = np.bytes_(node.attrs.get("MATLAB_class", b""))
         if depth > _MAX_DEPTH or node.attrs.keys() & {"MATLAB_sparse", "MATLAB_object_decode"}:
             return

@@ -1,4 +1,4 @@
-"""Interleaved binary samples, as WFDB, WAV, NPY and raw files store them."""
+"""Interleaved binary samples, as WFDB, EDF, WAV, NPY and raw files store them."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,16 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pydecoder.errors import InputError
-from pydecoder.files.recording import file_size
+from pydecoder.files.recording import Fetch, file_size
 
 INT24 = "int24"
 INT12 = "int12"
-_PIECE_BYTES = 1 << 20
+_PIECE_VALUES = 1 << 17
 
 
 @dataclass(frozen=True)
 class PackedChannel:
-    """Channel `channel` of `channels`, from byte `offset` on.
+    """Frames of `width` values follow byte `offset`. In each, `count` from `column` on are ours.
 
     `encoding` is a NumPy type string, INT24 (little-endian) or INT12 (WFDB's format 212). The
     file is read rather than mapped, because mapped pages would pile up in the process's memory.
@@ -26,35 +26,40 @@ class PackedChannel:
     path: Path
     encoding: str
     offset: int = 0
-    channels: int = 1
-    channel: int = 0
-
-    @property
-    def bits(self) -> int:
-        return bits_of(self.encoding)
+    width: int = 1
+    column: int = 0
+    count: int = 1
 
     @property
     def length(self) -> int:
-        return self.frames_in(file_size(self.path))
+        return self.samples_in(file_size(self.path) - self.offset)
 
-    def frames_in(self, file_bytes: int) -> int:
-        """The number of whole frames in the file's first `file_bytes` bytes."""
-        return max(0, file_bytes - self.offset) * 8 // (self.bits * self.channels)
+    def samples_in(self, size: int) -> int:
+        """The channel's samples in the whole frames of so many bytes."""
+        return max(0, size) * 8 // (bits_of(self.encoding) * self.width) * self.count
 
     def read(self, start: int, stop: int) -> NDArray[Any]:
-        first, count = start * self.channels, (stop - start) * self.channels
-        lead = first % 2 if self.encoding == INT12 else 0
-        size = -(-(lead + count) * self.bits // 8)
-        content = _bytes_at(self.path, self.offset + (first - lead) * self.bits // 8, size)
-        return unpack(content, self.encoding)[lead + self.channel : lead + count : self.channels]
+        first, end = start // self.count, -(-stop // self.count)
+        bits, step, pieces = bits_of(self.encoding), max(1, _PIECE_VALUES // self.width), []
+        with self.path.open("rb") as file:
+            for frame in range(first, end, step):
+                before, wanted = frame * self.width, min(step, end - frame) * self.width
+                lead = before % 2 if self.encoding == INT12 else 0
+                file.seek(self.offset + (before - lead) * bits // 8)
+                size = -(-(lead + wanted) * bits // 8)
+                if len(content := file.read(size)) < size:
+                    raise InputError(f"{self.path} became shorter while it was being read")
+                frames = unpack(content, self.encoding)[lead:][:wanted].reshape(-1, self.width)
+                pieces.append(frames[:, self.column :][:, : self.count].flatten())
+        return np.concatenate(pieces)[start % self.count :][: stop - start]
 
 
-def _bytes_at(path: Path, offset: int, size: int) -> bytes:
-    with path.open("rb") as file:
-        file.seek(offset)
-        if len(content := file.read(size)) < size:
-            raise InputError(f"{path} became shorter while it was being read")
-    return content
+def field_of(path: Path, block: np.dtype, offset: int, name: str) -> Fetch:
+    """One field of a NumPy structure that repeats from byte `offset` on."""
+    field, place = block[name], dict(block.fields or ())[name][1]
+    raw = PackedChannel(path, "u1", offset, block.itemsize, place, field.itemsize)
+    size = field.base.itemsize
+    return lambda start, stop: raw.read(start * size, stop * size).view(field.base)
 
 
 def bits_of(encoding: str) -> int:
@@ -70,26 +75,3 @@ def unpack(content: bytes, encoding: str) -> NDArray[Any]:
         return (a << 8 | b << 16 | c << 24) >> 8
     pairs = np.column_stack([a | (b & 0x0F) << 8, c | (b & 0xF0) << 4])
     return pairs.ravel() << 20 >> 20
-
-
-@dataclass(frozen=True)
-class BlockChannel:
-    """The `field` of each `block`, a NumPy structure that repeats from byte `offset` on."""
-
-    path: Path
-    block: np.dtype
-    offset: int
-    field: str
-
-    @property
-    def per_block(self) -> int:
-        return int(np.prod(self.block[self.field].shape))
-
-    def read(self, start: int, stop: int) -> NDArray[Any]:
-        first, end = start // self.per_block, -(-stop // self.per_block)
-        size, pieces = self.block.itemsize, []
-        step = max(1, _PIECE_BYTES // size)
-        for done in range(first, end, step):
-            content = _bytes_at(self.path, self.offset + done * size, size * min(step, end - done))
-            pieces.append(np.frombuffer(content, self.block)[self.field].flatten())
-        return np.concatenate(pieces)[start - first * self.per_block :][: stop - start]

@@ -82,31 +82,6 @@ class Recording:
         return [(first, last) for first, last in inside if first < last]
 
 
-def condensed(recording: Recording, spans: Sequence[tuple[int, int]]) -> Recording:
-    """The `spans` alone, each followed by a second of the pause after it, but for the last."""
-    sizes = [stop - start + round(recording.rate_hz) for start, stop in spans[:-1]]
-    sizes += [stop - start for start, stop in spans[-1:]]
-    fetches = [shifted(recording.read, start) for start, _ in spans]
-    return replace(recording, length=sum(sizes), _fetch=joined(fetches, sizes), pauses=())
-
-
-def end_to_end(recordings: Sequence[Recording], gains: Sequence[float], pause: int) -> Recording:
-    """One recording, like the first, with `pause` missing samples before each of the others."""
-    fetches: list[Fetch] = []
-    sizes: list[int] = []
-    pauses: list[tuple[int, int]] = []
-    for one, gain in zip(recordings, gains, strict=True):
-        if sizes:
-            pauses.append((sum(sizes), sum(sizes) + pause))
-            fetches.append(lambda start, stop: np.full(stop - start, np.nan))
-            sizes.append(pause)
-        pauses += [(sum(sizes) + start, sum(sizes) + stop) for start, stop in one.pauses]
-        fetches.append(scaled(one.read, gain))
-        sizes.append(one.length)
-    whole = joined(fetches, sizes)
-    return replace(recordings[0], length=sum(sizes), _fetch=whole, pauses=tuple(pauses))
-
-
 def sliced(array: NDArray[Any]) -> Fetch:
     return lambda start, stop: array[start:stop]
 

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -20,21 +19,14 @@ from pydecoder.files.recording import file_size
 # WaveMark and RealMark.
 _MARK_KINDS = (6, 7)
 
-
-@dataclass(frozen=True)
-class _Marks:
-    """One WaveMark channel, by its `number` in Spike2, and the waveform it is from, if known."""
-
-    number: int
-    times_s: NDArray[np.float64]
-    codes: NDArray[np.int64]
-    waveform: int | None = None
+# A channel's number in Spike2, its marks' times and codes, and the waveform it is from, if known.
+_Marks = tuple[int, NDArray[np.float64], NDArray[np.int64], int | None]
 
 
 def read_marks(path: Path) -> Discharges:
     """Times count from the waveform's first sample, as the decoder's do. Codes are unit ids."""
     file_size(path)
-    with parsing(path, smr.KIND):
+    with parsing(path, "a Spike2 file"):
         if path.suffix.lower() == ".mat":
             variables = read_variables(path)
             waveforms, channels = spike2.from_mat(path, variables), list(_from_mat(variables))
@@ -47,24 +39,19 @@ def read_marks(path: Path) -> Discharges:
 
 
 def _discharges(path: Path, waveforms: Contents | None, channels: list[_Marks]) -> Discharges:
-    default = 0
-    if waveforms and waveforms.names:
-        default = RecordingFile(Request(path), waveforms).number(None)
-    homes = [default if marks.waveform is None else marks.waveform for marks in channels]
-    # Code 0 is for the spikes that fitted no template, unless none was sorted at all.
-    kept = [(marks.codes > 0) | (not marks.codes.any()) for marks in channels]
-    labels = [
-        (home, code)
-        for marks, home, keep in zip(channels, homes, kept, strict=True)
-        for code in set(marks.codes[keep].tolist())
-    ]
+    waveforms = waveforms if waveforms and waveforms.names else None
+    default = RecordingFile(Request(path), waveforms).number(None) if waveforms else 0
+    parts, labels = [], []
+    for number, times_s, codes, waveform in channels:
+        home = default if waveform is None else waveform
+        start_s = (waveforms.load(home).start_s if waveforms else 0) or 0
+        # Code 0 is for the spikes that fitted no template, unless none was sorted at all.
+        keep = (codes > 0) | (not codes.any())
+        parts.append((number, times_s[keep] - start_s, codes[keep], home))
+        labels += [(home, code) for code in set(codes[keep].tolist())]
     stride = 1000 * (len(set(labels)) < len(labels))
-    parts = []
-    for marks, home, keep in zip(channels, homes, kept, strict=True):
-        start_s = waveforms.load(home).start_s if waveforms and waveforms.names else None
-        units = stride * marks.number + marks.codes[keep]
-        parts.append(make_discharges(marks.times_s[keep] - (start_s or 0), units, home))
-    return np.sort(np.concatenate(parts), order="time_s")
+    found = [make_discharges(times, stride * n + codes, home) for n, times, codes, home in parts]
+    return np.sort(np.concatenate(found), order="time_s")
 
 
 def _from_mat(variables: dict[str, Any]) -> Iterator[_Marks]:
@@ -74,7 +61,7 @@ def _from_mat(variables: dict[str, Any]) -> Iterator[_Marks]:
         if len(times):
             stated = re.search(r"Ch(\d{1,4})$", name)
             codes = codes[:, 0] if len(codes) == len(times) else codes[0]
-            yield _Marks(int(stated[1]) if stated else place, times, codes)
+            yield int(stated[1]) if stated else place, times, codes, None
 
 
 def _from_smr(file: smr.SmrFile) -> Iterator[_Marks]:
@@ -84,4 +71,4 @@ def _from_smr(file: smr.SmrFile) -> Iterator[_Marks]:
             ticks, codes = (np.concatenate([b[key] for b in blocks]) for key in ("tick", "marker"))
             port = channel["phy_chan"]
             home = ports.index(port) if ports.count(port) == 1 else None
-            yield _Marks(number + 1, ticks * file.tick_s, codes & 255, home)
+            yield number + 1, ticks * file.tick_s, codes & 255, home

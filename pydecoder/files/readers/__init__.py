@@ -5,37 +5,36 @@ A reader is a module here with `read(request)`, or `module.function`. It is impo
 
 import os
 import re
+from contextlib import nullcontext
 from dataclasses import replace
 from importlib import import_module
 from itertools import chain, islice
 from pathlib import Path
 
 from pydecoder.errors import InputError
+from pydecoder.extras import parsing
 from pydecoder.files.contents import RecordingFile, Request
 from pydecoder.files.recording import Recording, file_size
 from pydecoder.files.text.encoding import HEAD_CHARACTERS, looks_binary, read_text
 
-# A file is known by the bytes that it starts with, or else by its extension.
-_MAGIC = {
-    "wav": (b"RIFF", b"RF64"),
-    "edf": (b"\xffBIOSEMI",),
-    "mat": (b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT"),
-    "npy": (b"\x93NUMPY",),
-    "intan": (b"\x02\x27\x91\xc6", b"\xac\x27\x91\xd6"),
-    "xdf": (b"XDF:",),
-}
-_EXTENSIONS = {
-    **{name: f".{name}" for name in ("wav", "mat", "npy", "smr", "xdf")},
-    "wfdb": ".hea",
-    "edf": ".edf .bdf",
-    "raw": ".raw .bin .pcm",
-    "acqknowledge.read_acq": ".acq",
-    "brainvision": ".vhdr",
-    "intan": ".rhd .rhs",
-    "open_ephys": ".oebin",
-    "open_ephys.read_continuous": ".continuous",
-    "otb": ".otb+ .otb4 .otb",
-    "neo_formats": ".smrx .abf .plx .nex .edr .ncs .tsq .ns1 .ns2 .ns3 .ns4 .ns5 .ns6",
+_BLACKROCK = ".ns1 .ns2 .ns3 .ns4 .ns5 .ns6"
+# A binary file is known by the bytes that it starts with, or else by its extension.
+_BINARY: dict[str, tuple[str, str, tuple[bytes, ...]]] = {
+    "wfdb": ("a WFDB record", ".hea", ()),
+    "wav": ("a WAV file", ".wav", (b"RIFF", b"RF64")),
+    "edf": ("an EDF or BDF file", ".edf .bdf", (b"\xffBIOSEMI",)),
+    "mat": ("a MAT file", ".mat", (b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")),
+    "npy": ("an NPY file", ".npy", (b"\x93NUMPY",)),
+    "raw": ("raw binary", ".raw .bin .pcm", ()),
+    "xdf": ("an XDF file", ".xdf", (b"XDF:",)),
+    "acqknowledge.read_acq": ("an AcqKnowledge file", ".acq", ()),
+    "brainvision": ("a BrainVision recording", ".vhdr", ()),
+    "intan": ("an Intan file", ".rhd .rhs", (b"\x02\x27\x91\xc6", b"\xac\x27\x91\xd6")),
+    "open_ephys": ("an Open Ephys recording", ".oebin", ()),
+    "open_ephys.read_continuous": ("an Open Ephys file", ".continuous", ()),
+    "otb": ("an uncompressed OTB+ or OTB4 archive", ".otb+ .otb4 .otb", ()),
+    "smr": ("a Spike2 file", ".smr", ()),
+    "neo_formats": ("readable by neo", f".smrx .abf .plx .nex .edr .ncs .tsq {_BLACKROCK}", ()),
 }
 # Text is known by a line near its start, whatever it is called.
 _LINES = {
@@ -91,8 +90,10 @@ def open_file(request: Request) -> RecordingFile:
     file_size(request.path)
     reader = "raw" if request.dtype is not None else _reader_for(request.path)
     module, _, function = reader.partition(".")
-    contents = getattr(import_module(f"{__name__}.{module}"), function or "read")(request)
-    return RecordingFile(request, contents, is_text=reader in (*_LINES, "delimited"))
+    read = getattr(import_module(f"{__name__}.{module}"), function or "read")
+    kind = _BINARY[reader][0] if reader in _BINARY else ""
+    with parsing(request.path, kind) if kind else nullcontext():
+        return RecordingFile(request, read(request), kind)
 
 
 def _header_of(path: Path) -> Path | None:
@@ -117,8 +118,8 @@ def _header_of(path: Path) -> Path | None:
 def _known_reader(path: Path) -> str | None:
     with path.open("rb") as file:
         start = file.read(16)
-    known = [reader for reader, magic in _MAGIC.items() if start.startswith(magic)]
-    known += [reader for reader, ends in _EXTENSIONS.items() if path.suffix.lower() in ends.split()]
+    known = [reader for reader, (_, _, magic) in _BINARY.items() if start.startswith(magic)]
+    known += [key for key, (_, ends, _) in _BINARY.items() if path.suffix.lower() in ends.split()]
     return known[0] if known else None
 
 

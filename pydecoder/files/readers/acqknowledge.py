@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from pydecoder.errors import InputError
-from pydecoder.extras import import_extra, parsing
+from pydecoder.extras import import_extra
 from pydecoder.files import clock
 from pydecoder.files.contents import Contents, Request, Signal
 from pydecoder.files.matlab import Variables, column_of, scalar, texts
@@ -93,19 +93,15 @@ def _seconds_per(unit: str) -> float:
 
 
 def read_acq(request: Request) -> Contents:
-    path, kind = request.path, "an AcqKnowledge file"
-    bioread = import_extra("bioread", "acq", "reading .acq files")
-    with parsing(path, kind):
-        graph = bioread.read_headers(str(path))
-        if graph is None:
-            raise InputError(f"{path} is damaged or not {kind}: its headers cannot be read")
+    path, bioread = request.path, import_extra("bioread", "acq", "reading .acq files")
+    if (graph := bioread.read_headers(str(path))) is None:
+        raise ValueError("its headers cannot be read")
     appended = {m.sample_index for m in graph.event_markers or () if m.type_code == "apnd"} - {0}
     warning = f"{len(appended)} appended segments follow without their pauses, as in AcqKnowledge"
 
     def load(channel: int) -> Signal:
-        with parsing(path, kind):
-            one = bioread.read(str(path), [channel]).channels[channel]
-            stored, length = column_of(one.raw_data, 0)
+        one = bioread.read(str(path), [channel]).channels[channel]
+        stored, length = column_of(one.raw_data, 0)
         fetch = scaled(stored, one.raw_scale_factor, one.raw_offset)
         return Signal(fetch, length, one.samples_per_second, one.units, [warning] * bool(appended))
 

@@ -9,7 +9,6 @@ from datetime import datetime
 from pathlib import Path, PureWindowsPath
 
 from pydecoder.errors import InputError
-from pydecoder.extras import parsing
 from pydecoder.files import clock
 from pydecoder.files.contents import Contents, Request, Signal
 from pydecoder.files.packed import PackedChannel
@@ -27,25 +26,22 @@ def read(request: Request) -> Contents:
     facts = _facts(path)
     count, encoding = number(facts.get("numberofchannels", "")), facts.get("binaryformat", "")
     if "datafile" not in facts or not 1 <= count <= MAX_CHANNELS:
-        raise InputError(
-            f"{path} is damaged or not a BrainVision header: it must name a data file, and from 1 "
-            f"to {MAX_CHANNELS} channels"
-        )
+        raise ValueError(f"it must name a data file, and from 1 to {MAX_CHANNELS} channels")
     if facts.get("dataformat", "").upper() != "BINARY" or encoding not in _ENCODINGS:
         raise InputError(f"{path}: export binary data, as one of {', '.join(_ENCODINGS)}")
     data = _companion(path, facts["datafile"], ".eeg")
     markers = _companion(path, facts.get("markerfile", ""), ".vmrk")
     order = ">" if facts.get("usebigendianorder", "").upper() == "YES" else "<"
-    frames = PackedChannel(data, order + _ENCODINGS[encoding], channels=int(count))
+    frames = PackedChannel(data, order + _ENCODINGS[encoding], width=int(count))
     length = frames.length
     rate_hz = clock.rate_of(number(facts.get("samplinginterval", "")) / 1e6)
     lines = [facts.get(f"ch{n + 1}", "").split(",") for n in range(int(count))]
     firsts, starts_s = _segment_starts(markers, length)
 
     def load(channel: int) -> Signal:
-        packed = replace(frames, channel=channel)
+        packed = replace(frames, column=channel)
         if facts.get("dataorientation", "").upper() == "VECTORIZED":
-            packed = replace(frames, channels=1, offset=channel * length * frames.bits // 8)
+            packed = replace(frames, width=1, offset=channel * length * int(frames.encoding[-1]))
         gain, units = number(cell(lines[channel], 2) or "1"), cell(lines[channel], 3) or "uV"
         if not abs(gain) > 0:
             raise InputError(f"{path}: the resolution of channel {channel} is no usable number")
@@ -60,8 +56,7 @@ def _facts(path: Path) -> dict[str, str]:
     """The entries of an INI file that opens with a title, and may end in free text."""
     lines = read_text(path, MAX_TEXT_BYTES).partition("[Comment]")[0].split("\n")
     parser = ConfigParser(allow_no_value=True, delimiters="=", strict=False, interpolation=None)
-    with parsing(path, "a BrainVision file"):
-        parser.read_file(["[Title]", *map(str.strip, lines)])
+    parser.read_file(["[Title]", *map(str.strip, lines)])
     sections = [name for name in parser.sections()[::-1] if name != "Coordinates"]
     return {key: value or "" for name in sections for key, value in parser[name].items()}
 

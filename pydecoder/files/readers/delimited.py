@@ -8,7 +8,9 @@ import numpy as np
 
 from pydecoder.errors import InputError
 from pydecoder.files import clock
+from pydecoder.files.clock import Clock
 from pydecoder.files.contents import Contents, Request, Signal
+from pydecoder.files.recording import sliced
 from pydecoder.files.text.cells import is_missing, number, tidy
 from pydecoder.files.text.cursor import Batch, Cursor
 from pydecoder.files.text.table import Table
@@ -39,8 +41,7 @@ def read_atf(request: Request) -> Contents:
 def read(request: Request, skipped_lines: int = 0) -> Contents:
     path = request.path
     table = Table(path, request.decimal, skipped_lines=skipped_lines)
-    first = next(table.batches(), None)
-    if first is None:
+    if not (first := next(table.batches(), None)):
         raise InputError(f"{path} holds no samples: it has no rows of numbers")
     if {"time", "unit"} <= {column.name.lower() for column in table.columns}:
         raise InputError(f"{path} is a list of discharges, not a recording")
@@ -80,12 +81,10 @@ def _load(request: Request, table: Table, column: int, timing: int | None) -> Si
         timed = clock.read_clock(stamps.read, length)
     except clock.UnevenClock as problem:
         if request.rate is None:
-            raise InputError(
-                f"the time column of {request.path} {problem}; give --rate HZ to take the rows as "
-                "evenly spaced"
-            ) from None
+            advice = "give --rate HZ to take the rows as evenly spaced"
+            raise InputError(f"the time column of {request.path} {problem}; {advice}") from None
         return signal.warned(f"the time column {problem}, so it is ignored")
-    rate_hz, warnings = _rate(table, timing, timed, float(stamps.read(0, 1)[0]))
+    rate_hz, warnings = _rate(_stated_seconds(table, timing), timed, float(stamps.read(0, 1)[0]))
     is_used = rate_hz and not request.rate
     notes = [f"the rate of {rate_hz:g} Hz is from the time column"] if is_used else []
     return replace(signal, rate_hz=rate_hz, warnings=warnings, gaps=timed.gaps, notes=notes)
@@ -107,9 +106,8 @@ def _weighed(request: Request, signal: Signal, offers: dict[str, float]) -> Sign
     """The rows' own times outrank a header, which may describe them before they were thinned."""
     if not offers:
         return signal
-    source, best_hz = (
-        ("the time column", signal.rate_hz) if signal.rate_hz else next(iter(offers.items()))
-    )
+    first = next(iter(offers.items()))
+    source, best_hz = ("the time column", signal.rate_hz) if signal.rate_hz else first
     rivals = [name for name, hz in offers.items() if not math.isclose(hz, best_hz, rel_tol=0.01)]
     if rivals and not signal.rate_hz:
         raise InputError(f"{request.path} offers both {source} and {rivals[0]}; give --rate HZ")
@@ -122,10 +120,10 @@ def _rough_rate(table: Table, first: Batch, timing: int) -> float | None:
     try:
         times = table.numbers(first, timing)
         times = times[np.isfinite(times)]
-        timed = clock.read_clock(lambda start, stop: times[start:stop], len(times))
+        timed = clock.read_clock(sliced(times), len(times))
     except (InputError, clock.UnevenClock):
         return None
-    return _rate(table, timing, timed, 0)[0]
+    return _rate(_stated_seconds(table, timing), timed, 0)[0]
 
 
 def _clocks_for(column: int, timings: list[int], signals: list[int]) -> list[int]:
@@ -137,12 +135,9 @@ def _clocks_for(column: int, timings: list[int], signals: list[int]) -> list[int
 
 def _sort_columns(table: Table, first: Batch) -> tuple[list[int], list[int]]:
     """The columns that keep time, and the columns that are channels."""
-    filled = [
-        index
-        for index, column in enumerate(table.columns)
-        if not column.is_text
-        and (column.title or not all(is_missing(tidy(cell)) for cell in first.cells(index)))
-    ]
+    numeric = [index for index, column in enumerate(table.columns) if not column.is_text]
+    empty = {n for n in numeric if all(is_missing(tidy(cell)) for cell in first.cells(n))}
+    filled = [index for index in numeric if table.columns[index].title or index not in empty]
     named = [index for index in filled if _is_named_as_time(table, index)]
     if len(filled) < 2:
         return [], [index for index in filled if index not in named]
@@ -150,9 +145,7 @@ def _sort_columns(table: Table, first: Batch) -> tuple[list[int], list[int]]:
     outer = dict.fromkeys([*filled[:2], filled[-1]])
     counters = [index for index in outer if index not in named and _is_counter(table, first, index)]
     if not named:
-        untried = (index for index in outer if index not in counters)
-        clocks = (index for index in untried if _climbs(table, first, index))
-        named = [index for index in [next(clocks, None)] if index is not None]
+        named = [n for n in outer if n not in counters and _climbs(table, first, n)][:1]
     timings = named + counters
     signals = [index for index in filled if index not in timings] or timings[-1:]
     return [index for index in named or counters[:1] if index not in signals], signals
@@ -182,10 +175,8 @@ def _is_counter(table: Table, first: Batch, index: int) -> bool:
     return climbs and bool(np.nanmedian(np.diff(table.numbers(first, index))) == 1)
 
 
-def _rate(
-    table: Table, timing: int, timed: clock.Clock, origin: float
-) -> tuple[float | None, list[str]]:
-    seconds, warnings = _stated_seconds(table, timing), []
+def _rate(seconds: float | None, timed: Clock, origin: float) -> tuple[float | None, list[str]]:
+    warnings = []
     if seconds is None:
         if abs(timed.step - 1) < 1e-9:
             return None, []
@@ -196,8 +187,6 @@ def _rate(
                 f"{timed.rate_hz(seconds):g} Hz; --rate overrides that"
             )
     if abs(origin) > 1.5 * timed.step:
-        warnings.append(
-            f"the time column starts at {origin * seconds:g} s, but discharge times count from "
-            "the first row"
-        )
+        start = f"the time column starts at {origin * seconds:g} s"
+        warnings.append(f"{start}, but discharge times count from the first row")
     return timed.rate_hz(seconds), warnings

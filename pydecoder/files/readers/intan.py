@@ -7,15 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pydecoder.errors import InputError
-from pydecoder.extras import import_extra, parsing
+from pydecoder.extras import import_extra
 from pydecoder.files.contents import Contents, Request, Signal
-from pydecoder.files.gaps import Gap, counter_gaps
-from pydecoder.files.packed import BlockChannel, PackedChannel
+from pydecoder.files.gaps import counter_gaps
+from pydecoder.files.packed import PackedChannel, field_of
 from pydecoder.files.readers import neo_formats
 from pydecoder.files.recording import file_size
 
-_KIND = "an Intan file"
 _MAGIC = {bytes.fromhex("022791c6"): "read_rhd", bytes.fromhex("ac2791d6"): "read_rhs"}
 _STIMULATION = 11
 
@@ -24,35 +22,32 @@ def read(request: Request) -> Contents:
     path = request.path
     intan = import_extra("neo.rawio.intanrawio", "neo", "reading Intan files")
     with path.open("rb") as file:
-        parser = _MAGIC.get(file.read(4))
-    if parser is None:
-        raise InputError(f"{path} is not an Intan file: it lacks the number that opens one")
+        if not (parser := _MAGIC.get(file.read(4))):
+            raise ValueError("it lacks the number that opens one")
     if path.stem == "info" and path.with_name("time.dat").is_file():
         return _read_folder(request)
-    with parsing(path, _KIND):
-        facts, described, fields, offset, *_ = getattr(intan, parser)(path, "header-attached")
-        block, top_rate_hz = np.dtype(fields), float(facts["sampling_rate"])
-        # Digital lines share a field, and are events rather than signals.
-        channels = [one for one in described if one["native_channel_name"] in (block.names or ())]
+    facts, described, fields, offset, *_ = getattr(intan, parser)(path, "header-attached")
+    block, top_rate_hz = np.dtype(fields), float(facts["sampling_rate"])
+    # Digital lines share a field, and are events rather than signals.
+    channels = [one for one in described if one["native_channel_name"] in (block.names or ())]
     blocks, spare = divmod(file_size(path) - offset, block.itemsize)
     warnings = [f"{path.name} is truncated: its last, partial block is left out"] * (spare > 0)
-    stamps = BlockChannel(path, block, offset, "timestamp")
-    gaps = cache(lambda: counter_gaps(path, stamps.read, blocks * stamps.per_block))
+    stamps, per_block = field_of(path, block, offset, "timestamp"), block["timestamp"].shape[0]
+    gaps = cache(lambda: counter_gaps(path, stamps, blocks * per_block))
 
     def load(number: int) -> Signal:
-        channel = channels[number]
-        stored = replace(stamps, field=channel["native_channel_name"])
+        channel, stored = channels[number], field_of(path, block, offset, native[number])
 
         def fetch(start: int, stop: int) -> NDArray[Any]:
-            counts = stored.read(start, stop).astype(np.float64)
+            counts = stored(start, stop).astype(np.float64)
             if channel["signal_type"] == _STIMULATION:
                 counts = counts % 256 * np.where(counts // 256 % 2, -1, 1)
             return counts * float(channel.get("gain", 1)) + float(channel.get("offset", 0))
 
-        share = stored.per_block / stamps.per_block
-        units = channel["units"] if "gain" in channel else ""
-        length = blocks * stored.per_block
-        return Signal(fetch, length, top_rate_hz * share, units, warnings, _slower(gaps(), share))
+        each = int(np.prod(block[native[number]].shape))
+        share, units = each / per_block, channel["units"] if "gain" in channel else ""
+        own = [(round(at * share), round(n * share)) for at, n in gaps() if round(n * share)]
+        return Signal(fetch, blocks * each, top_rate_hz * share, units, warnings, own)
 
     native = [one["native_channel_name"] for one in channels]
     names = [one.get("custom_channel_name") or one["native_channel_name"] for one in channels]
@@ -63,8 +58,7 @@ def _read_folder(request: Request) -> Contents:
     """A header alone, with a file for each channel or kind of signal, and one of timestamps."""
     contents, path = neo_formats.read(request), request.path.with_name("time.dat")
     stamps = PackedChannel(path, "<i4")
-    count = stamps.length
-    gaps = counter_gaps(path, stamps.read, count)
+    gaps = counter_gaps(path, stamps.read, stamps.length)
 
     def load(number: int) -> Signal:
         signal = contents.load(number)
@@ -73,8 +67,3 @@ def _read_folder(request: Request) -> Contents:
         return replace(signal, rate_hz=max(contents.rates_hz), gaps=inside)
 
     return replace(contents, load=load)
-
-
-def _slower(gaps: list[Gap], share: float) -> list[Gap]:
-    scaled = ((round(after * share), round(missing * share)) for after, missing in gaps)
-    return [(after, missing) for after, missing in scaled if missing]

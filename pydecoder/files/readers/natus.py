@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,11 +21,8 @@ _KINDS = ("longtrace", "sweep", "averaged")
 _TRACE = re.compile(r"(LongTrace|Sweep|Averaged)\s+Data ?\((.{0,9}?)\) ?<(\d{1,12})>", re.I)
 _BLANKS = ' \t"\xa0,;'
 
-
-@dataclass
-class _Section:
-    facts: dict[str, str] = field(default_factory=dict)
-    sweeps: list[tuple[str, Signal]] = field(default_factory=list)
+# A section's facts, and its sweeps with their kinds.
+_Section = tuple[dict[str, str], list[tuple[str, Signal]]]
 
 
 def read(request: Request) -> Contents:
@@ -33,19 +30,19 @@ def read(request: Request) -> Contents:
     latest: dict[str, str] = {}
     own: dict[str, dict[str, str]] = {}
     count = 0
-    for section in _sections(Cursor(request.path, request.decimal)):
-        latest |= section.facts
+    for stated, sweeps in _sections(Cursor(request.path, request.decimal)):
+        latest |= stated
         channel = latest.get("channel number", "1")
         name = f"{latest.get('master anatomy', '')} Channel {channel}".strip()
-        if "channel number" in section.facts:
-            own.setdefault(name, {}).update(section.facts)
+        if "channel number" in stated:
+            own.setdefault(name, {}).update(stated)
         facts = latest | own.get(name, {})
         khz = number(facts.get("subsampled(khz)", ""))
         khz = khz if khz > 0 else number(facts.get("sampling frequency(khz)", ""))
-        for kind, sweep in section.sweeps:
+        for kind, sweep in sweeps:
             sweep = replace(sweep, rate_hz=round(1000 * khz, 6) if khz > 0 else None)
             channels.setdefault(name, {}).setdefault(kind, []).append(sweep)
-        count += len(section.sweeps)
+        count += len(sweeps)
         check_gap_count(request.path, count)
     traces = [kinds[min(kinds, key=_KINDS.index)] for kinds in channels.values()]
     rates_hz = [sweeps[0].rate_hz or np.inf for sweeps in traces]
@@ -55,33 +52,32 @@ def read(request: Request) -> Contents:
 def _joined(request: Request, sweeps: list[Signal]) -> Signal:
     rate_hz = sweeps[0].rate_hz or 1.0
     starts_s = np.cumsum([0, *(sweep.length for sweep in sweeps[:-1])]) / rate_hz
-    placed = [
-        replace(sweep, start_s=float(start_s), rate_hz=sweep.rate_hz or rate_hz)
-        for sweep, start_s in zip(sweeps, starts_s, strict=True)
-    ]
+    pairs = zip(sweeps, starts_s.tolist(), strict=True)
+    placed = [replace(one, start_s=at_s, rate_hz=one.rate_hz or rate_hz) for one, at_s in pairs]
     note = f"{len(sweeps)} sweeps are joined end to end, since the file gives no time for them"
     whole = stitch(request.path, placed)
     return replace(whole, rate_hz=sweeps[0].rate_hz, notes=[note] * (len(sweeps) > 1))
 
 
 def _sections(cursor: Cursor) -> Iterator[_Section]:
-    section, store, has_commas = _Section(), Numbers(), False
+    facts: dict[str, str] = {}
+    sweeps: list[tuple[str, Signal]] = []
+    store, has_commas = Numbers(), False
     while cursor.peek():
         line = cursor.take(in_header=False).strip(_BLANKS)
         key, _, value = line.partition("=")
         if line.startswith("["):
-            yield section
-            section = _Section()
+            yield facts, sweeps
+            facts, sweeps = {}, []
         elif trace := _TRACE.match(tidy(key[:200])):
             fetch = shifted(store.read, store.length)
             store.append(samples := _samples(cursor, value, int(trace[3]), has_commas))
             warnings = truncated(cursor.path, len(samples), int(trace[3]))
-            sweep = Signal(fetch, len(samples), None, trace[2], warnings)
-            section.sweeps.append((trace[1].lower(), sweep))
+            sweeps.append((trace[1].lower(), Signal(fetch, len(samples), None, trace[2], warnings)))
         elif re.match(r"(?i)channel number|subsampled|sampling freq|master anatomy", key):
-            section.facts[key.strip().lower()] = value.strip(_BLANKS)[:100]
+            facts[key.strip().lower()] = value.strip(_BLANKS)[:100]
             has_commas |= bool(re.fullmatch(r"\d+,\d+", value))
-    yield section
+    yield facts, sweeps
 
 
 def _samples(cursor: Cursor, text: str, stated: int, has_commas: bool) -> NDArray[np.float64]:

@@ -56,10 +56,9 @@ def read(request: Request) -> Contents:
         "progress_bar": False,
     }
     known = inspect.signature(reader_class).parameters
-    with parsing(path, _kind(path)):
-        target = place.parent if system == "Neuralynx" else place
-        reader = reader_class(str(target), **{k: v for k, v in options.items() if k in known})
-        reader.parse_header()
+    target = place.parent if system == "Neuralynx" else place
+    reader = reader_class(str(target), **{k: v for k, v in options.items() if k in known})
+    reader.parse_header()
     channels, patterns = reader.header["signal_channels"], _COMPANIONS.get(system, ())
     return Contents(
         [str(name) for name in channels["name"]],
@@ -74,24 +73,23 @@ def _load(path: Path, reader: Any, channel: int) -> Signal:
     chosen = channels[channel]
 
     def stored(segment: int, start: int, stop: int) -> NDArray[np.float64]:
-        with parsing(path, _kind(path)):
+        with parsing(path, "readable by neo"):
             raw = reader.get_analogsignal_chunk(0, segment, start, stop, stream, [within])
-            return raw[:, 0].astype(np.float64) * float(chosen["gain"]) + float(chosen["offset"])
+        return raw[:, 0].astype(np.float64) * float(chosen["gain"]) + float(chosen["offset"])
 
-    with parsing(path, _kind(path)):
-        stream = reader.header["signal_streams"]["id"].tolist().index(chosen["stream_id"])
-        within = int(np.sum(channels["stream_id"][:channel] == chosen["stream_id"]))
-        segments = [
-            Signal(
-                partial(stored, segment),
-                int(reader.get_signal_size(0, segment, stream)),
-                float(chosen["sampling_rate"]),
-                str(chosen["units"]),
-                start_s=float(reader.get_signal_t_start(0, segment, stream)),
-            )
-            for segment in range(reader.segment_count(0))
-        ]
-        signal = _with_pauses(path, reader, channel, stitch(path, segments))
+    stream = reader.header["signal_streams"]["id"].tolist().index(chosen["stream_id"])
+    within = int(np.sum(channels["stream_id"][:channel] == chosen["stream_id"]))
+    segments = [
+        Signal(
+            partial(stored, segment),
+            int(reader.get_signal_size(0, segment, stream)),
+            float(chosen["sampling_rate"]),
+            str(chosen["units"]),
+            start_s=float(reader.get_signal_t_start(0, segment, stream)),
+        )
+        for segment in range(reader.segment_count(0))
+    ]
+    signal = _with_pauses(path, reader, channel, stitch(path, segments))
     warning = f"only the first of the file's {reader.block_count()} blocks is read"
     return signal.warned(warning) if reader.block_count() > 1 else signal
 
@@ -119,7 +117,3 @@ def _with_pauses(path: Path, reader: Any, channel: int, signal: Signal) -> Signa
     else:
         return signal
     return in_blocks(path, signal, firsts, starts_s)
-
-
-def _kind(path: Path) -> str:
-    return f"a file that neo's {_SYSTEMS[path.suffix.lower()]} reader supports"

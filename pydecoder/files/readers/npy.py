@@ -1,6 +1,5 @@
 """NumPy's .npy files."""
 
-import tokenize
 from pathlib import Path
 
 import numpy as np
@@ -32,9 +31,6 @@ def read(request: Request) -> Contents:
 def npy_header(path: Path) -> tuple[tuple[int, ...], bool, np.dtype, int]:
     npy = np.lib.format
     with path.open("rb") as file:
-        try:
-            major, _ = npy.read_magic(file)
-            read_header = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
-            return *read_header(file), file.tell()
-        except (ValueError, TypeError, SyntaxError, tokenize.TokenError) as error:
-            raise InputError(f"{path} is damaged or not an NPY file: {error}") from error
+        major, _ = npy.read_magic(file)
+        read_header = npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0
+        return *read_header(file), file.tell()

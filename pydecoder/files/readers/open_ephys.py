@@ -9,17 +9,16 @@ from typing import Any
 import numpy as np
 
 from pydecoder.errors import InputError
-from pydecoder.extras import parsing
 from pydecoder.files.contents import Contents, Request, Signal
 from pydecoder.files.gaps import counter_gaps
-from pydecoder.files.packed import BlockChannel, PackedChannel
+from pydecoder.files.packed import PackedChannel, field_of
 from pydecoder.files.readers.npy import npy_header
 from pydecoder.files.recording import file_size, scaled
 from pydecoder.files.stretches import timed
 from pydecoder.files.text.cells import number
 from pydecoder.files.text.encoding import read_text
 
-_HEADER_BYTES = 1024
+_HEADER_BYTES = _RECORD_SAMPLES = 1024
 _RECORD = np.dtype(
     [("stamp", "<i8"), ("count", "<u2"), ("take", "<u2"), ("samples", ">i2", 1024), ("end", "V10")]
 )
@@ -27,23 +26,19 @@ _RECORD = np.dtype(
 
 def read(request: Request) -> Contents:
     path = request.path
-    with parsing(path, "an Open Ephys recording"):
-        streams = json.loads(read_text(path, 16 << 20))["continuous"]
-        found = [
-            (folder, stream, column)
-            for stream in sorted(streams, key=lambda stream: stream["folder_name"].split("/")[0])
-            if (folder := path.parent / "continuous" / stream["folder_name"]).is_dir()
-            for column in range(len(stream["channels"]))
-        ]
-        names = [str(stream["channels"][column]["channel_name"]) for _, stream, column in found]
-        rates_hz = [float(stream["sample_rate"]) for _, stream, _ in found]
-
-    def load(channel: int) -> Signal:
-        with parsing(path, "an Open Ephys recording"):
-            return _load(*found[channel])
+    streams = json.loads(read_text(path, 16 << 20))["continuous"]
+    found = [
+        (folder, stream, column)
+        for stream in sorted(streams, key=lambda stream: stream["folder_name"].split("/")[0])
+        if (folder := path.parent / "continuous" / stream["folder_name"]).is_dir()
+        for column in range(len(stream["channels"]))
+    ]
+    names = [str(stream["channels"][column]["channel_name"]) for _, stream, column in found]
+    rates_hz = [float(stream["sample_rate"]) for _, stream, _ in found]
 
     patterns = ("continuous/*/*", "events/**/*.npy", "sync_messages.txt")
-    return Contents(names, load, rates_hz, [f for p in patterns for f in path.parent.glob(p)])
+    companions = [file for pattern in patterns for file in path.parent.glob(pattern)]
+    return Contents(names, lambda channel: _load(*found[channel]), rates_hz, companions)
 
 
 def _load(folder: Path, stream: dict[str, Any], column: int) -> Signal:
@@ -82,14 +77,10 @@ def read_continuous(request: Request) -> Contents:
     if not (rate_hz > 0 and abs(gain) > 0):
         raise InputError(f"{path} is damaged or not from Open Ephys: it states no rate and scale")
     records, spare = divmod(file_size(path) - _HEADER_BYTES, _RECORD.itemsize)
-    stored = BlockChannel(path, _RECORD, _HEADER_BYTES, "samples")
+    stored, stamps = (field_of(path, _RECORD, _HEADER_BYTES, key) for key in ("samples", "stamp"))
     name = facts.get("channel") or path.stem.rpartition("_")[2]
-    signal = Signal(
-        scaled(stored.read, gain),
-        records * stored.per_block,
-        rate_hz,
-        "V" if name.upper().startswith(("ADC", "AUX")) else "uV",
-        [f"{path.name} is truncated: its last, partial record is left out"] * (spare > 0),
-        counter_gaps(path, replace(stored, field="stamp").read, records, stored.per_block),
-    )
+    units = "V" if name.upper().startswith(("ADC", "AUX")) else "uV"
+    warnings = [f"{path.name} is truncated: its last, partial record is left out"] * (spare > 0)
+    gaps = counter_gaps(path, stamps, records, _RECORD_SAMPLES)
+    signal = Signal(scaled(stored, gain), records * _RECORD_SAMPLES, rate_hz, units, warnings, gaps)
     return Contents([name], lambda _: signal)

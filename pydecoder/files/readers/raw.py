@@ -9,21 +9,9 @@ from pydecoder.files.contents import Contents, Request, Signal
 from pydecoder.files.packed import INT24, PackedChannel, bits_of, unpack
 from pydecoder.files.recording import MAX_CHANNELS, file_size
 
-RAW_TYPES = {
-    "int8": "i1",
-    "uint8": "u1",
-    "int16": "<i2",
-    "uint16": "<u2",
-    "int24": INT24,
-    "int32": "<i4",
-    "float32": "<f4",
-    "float64": "<f8",
-    "int16be": ">i2",
-    "uint16be": ">u2",
-    "int32be": ">i4",
-    "float32be": ">f4",
-    "float64be": ">f8",
-}
+RAW_TYPES = {"int8": "i1", "uint8": "u1", "int16": "<i2", "uint16": "<u2", "int24": INT24}
+RAW_TYPES |= {"int32": "<i4", "float32": "<f4", "float64": "<f8"}
+RAW_TYPES |= {f"{name}be": f">{code[1:]}" for name, code in RAW_TYPES.items() if code[0] == "<"}
 _PIECES, _PIECE_FRAMES, _FEWEST_VALUES = 16, 256, 16
 _LEAST_MISFIT, _FAR_BETTER = 1e-3, 20
 
@@ -45,7 +33,7 @@ def read(request: Request) -> Contents:
     def load(channel: int) -> Signal:
         packed = PackedChannel(path, encoding, request.skip_bytes, request.channels, channel)
         length = packed.length
-        spare = size - request.skip_bytes - length * request.channels * packed.bits // 8
+        spare = size - request.skip_bytes - length * request.channels * bits_of(encoding) // 8
         warning = f"{spare} bytes are left over; check --dtype, --channels and --skip-bytes"
         return Signal(packed.read, length, warnings=[warning] * (spare > 0))
 
@@ -54,15 +42,11 @@ def read(request: Request) -> Contents:
 
 def _check_type(request: Request) -> None:
     """Read as the wrong type, a signal leaps across the whole range, or is absurdly large."""
-    with request.path.open("rb") as file:
-        # 24 bytes hold a whole number of samples of every type.
-        frame = 24 * request.channels
-        frames = max(0, file_size(request.path) - request.skip_bytes) // frame
-        pieces = []
-        for first in range(0, frames, max(_PIECE_FRAMES, frames // _PIECES)):
-            file.seek(request.skip_bytes + first * frame)
-            pieces.append(file.read(frame * min(_PIECE_FRAMES, frames - first)))
-    content = b"".join(pieces)
+    # 24 bytes hold a whole number of samples of every type.
+    packed, frame = PackedChannel(request.path, "u1", request.skip_bytes), 24 * request.channels
+    size, piece = packed.length // frame * frame, _PIECE_FRAMES * frame
+    starts = range(0, size, max(piece, size // frame // _PIECES * frame))
+    content = b"".join(packed.read(n, min(size, n + piece)).tobytes() for n in starts)
     given = _misfit(content, RAW_TYPES[str(request.dtype)], request.channels)
     if _LEAST_MISFIT < given < math.inf:
         misfits = {key: _misfit(content, code, request.channels) for key, code in RAW_TYPES.items()}

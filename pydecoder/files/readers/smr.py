@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from pydecoder.extras import import_extra, parsing
+from pydecoder.extras import import_extra
 from pydecoder.files.contents import Contents, Request, Signal
 from pydecoder.files.recording import joined, scaled, sliced
 from pydecoder.files.stretches import in_blocks
 
-KIND = "a Spike2 file"
 _ADC, _REAL_WAVE = 1, 9
 _COUNTS_PER_UNIT = 6553.6
 
@@ -46,19 +45,17 @@ class SmrFile:
 
         def load(channel: int) -> Signal:
             one, table = described[channel], self._blocks[self.waveforms[channel]]
-            with parsing(self._path, KIND):
-                blocks, sizes = self.blocks(self.waveforms[channel]), table["size"].tolist()
-                fetch = joined(list(map(sliced, blocks)), sizes)
-                if one["kind"] == _ADC:
-                    fetch = scaled(fetch, one["scale"] / _COUNTS_PER_UNIT, one["offset"])
-                signal = Signal(fetch, sum(sizes), rates_hz[channel], one["unit"])
-                starts_s = table["start_time"] * self.tick_s
-                return in_blocks(self._path, signal, np.cumsum([0, *sizes[:-1]]), starts_s)
+            blocks, sizes = self.blocks(self.waveforms[channel]), table["size"].tolist()
+            fetch = joined(list(map(sliced, blocks)), sizes)
+            if one["kind"] == _ADC:
+                fetch = scaled(fetch, one["scale"] / _COUNTS_PER_UNIT, one["offset"])
+            signal = Signal(fetch, sum(sizes), rates_hz[channel], one["unit"])
+            starts_s = table["start_time"] * self.tick_s
+            return in_blocks(self._path, signal, np.cumsum([0, *sizes[:-1]]), starts_s)
 
         settings = [*self._path.parent.glob("*.s2r"), *self._path.parent.glob("*.s2rx")]
         return Contents([one["title"] for one in described], load, rates_hz, settings)
 
 
 def read(request: Request) -> Contents:
-    with parsing(request.path, KIND):
-        return SmrFile(request.path).contents()
+    return SmrFile(request.path).contents()

@@ -2,27 +2,16 @@
 
 import struct
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
-from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
 
 from pydecoder.errors import InputError
 from pydecoder.files.contents import Contents, Request, Signal
 from pydecoder.files.packed import INT24, PackedChannel
-from pydecoder.files.recording import MAX_CHANNELS, truncated
+from pydecoder.files.recording import MAX_CHANNELS, scaled, truncated
 
 _INTEGER, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
-_ENCODINGS = {
-    (_INTEGER, 1): "u1",
-    (_INTEGER, 2): "<i2",
-    (_INTEGER, 3): INT24,
-    (_INTEGER, 4): "<i4",
-    (_FLOAT, 4): "<f4",
-    (_FLOAT, 8): "<f8",
-}
+# By the format's tag, and then by a sample's bytes.
+_ENCODINGS = {_INTEGER: {1: "u1", 2: "<i2", 3: INT24, 4: "<i4"}, _FLOAT: {4: "<f4", 8: "<f8"}}
 # What a recorder leaves in the size field if it is stopped before it can finish the file.
 _UNKNOWN_SIZES = (0, 0x7FFFFFFF, 0xFFFFFFFF)
 _MAX_CHUNKS = 1000
@@ -36,23 +25,18 @@ def read(request: Request) -> Contents:
         tag = int.from_bytes(description[24:26], "little")
     if not 1 <= channels <= MAX_CHANNELS:
         raise InputError(f"{path} states {channels} channels; 1 to {MAX_CHANNELS} are supported")
-    encoding = _ENCODINGS.get((tag, frame_bytes / channels))
+    encoding = _ENCODINGS.get(tag, {}).get(frame_bytes / channels)
     if encoding is None:
-        raise InputError(
-            f"{path}: WAV encoding {tag} with {bits} bits is unsupported; save it as uncompressed "
-            "PCM or floating point"
-        )
+        raise InputError(f"{path} has WAV encoding {tag} with {bits} bits; save it as PCM or float")
     packed = PackedChannel(path, encoding, offset, channels)
-    stated = packed.length if size in _UNKNOWN_SIZES else packed.frames_in(offset + size)
+    stated = packed.length if size in _UNKNOWN_SIZES else packed.samples_in(size)
     length, warnings = min(packed.length, stated), truncated(path, packed.length, stated)
 
-    def fetch(channel: int, start: int, stop: int) -> NDArray[Any]:
-        samples = replace(packed, channel=channel).read(start, stop)
-        return samples.astype(np.int16) - 128 if encoding == "u1" else samples
+    def load(channel: int) -> Signal:
+        fetch = scaled(replace(packed, column=channel).read, 1, -128 * (encoding == "u1"))
+        return Signal(fetch, length, rate_hz, warnings=warnings)
 
-    return Contents(
-        [""] * channels, lambda n: Signal(partial(fetch, n), length, rate_hz, warnings=warnings)
-    )
+    return Contents([""] * channels, load)
 
 
 def _find_chunks(path: Path) -> tuple[bytes, int, int]:
@@ -61,10 +45,9 @@ def _find_chunks(path: Path) -> tuple[bytes, int, int]:
     with path.open("rb") as file:
         start = file.read(12)
         if start[:4] not in (b"RIFF", b"RF64") or start[8:] != b"WAVE":
-            raise InputError(f"{path} is not a WAV file: it does not start with RIFF and WAVE")
+            raise ValueError("it does not start with RIFF and WAVE")
         for _ in range(_MAX_CHUNKS):
-            heading = file.read(8)
-            if len(heading) < 8:
+            if len(heading := file.read(8)) < 8:
                 break
             name, size = struct.unpack("<4sI", heading)
             offset = file.tell()

@@ -2,6 +2,7 @@
 
 import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PureWindowsPath
@@ -11,8 +12,8 @@ from numpy.typing import NDArray
 
 from pydecoder.errors import InputError
 from pydecoder.files.contents import Contents, Request, Signal
-from pydecoder.files.packed import INT12, INT24, PackedChannel
-from pydecoder.files.recording import MAX_CHANNELS, truncated
+from pydecoder.files.packed import INT12, INT24, PackedChannel, bits_of
+from pydecoder.files.recording import MAX_CHANNELS, scaled, truncated
 from pydecoder.files.text.encoding import read_text
 
 MAX_HEADER_BYTES = 1 << 20
@@ -38,12 +39,12 @@ _GAIN_FIELD = re.compile(r"([^(/]*)(?:\(([^)]*)\))?(?:/(.*))?")
 
 
 @dataclass(frozen=True)
-class _Signal:
-    """One signal line. A `gain` of 0 means uncalibrated."""
+class _Line:
+    """One signal's line. It has `count` samples in a frame. A `gain` of 0 means uncalibrated."""
 
     file_name: str
     format: str
-    samples_per_frame: int
+    count: int
     skew: int
     offset: int
     gain: float
@@ -53,54 +54,40 @@ class _Signal:
 
 
 def read(request: Request) -> Contents:
-    header = request.path
+    header, part = request.path, request.part
     rate_hz, stated_length, signals = _parse_header(header)
     files = [_data_path(header, name) for name in dict.fromkeys(s.file_name for s in signals)]
     load = partial(_load, header, rate_hz, stated_length, signals)
-    elsewhere = {
-        n for n, one in enumerate(signals) if request.part and not _names(one, request.part)
-    }
-    rates_hz = [rate_hz * one.samples_per_frame for one in signals]
+    elsewhere = {n for n, one in enumerate(signals) if part and not _names(one.file_name, part)}
+    rates_hz = [rate_hz * one.count for one in signals]
     return Contents([one.label for one in signals], load, rates_hz, files, unlikely=elsewhere)
 
 
 def describes(header: Path, data: Path) -> bool:
     try:
-        return any(_names(signal, data) for signal in _parse_header(header)[2])
+        return any(_names(signal.file_name, data) for signal in _parse_header(header)[2])
     except InputError:
         return False
 
 
-def _names(signal: _Signal, data: Path) -> bool:
-    return PureWindowsPath(signal.file_name).name.casefold() == data.name.casefold()
+def _names(file_name: str, data: Path) -> bool:
+    """Headers written on Windows may differ from their data file in letter case."""
+    return PureWindowsPath(file_name).name.casefold() == data.name.casefold()
 
 
-def _load(
-    header: Path, rate_hz: float, stated_length: int, signals: list[_Signal], channel: int
-) -> Signal:
+def _load(header: Path, rate_hz: float, frames: int, signals: list[_Line], channel: int) -> Signal:
     signal = signals[channel]
     interleaved = [n for n, other in enumerate(signals) if other.file_name == signal.file_name]
     _require_supported(header, signal, [signals[n] for n in interleaved])
-
-    encoding, zero = _FORMATS[signal.format]
-    data = _data_path(header, signal.file_name)
-    # A faster signal has several samples in each frame.
-    widths, each = [signals[n].samples_per_frame for n in interleaved], signal.samples_per_frame
-    if sum(widths) > MAX_FRAME_SAMPLES:
-        raise InputError(f"{header} has over {MAX_FRAME_SAMPLES} samples in a frame, the limit")
-    column, width = sum(widths[: interleaved.index(channel)]), sum(widths)
-    packed = PackedChannel(data, encoding, signal.offset)
-
-    def stored(start: int, stop: int) -> NDArray[np.float64]:
-        frames = packed.read(start // each * width, -(-stop // each) * width).reshape(-1, width)
-        own = frames[:, column : column + each].ravel()[start % each :][: stop - start]
-        return own.astype(np.float64) - zero
-
-    length, stated_length = packed.length // width * each, stated_length * each
-    warnings = truncated(data, length, stated_length)
+    (encoding, zero), data = _FORMATS[signal.format], _data_path(header, signal.file_name)
+    counts = [signals[n].count for n in interleaved]
+    column = sum(counts[: interleaved.index(channel)])
+    packed = PackedChannel(data, encoding, signal.offset, sum(counts), column, signal.count)
+    stored, stated = scaled(packed.read, 1, -zero), frames * signal.count
+    warnings = truncated(data, packed.length, stated)
     if not signal.gain:
         warnings.append("the header gives no gain, so amplitudes are uncalibrated")
-    length, lowest = min(length, stated_length or length), -(2 ** (packed.bits - 1))
+    length, lowest = min(packed.length, stated or packed.length), -(2 ** (bits_of(encoding) - 1))
     # Our recorder keeps the lowest code for lost samples.
     may_clip = _OUR_COMMENT not in read_text(header, MAX_HEADER_BYTES)
 
@@ -114,7 +101,7 @@ def _load(
         digital[missing] = np.nan
         return (digital - signal.baseline) / (signal.gain or DEFAULT_GAIN)
 
-    return Signal(fetch, length, rate_hz * each, signal.units, warnings)
+    return Signal(fetch, length, rate_hz * signal.count, signal.units, warnings)
 
 
 def _clipped(digital: NDArray[np.float64], lowest: int) -> NDArray[np.bool_]:
@@ -128,20 +115,17 @@ def _clipped(digital: NDArray[np.float64], lowest: int) -> NDArray[np.bool_]:
     starts, stops = np.flatnonzero(np.diff(at_rail, prepend=False, append=False)).reshape(-1, 2).T
     near = louds.take(stops + _NEAR_SAMPLES, mode="clip")
     near -= louds.take(starts - _NEAR_SAMPLES, mode="clip")
-    at_rail[at_rail.copy()] = np.repeat(
-        (near > 0) & (stops - starts <= _LONGEST_CLIPPING), stops - starts
-    )
+    is_clipped = (near > 0) & (stops - starts <= _LONGEST_CLIPPING)
+    at_rail[at_rail.copy()] = np.repeat(is_clipped, stops - starts)
     return at_rail
 
 
-def _parse_header(path: Path) -> tuple[float, int, list[_Signal]]:
+def _parse_header(path: Path) -> tuple[float, int, list[_Line]]:
     lines = [line.strip() for line in read_text(path, MAX_HEADER_BYTES).split("\n")]
     lines = [line for line in lines if line and not line.startswith("#")]
     record = lines[0].split() if lines else []
     if len(record) < 2:
-        raise InputError(
-            f"{path} is not a WFDB header: its first line lacks a name and a number of signals"
-        )
+        raise InputError(f"{path} is not a WFDB header: it opens with no name and count of signals")
     if "/" in record[0]:
         raise InputError(f"{path} is a multi-segment record, which is unsupported; open a segment")
     count = _count(path, "number of signals", record[1])
@@ -154,7 +138,7 @@ def _parse_header(path: Path) -> tuple[float, int, list[_Signal]]:
     return rate_hz, length, [_parse_signal(path, line) for line in lines[1 : 1 + count]]
 
 
-def _parse_signal(path: Path, line: str) -> _Signal:
+def _parse_signal(path: Path, line: str) -> _Line:
     fields = line.split(maxsplit=8)
     file_name, format_field, gain_field, _, zero, _, _, _, label = fields + [""] * (9 - len(fields))
     layout, scaling = _FORMAT_FIELD.fullmatch(format_field), _GAIN_FIELD.fullmatch(gain_field)
@@ -162,52 +146,38 @@ def _parse_signal(path: Path, line: str) -> _Signal:
         raise InputError(f"{path}: the format field {format_field!r:.40} is not a WFDB format")
     if not scaling:
         raise InputError(f"{path}: the gain field {gain_field!r:.40} is not gain(baseline)/units")
-    return _Signal(
-        file_name=file_name,
-        format=layout[1],
-        samples_per_frame=int(layout[2] or 0) or 1,
-        skew=int(layout[3] or 0),
-        offset=int(layout[4] or 0),
-        gain=_number(path, "gain", scaling[1] or "0"),
-        baseline=_number(path, "baseline", scaling[2] or zero or "0"),
-        units=scaling[3] or "mV",
-        label=label,
-    )
+    count, skew, offset = (int(text or 0) for text in layout.groups()[1:])
+    gain = _number(path, "gain", scaling[1] or "0")
+    baseline, units = _number(path, "baseline", scaling[2] or zero or "0"), scaling[3] or "mV"
+    return _Line(file_name, layout[1], count or 1, skew, offset, gain, baseline, units, label)
 
 
-def _require_supported(path: Path, signal: _Signal, interleaved: list[_Signal]) -> None:
+def _require_supported(path: Path, signal: _Line, interleaved: list[_Line]) -> None:
     if signal.format not in _FORMATS:
-        raise InputError(
-            f"{path}: WFDB format {signal.format} is unsupported; the supported formats are "
-            f"{', '.join(_FORMATS)}"
-        )
+        known = f"the supported formats are {', '.join(_FORMATS)}"
+        raise InputError(f"{path}: WFDB format {signal.format} is unsupported; {known}")
     if any(other.format != signal.format for other in interleaved):
         raise InputError(f"{path}: the signals in {signal.file_name} differ in format")
+    if sum(other.count for other in interleaved) > MAX_FRAME_SAMPLES:
+        raise InputError(f"{path} has over {MAX_FRAME_SAMPLES} samples in a frame, the limit")
     if signal.skew:
         raise InputError(f"{path}: skew (:N in the format) is unsupported")
 
 
 def _data_path(header: Path, file_name: str) -> Path:
-    """Headers written on Windows may differ from their data file in letter case."""
-    exact = header.parent / file_name
-    if exact.exists():
+    if (exact := header.parent / file_name).exists():
         return exact
-    folded = PureWindowsPath(file_name).name.casefold()
-    return next((p for p in sorted(header.parent.iterdir()) if p.name.casefold() == folded), exact)
+    return next((p for p in sorted(header.parent.iterdir()) if _names(file_name, p)), exact)
 
 
 def _number(path: Path, name: str, text: str) -> float:
-    try:
-        value = float(text)
-    except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise InputError(f"{path}: the {name} field {text!r:.40} is not a number")
-    return value
+    with suppress(ValueError):
+        if math.isfinite(value := float(text)):
+            return value
+    raise InputError(f"{path}: the {name} field {text!r:.40} is not a number")
 
 
 def _count(path: Path, name: str, text: str) -> int:
-    value = _number(path, name, text)
-    if value < 0 or not value.is_integer():
+    if (value := _number(path, name, text)) < 0 or not value.is_integer():
         raise InputError(f"{path}: the {name} field {text!r:.40} is not a count")
     return int(value)

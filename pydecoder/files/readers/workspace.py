@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,8 +25,7 @@ _SLOWEST_LIKELY_HZ = 1000
 _LABELS = r"(?:ch|chan|channel)?_?(?:labels?|names?|titles?)|channels|description"
 
 
-@dataclass(frozen=True)
-class _Rate:
+class _Rate(NamedTuple):
     """A lower `rank` is better evidence."""
 
     rank: tuple[int, float]
@@ -85,12 +84,8 @@ class _Channel:
     def is_clock(self) -> bool:
         fetch, length = column_of(self.array, self.column)
         values = fetch(0, min(length, _LONG))
-        return (
-            length >= 20
-            and values[-1] > values[0]
-            and clock.resembles_clock(values)
-            and bool((np.diff(values) >= 0).all())
-        )
+        rises = length >= _SHORT and values[-1] > values[0] and (np.diff(values) >= 0).all()
+        return bool(rises) and clock.resembles_clock(values)
 
     def number(self, name: str) -> float | None:
         """A variable's one value, or this channel's among one for each."""
@@ -127,12 +122,8 @@ class _Channel:
                 is_slow = rank == 2 and not is_own and rate_hz < _SLOWEST_LIKELY_HZ
                 if is_slow and key not in ("rate", "dt"):
                     continue
-                order = (3, distance) if is_slow else (rank, distance)
-                found.append(
-                    _Rate(
-                        (1, 0.5) if rank == 2 and is_own else order, f"{name} = {value:g}", rate_hz
-                    )
-                )
+                order = (1, 0.5) if rank == 2 and is_own else (3 if is_slow else rank, distance)
+                found.append(_Rate(order, f"{name} = {value:g}", rate_hz))
         for name in () if found else self.scopes.rates:
             if (value := scalar(self.scopes.variables[name]) or 0) > 0:
                 found.append(_Rate((2, 0), f"{name} = {value:g}", value))
@@ -144,9 +135,8 @@ def find(request: Request, variables: Variables) -> Contents:
 
     def load(number: int) -> Signal:
         channel = channels[number]
-        signal = _scaled(channel)
         clocks = [other for other in channels if other.name == channel.name and other.is_clock]
-        return _timed(request, channel, signal, clocks)
+        return _timed(request, channel, _scaled(channel), clocks)
 
     return Contents(
         [one.label or one.address for one in channels],

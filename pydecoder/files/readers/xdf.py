@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pydecoder.extras import import_extra, parsing
+from pydecoder.extras import import_extra
 from pydecoder.files.contents import Contents, Request, Signal
 from pydecoder.files.gaps import Gap, check_gap_count
 from pydecoder.files.recording import file_size, sliced, truncated
 
 MAX_BYTES = 1 << 30
-_KIND = "an XDF file"
 _AROUND_SAMPLES = 200
 
 
@@ -21,20 +20,19 @@ def read(request: Request) -> Contents:
     pyxdf = import_extra("pyxdf", "xdf", "reading XDF files")
     file_size(path, MAX_BYTES, " (it is loaded whole)")
     found, names, aliases = [], [], []
-    with parsing(path, _KIND):
-        # pyxdf's own smoothing of the stamps would hide any loss of under a second.
-        streams, _ = pyxdf.load_xdf(str(path), dejitter_timestamps=False)
-        streams = [s for s in streams if len(s["time_stamps"]) and hasattr(s["time_series"], "T")]
-        for stream in streams:
-            info, name = stream["info"], _field(stream["info"], "name")
-            listed = (_field(_field(info, "desc"), "channels") or {}).get("channel", [])
-            count = stream["time_series"].shape[1]
-            for n, samples in enumerate(stream["time_series"].T):
-                own = listed[n] if n < len(listed) else ""
-                found.append((stream, samples, _field(own, "unit")))
-                names.append(_field(own, "label") or name + f" {n + 1}" * (count > 1))
-                aliases.append(f"{name}: {_field(own, 'label') or n + 1}")
-        rates_hz = [float(_field(stream["info"], "nominal_srate")) for stream, _, _ in found]
+    # pyxdf's own smoothing of the stamps would hide any loss of under a second.
+    streams, _ = pyxdf.load_xdf(str(path), dejitter_timestamps=False)
+    streams = [s for s in streams if len(s["time_stamps"]) and hasattr(s["time_series"], "T")]
+    for stream in streams:
+        info, name = stream["info"], _field(stream["info"], "name")
+        listed = (_field(_field(info, "desc"), "channels") or {}).get("channel", [])
+        count = stream["time_series"].shape[1]
+        for n, samples in enumerate(stream["time_series"].T):
+            own = listed[n] if n < len(listed) else ""
+            found.append((stream, samples, _field(own, "unit")))
+            names.append(_field(own, "label") or name + f" {n + 1}" * (count > 1))
+            aliases.append(f"{name}: {_field(own, 'label') or n + 1}")
+    rates_hz = [float(_field(stream["info"], "nominal_srate")) for stream, _, _ in found]
 
     def load(channel: int) -> Signal:
         (stream, samples, units), rate_hz = found[channel], rates_hz[channel]
@@ -43,10 +41,9 @@ def read(request: Request) -> Contents:
         if not rate_hz > 0:
             warnings = ["the stream is irregular, and its time stamps are ignored"]
             return Signal(sliced(samples), len(samples), None, units, warnings, (), start_s)
-        with parsing(path, _KIND):
-            stated = _field(stream.get("footer", {}).get("info"), "sample_count") or 0
-            warnings = truncated(path, len(stamps), int(stated))
-            gaps = _losses(path, stamps, rate_hz)
+        stated = _field(stream.get("footer", {}).get("info"), "sample_count") or 0
+        warnings = truncated(path, len(stamps), int(stated))
+        gaps = _losses(path, stamps, rate_hz)
         counted_s = (len(stamps) - 1 + sum(missing for _, missing in gaps)) / rate_hz
         if abs((span_s := stamps[-1] - stamps[0]) - counted_s) > 0.05 + 0.01 * counted_s:
             warnings.append(f"{counted_s:.4g} s of samples are stamped over {span_s:.4g} s")

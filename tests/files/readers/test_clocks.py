@@ -9,6 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pydecoder import InputError, read_recording
+from pydecoder.batch.options import Options
+from pydecoder.batch.trial import open_trial
 from tests.files import systems
 from tests.files.saving import mat5
 from tests.files.text_exports import paused
@@ -99,6 +101,17 @@ def test_xdf_jitter_is_no_loss(jitter, missing, tmp_path):
 def test_xdf_stamps_that_catch_up_after_a_delay_are_no_loss(tmp_path):
     delay = np.clip(300 - 0.9 * (STEADY - 500), 0, 300) * (STEADY >= 500)
     assert_reads(xdf(tmp_path, STEADY + delay), None, 10_000, COUNTS)
+
+
+@pytest.mark.parametrize("late", [50, -50])
+def test_force_is_lined_up_with_the_emg(late, tmp_path):
+    streams = [
+        ("Force", 2500, ["load"], FORCE[:, None], 100 + (late + np.arange(512)) / 2500),
+        ("EMG", 10_000, ["wire"], COUNTS[:, None], 100 + STEADY / 1e4),
+    ]
+    trial = open_trial(systems.xdf(tmp_path / "a.xdf", streams), Options(force_channel="load"))
+    expected = [*[np.nan] * late, *FORCE[max(0, -late) :]]
+    np.testing.assert_array_equal(trial.force.read(), expected)
 
 
 def test_acq_channels_keep_their_rates_and_units(tmp_path):
