@@ -28,8 +28,9 @@ $(WINDOWS_PYTHON)/python.exe:
 	micromamba create --yes --quiet --prefix $(@D) --platform win-64 --channel conda-forge python=3.11
 
 $(WINDOWS_PYTHON)/ready: pyproject.toml | $(WINDOWS_PYTHON)/python.exe $(VENV)/installed
+	$(BIN)/pip wheel --quiet --wheel-dir $(WINDOWS)/wheels docopt # bioread needs it, and it has no wheel
 	$(BIN)/pip install --quiet --no-compile --upgrade --target $(@D)/Lib/site-packages --platform win_amd64 \
-		--python-version 3.11 --only-binary :all: $(WINDOWS_PACKAGES)
+		--python-version 3.11 --only-binary :all: --find-links $(WINDOWS)/wheels $(WINDOWS_PACKAGES)
 	$(BIN)/pip install --quiet --upgrade --target $(WINDOWS)/tools Cython
 	touch $@
 
