@@ -12,7 +12,7 @@ WINDOWS_TESTS ?= tests/test_atomic.py tests/live/test_portable.py
 WINDOWS_CC := x86_64-w64-mingw32-gcc -std=c11 -Icsrc -Ipydecoder/_native -DEMG_SHARE_INTERNALS \
 	-DEMG_NO_BUILTINS
 # NumPy needs functions that Wine's own C library lacks.
-WINE := env WINEPREFIX=$(WINDOWS)/prefix WINEDEBUG=-all WINEPATH=Z:$(WINDOWS_PYTHON)/Library/bin \
+WINE := env -u PYTHONDONTWRITEBYTECODE WINEPREFIX=$(WINDOWS)/prefix WINEDEBUG=-all WINEPATH=Z:$(WINDOWS_PYTHON)/Library/bin \
 	WINEDLLOVERRIDES='mscoree=;mshtml=;winedbg.exe=;winemenubuilder.exe=;ucrtbase=n,b' \
 	PYTHONPYCACHEPREFIX=Z:$(WINDOWS)/pycache PYTHONPATH=Z:$(CURDIR) wine
 

@@ -104,10 +104,10 @@ def test_idle_connections_give_way_to_a_new_one(monitor):
         assert idle[0].recv(1) == b""
 
 
-@pytest.mark.parametrize("fate", [signal.SIGSTOP, signal.SIGKILL])
+@pytest.mark.parametrize("fate", ["SIGSTOP", "SIGKILL"])
 def test_a_frozen_or_dead_server_costs_the_run_nothing(muscle, model, fate):
     monitor = Monitor(0)
-    monitor._server.send_signal(fate)
+    monitor._server.send_signal(getattr(signal, fate))
     watched = Rig(muscle.signal).run(model, outputs=[monitor])
     assert len(watched.discharges) > 100 and watched.of("status")[-1].dropped == 0
     np.testing.assert_array_equal(watched.discharges, Rig(muscle.signal).run(model).discharges)
