@@ -7,7 +7,12 @@ WINDOWS_PACKAGES = pytest hypothesis colorama $$($(BIN)/python -c "import tomlli
 	project = tomllib.load(open('pyproject.toml', 'rb'))['project']; \
 	extras = [v for k, v in project['optional-dependencies'].items() if k not in 'all test lint lsl']; \
 	print(*sum(extras, project['dependencies']))")
-WINDOWS_TESTS ?= tests/test_atomic.py tests/live/test_portable.py
+# Words in the names of tests that need POSIX links, pipes, signals or namespaces, or take long.
+WINDOWS_UNFIT := link_is_written or under_any_name or not_a_file or (other and dat and such) or reader_of_the_pipe \
+	or pipe_fills or frozen_or_dead or lab_streaming or damaged or past_its_limit or any_samples
+WINDOWS_TESTS ?= -q -k 'not ($(WINDOWS_UNFIT))' tests/test_atomic.py tests/files \
+	tests/live/sinks/test_sinks.py tests/live/sinks/monitor/test_server.py \
+	tests/live/sources/test_audio.py tests/live/test_portable.py tests/review/test_server.py
 # Without built-ins it takes the paths that MSVC would.
 WINDOWS_CC := x86_64-w64-mingw32-gcc -std=c11 -Icsrc -Ipydecoder/_native -DEMG_SHARE_INTERNALS \
 	-DEMG_NO_BUILTINS

@@ -131,7 +131,7 @@ class Panel(Log):
                 if self._status is not None and self._status.state == "live":
                     self._ages_s.append(event.age_s)
         columns, rows = 80, 24
-        with suppress(OSError):
+        with suppress(OSError, ValueError):
             size = os.get_terminal_size(self._writer.descriptor)
             columns, rows = size.columns or columns, size.lines or rows
         panel = self.draw(columns - 1, rows - 1)

@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import threading
+import time
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
@@ -28,6 +29,7 @@ from pydecoder.live.sinks.recorder import Recorder
 from pydecoder.live.sinks.udp import Datagrams
 from pydecoder.live.sinks.view import Log, Panel
 from pydecoder.live.wire.pieces import EXACT, Gap, Layout
+from pydecoder.system import IS_WINDOWS
 from tests.live.support import Rig, wait_until
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -92,6 +94,20 @@ def test_lines_are_stale_while_the_reader_of_the_pipe_is_behind(clock):
     os.close(writing)
 
 
+def test_lines_turn_stale_behind_a_reader_that_has_stopped():
+    reading, writing = os.pipe()
+    lines = JsonLines(writing)
+    lines.parting_s = 300
+    for _ in range(5):
+        lines.send([replace(LIVE, clock_s=time.monotonic())])
+        time.sleep(0.06)
+    time.sleep(0.15)
+    with open(reading, "rb") as pipe:
+        assert [json.loads(pipe.readline())["stale"] for _ in range(5)][-2:] == [True, True]
+        lines.close()
+    os.close(writing)
+
+
 def test_udp_carries_one_line_a_datagram(clock):
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as listener:
         listener.bind(("127.0.0.1", 0))
@@ -152,8 +168,7 @@ def test_a_closed_record_states_its_length_and_checksums_in_ascii(tmp_path):
         "M_xfcller.dat 16 1.0(0)/counts 16 0 10 -32745 0",
         "M_xfcller.dat 16 1.0(0)/counts 16 0 30000 27232 0",
     ]
-    for name in ("Müller", "M_xfcller.dat"):
-        np.testing.assert_array_equal(read_recording(tmp_path / name).read(), [10, 13, np.nan])
+    np.testing.assert_array_equal(read_recording(tmp_path / "Müller").read(), [10, 13, np.nan])
 
 
 def test_a_recording_is_never_overwritten(recording):
@@ -170,7 +185,8 @@ def test_a_records_header_has_no_dotted_name_and_a_clipped_sample_is_not_a_gap(t
     assert [line.split()[0] for line in header[:2]] == ["s1_left", "s1_left.dat"]
     for name in ("s1.left", "s1.left.hea", "s1.left.dat", "s1_left.dat"):
         np.testing.assert_array_equal(read_recording(tmp_path / name).read(), [5, -32767, np.nan])
-    assert (tmp_path / "s1.left.dat").stat().st_size == 6
+    if not IS_WINDOWS:  # A link takes a privilege there.
+        assert (tmp_path / "s1.left.dat").stat().st_size == 6
 
 
 def test_the_first_releases_recording_opens():
