@@ -14,6 +14,7 @@ from pydecoder.cli.main import main
 from pydecoder.live.sinks import monitor as monitor_module
 from pydecoder.live.sinks.monitor import Monitor
 from pydecoder.web import MOST_CONNECTIONS
+from pydecoder.live.sinks.monitor.server import _listen
 from tests.live.sinks.monitor.scripted import LAYOUT, rates, status
 from tests.live.support import Rig, wait_until
 
@@ -64,7 +65,7 @@ def test_it_only_reads_and_serves_only_the_page(monitor):
 
 
 def test_it_listens_on_loopback_alone():
-    with monitor_module.server._listen(["0"]) as listener:
+    with _listen(["0"]) as listener:
         assert listener.getsockname()[0] == "127.0.0.1"
 
 
