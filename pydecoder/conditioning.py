@@ -80,6 +80,16 @@ def mixing_matrix(model: Model) -> NDArray[np.float32]:
     return (matrix * [contact.gain for contact in model.contacts]).astype(np.float32)
 
 
+def unwhitened(model: Model) -> NDArray[np.float64]:
+    """The templates as the high-passed signal shows them: units by channels by samples."""
+    length = model.template_length
+    whitening = sum(float(tap) * np.eye(length, k=-lag) for lag, tap in enumerate(model.whitening))
+    templates = np.reshape([unit.template for unit in model.units], (-1, model.channels, length))
+    if model.contacts:
+        templates = np.linalg.inv(mixing_matrix(model)) @ templates
+    return templates @ np.linalg.pinv(whitening).T
+
+
 def conditioned_rate(model: Model, rate_hz: float | None = None) -> float:
     """The working rate, except that input within 1% of it is taken as it comes."""
     rate_hz = rate_hz or model.rate_hz

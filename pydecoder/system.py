@@ -8,7 +8,8 @@ import stat
 import struct
 import subprocess
 import sys
-from collections.abc import Sequence
+import time
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -133,6 +134,26 @@ def open_claimed(path: str | os.PathLike[str], flags: int) -> int:
     except OSError:
         pass  # Some network drives have no locks.
     return descriptor
+
+
+def presses_of_enter() -> Iterator[None]:
+    """For a thread of its own, until standard input ends. A job in the background hears none."""
+    if sys.platform != "win32":
+        # Otherwise reading its terminal would stop such a job.
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGTTIN])
+    # If there was no standard input, its descriptor may by now be the amplifier's.
+    while sys.stdin is not None:
+        try:
+            # Python cannot exit while a thread waits in sys.stdin's buffer.
+            typed = os.read(0, 4096)
+        except OSError as error:
+            if error.errno != errno.EIO:
+                return
+            time.sleep(0.5)
+            continue
+        if not typed:
+            return
+        yield from [None] * typed.count(b"\n")
 
 
 def start_python(

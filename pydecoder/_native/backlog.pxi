@@ -11,12 +11,14 @@ from collections import deque
 cdef enum:
     MOST_LANES = 1024
     HELD_EVENTS = 256
+    MOST_JOINED = 64
     FED_AT_ONCE = 256
     SPARE_FRAMES = 16384
 
 cdef struct feeding_lane:
     emg_decoder *decoder
-    size_t column
+    # Its part of `Backlog.columns`.
+    size_t first, width
 
 cdef struct held_event:
     emg_event event
@@ -42,6 +44,9 @@ cdef class Backlog:
     cdef double gain
     cdef list decoders, discharges
     cdef feeding_lane lanes[MOST_LANES]
+    cdef size_t columns[MOST_LANES]
+    cdef size_t column_count
+    cdef float samples[FED_AT_ONCE * MOST_JOINED]
     cdef held_event held[HELD_EVENTS]
     cdef int lane_count, held_count
     cdef bint has_discharge
@@ -58,11 +63,16 @@ cdef class Backlog:
             raise ValueError("a backlog is described once, with channels and a gain")
         self.channels, self.gain = channels, gain
 
-    def attach(self, Decoder decoder not None, size_t column):
-        if column >= self.channels or self.lane_count == MOST_LANES:
-            raise ValueError(f"there is no column {column}")
+    def attach(self, Decoder decoder not None, *columns):
+        if len(columns) != decoder.channels or self.column_count + len(columns) > MOST_LANES:
+            raise ValueError(f"need {decoder.channels} column(s), and {MOST_LANES} at most in all")
+        if not 0 <= min(columns) <= max(columns) < self.channels:
+            raise ValueError(f"there is no column {max(columns)}")
         self.decoders.append(decoder)
-        self.lanes[self.lane_count] = feeding_lane(decoder.state, column)
+        self.lanes[self.lane_count] = feeding_lane(decoder.state, self.column_count, len(columns))
+        for column in columns:
+            self.columns[self.column_count] = column
+            self.column_count += 1
         self.lane_count += 1
 
     def add(self, const int32_t[:, ::1] block not None):
@@ -134,21 +144,27 @@ cdef class Backlog:
 
     cdef int feed(self, size_t frames) except -1 nogil:
         """Gives every decoder the next `frames`, among which there must be no gap."""
-        cdef float samples[FED_AT_ONCE]
-        cdef size_t i, count, done
+        cdef size_t i, k, count, done, width, column
         cdef int32_t value
         cdef int lane
         while frames:
             count = min(frames, <size_t>FED_AT_ONCE)
             for lane in range(self.lane_count):
                 # The same arithmetic as reading a recording, so that both decode to the same bits.
-                for i in range(count):
-                    value = self.row(self.first + i)[self.lanes[lane].column]
-                    with cython.cdivision(True):
-                        samples[i] = NAN if value == INT32_MIN else <float>(value / self.gain)
+                width = self.lanes[lane].width
+                for k in range(width):
+                    column = self.columns[self.lanes[lane].first + k]
+                    for i in range(count):
+                        value = self.row(self.first + i)[column]
+                        with cython.cdivision(True):
+                            self.samples[i * width + k] = (
+                                NAN if value == INT32_MIN else <float>(value / self.gain)
+                            )
                 done = 0
                 while done < count:
-                    done += emg_feed(self.lanes[lane].decoder, samples + done, count - done)
+                    done += emg_feed(
+                        self.lanes[lane].decoder, self.samples + done * width, count - done
+                    )
                     self.hold_events(lane)
             self.first += count
             self.taken += count
@@ -188,8 +204,8 @@ cdef class Backlog:
             if held.event.kind == EMG_DISCHARGE:
                 emg_get_status(decoder.state, &status)
                 self.discharges.append((
-                    held.lane, decoder.time_s(&held.event), held.event.unit,
-                    held.event.amplitude, held.event.confidence,
+                    held.lane, decoder.channel_of(held.event.unit), decoder.time_s(&held.event),
+                    held.event.unit, held.event.amplitude, held.event.confidence,
                     _grade_of(decoder.state, held.event.unit), status.signal_ok and status.fit_ok,
                 ))
             else:

@@ -6,9 +6,9 @@ from numpy.typing import NDArray
 
 from pydecoder._native.decoder import Decoder
 
-# A discharge's decoder (in the order attached), time, unit, amplitude and confidence, then the
-# number of its unit's grade and whether the signal and the fit are sound.
-Found = tuple[int, float, int, float, float, int, bool]
+# A discharge's decoder (in the order attached) and its channel among that decoder's; its time,
+# unit, amplitude and confidence; the number of its unit's grade; whether signal and fit are sound.
+Found = tuple[int, int, float, int, float, float, int, bool]
 
 class Backlog:
     """Signal that has arrived, and the decoders that it waits for. For one thread.
@@ -24,7 +24,7 @@ class Backlog:
     # A pump calls it with the discharges that it decodes short of its `wake_frame`.
     on_discharges: Callable[[list[Found]], None] | None
     def describe(self, channels: int, gain: float) -> None: ...
-    def attach(self, decoder: Decoder, column: int) -> None:
+    def attach(self, decoder: Decoder, *columns: int) -> None:
         """From now on only this thread may use `decoder`."""
 
     def add(self, block: NDArray[np.signedinteger]) -> None:

@@ -1,5 +1,10 @@
 # All that a live run reads from a decoder for each report, in one call.
 
+cdef extern from "pydecoder.h" nogil:
+    ctypedef struct emg_effort_scale:
+        float level
+    void emg_get_effort_scale(const emg_decoder *, emg_effort_scale *)
+
 
 @cython.final
 cdef class Gauges:
@@ -13,6 +18,11 @@ cdef class Gauges:
     def __cinit__(self, Decoder decoder not None, grade_names):
         self.decoder, self.grade_names = decoder, tuple(grade_names)
         self.read()
+
+    def has_effort_scale(self):
+        cdef emg_effort_scale scale
+        emg_get_effort_scale(self.decoder.state, &scale)
+        return scale.level > 0
 
     def read(self):
         cdef const emg_decoder *state = self.decoder.state

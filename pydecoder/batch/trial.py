@@ -12,7 +12,14 @@ from pydecoder.batch.groups import Group, in_step
 from pydecoder.batch.options import Channel, Location, Options
 from pydecoder.batch.splicing import aligned
 from pydecoder.errors import InputError
-from pydecoder.files import Recording, RecordingFile, Request, open_array, open_file
+from pydecoder.files import (
+    Recording,
+    RecordingFile,
+    Request,
+    listed_channels,
+    open_array,
+    open_file,
+)
 from pydecoder.model import MAX_RATE_HZ, MIN_RATE_HZ, check_rate
 
 Source = Location | Recording | ArrayLike
@@ -104,7 +111,8 @@ def _chosen(name: str, file: RecordingFile, options: Options) -> Trial:
         return Trial(name, [file.recording(None)])
     names = file.contents.names
     asked = map(str, np.atleast_1d(np.array(options.channel, object)))
-    wanted = [part for text in asked for part in ([text] if text in names else text.split(","))]
+    parts = [part for text in asked for part in ([text] if text in names else text.split(","))]
+    wanted = [one for part in parts for one in ([part] if part in names else listed_channels(part))]
     if not wanted:
         raise InputError("no channel was chosen")
     if "all" not in wanted or "all" in names:

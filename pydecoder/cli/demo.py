@@ -21,8 +21,8 @@ from pydecoder.live.sinks.view import for_people
 from pydecoder.report import score_lines
 from pydecoder.scoring import score
 
-CALIBRATION_S = 4.0
-DEFAULT_S = 16.0
+HOLD_S = 4.0
+DEFAULT_S = 20.0
 # Time to open a browser and look around.
 WATCHED_S = 60.0
 # Four of the six units fire at the opening level.
@@ -36,7 +36,7 @@ EXAMPLES = """examples:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = EXAMPLES
     add = parser.add_argument
-    add("--duration", type=float, metavar="S", help="8 to 600 (default 16; 60 with --monitor)")
+    add("--duration", type=float, metavar="S", help="8 to 600 (default 20; 60 with --monitor)")
     add_delay_option(parser)
     add_monitor_option(parser)
 
@@ -47,17 +47,18 @@ def run(args: argparse.Namespace) -> None:
     if not 8 <= args.duration <= 600:
         raise InputError(f"--duration must be 8 to 600 seconds, not {args.duration:g}")
     say(
-        "A simulated muscle contracts steadily for calibration, then ramps up and relaxes.\n"
-        "A virtual amplifier sends it through a serial port, and pydecoder decodes it live."
+        "A virtual amplifier sends a simulated muscle through a serial port, and pydecoder starts\n"
+        f"with no model. A steady hold of {HOLD_S:g} s is marked as an effort of 1. Then an\n"
+        "exercise recruits new units, and the muscle relaxes."
     )
-    settings = RunSettings(calibrate=CALIBRATION_S, duration=args.duration, delay_ms=args.delay_ms)
+    settings = RunSettings(duration=args.duration, delay_ms=args.delay_ms)
     stopwatch = Stopwatch()
     with tempfile.TemporaryDirectory() as folder, stopping_on_signals(stopwatch.stop):
         truth_path = Path(folder, "truth.csv")
         with Simulator("--drive", _ramp(args.duration), "--truth", truth_path) as simulator:
             link = LinkSettings(port=simulator.port, protocol="framed")
             page = [] if args.monitor is None else [open_monitor(args.monitor)]
-            stopwatch.run(link, settings, [*page, for_people()])
+            stopwatch.run(link, settings, [*page, for_people()], mark_at_s=HOLD_S)
             if not stopwatch.discharges:
                 raise RunError("the demo ended before any discharge was decoded")
             wire = Wire.of(simulator)
@@ -71,9 +72,9 @@ def run(args: argparse.Namespace) -> None:
 
 
 def _ramp(duration_s: float) -> str:
-    left_s = duration_s - CALIBRATION_S
+    left_s = duration_s - HOLD_S
     corners = [(0.1, _OPENING_DRIVE), (0.4, 1.0), (0.8, 1.0), (1.0, _CLOSING_DRIVE)]
-    return ",".join(f"{CALIBRATION_S + share * left_s}:{level}" for share, level in corners)
+    return ",".join(f"{HOLD_S + share * left_s}:{level}" for share, level in corners)
 
 
 def _score_table(found: Discharges, truth: Discharges) -> str:

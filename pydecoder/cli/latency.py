@@ -32,6 +32,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("port", nargs="?", metavar="PORT", help="a real amplifier (default: the simulator)")
     add("--model", metavar="MODEL.json", help=f"default: calibrate on {CALIBRATION_S:g} s first")
+    add("--joint", action="store_true", help="decode the channels jointly; simulate an array")
     add("--scale", type=float, metavar="X", help="the model's units in one unit of the signal")
     add("--duration", type=float, default=10.0, metavar="S", help="time to measure (default 10)")
     add("--deadline-ms", type=float, default=DEADLINE_MS, metavar="MS", help="default 20")
@@ -76,6 +77,7 @@ def _measure(args: argparse.Namespace) -> Measurement:
         scale=args.scale,
         realtime=args.realtime,
         delay_ms=args.delay_ms,
+        joint=args.joint,
     )
     stopwatch = Stopwatch()
     with ExitStack() as stack:
@@ -96,6 +98,7 @@ def _start_simulator(args: argparse.Namespace) -> Simulator:
     words = [
         f"--{key.replace('_', '-')}={each}" for key, each in options.items() if each is not None
     ]
+    words += ["--array"] * (args.joint and not args.recording)
     simulator = Simulator(*words, *(["--loop", "--", args.recording] if args.recording else []))
     args.port, args.rate = simulator.port, simulator.ready["rate_hz"]
     os.environ.update(simulator.ready.get("environment", {}))

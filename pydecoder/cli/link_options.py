@@ -5,6 +5,7 @@ import signal
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from pydecoder.files import listed_channels
 from pydecoder.live.settings import DEFAULT_BAUD, DETECTIONS, LinkSettings
 from pydecoder.live.sources import KINDS
 from pydecoder.live.wire.spikerbox import BOARDS, Board
@@ -33,7 +34,11 @@ def add_link_options(parser: argparse.ArgumentParser, protocol_required: bool) -
         "a Quattrocento or a sound card",
     )
     group.add_argument(
-        "--channel", type=int, action="append", metavar="N", help="decode only this; repeatable"
+        "--channel",
+        type=channel_numbers,
+        action="extend",
+        metavar="N",
+        help="decode only this, or these, as in 0,2 or 0-31; repeatable",
     )
     group.add_argument(
         "--board",
@@ -44,6 +49,13 @@ def add_link_options(parser: argparse.ArgumentParser, protocol_required: bool) -
     group.add_argument(
         "--detection", choices=DETECTIONS, help="of a Quattrocento's inputs (default monopolar)"
     )
+
+
+def channel_numbers(text: str) -> list[int]:
+    try:
+        return [int(number) for number in listed_channels(text)]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"must be like 3, 0,2 or 0-31, not {text}") from None
 
 
 def link_settings(args: argparse.Namespace) -> LinkSettings:

@@ -9,6 +9,7 @@ from contextlib import ExitStack, suppress
 from pydecoder.cli.delay_option import add_delay_option
 from pydecoder.cli.link_options import add_link_options, link_settings, stopping_on_signals
 from pydecoder.cli.monitor_option import add_monitor_option, open_monitor
+from pydecoder.cli.progress import say
 from pydecoder.cli.tables import is_standard_output
 from pydecoder.errors import InputError
 from pydecoder.files import check_outputs
@@ -22,11 +23,19 @@ from pydecoder.live.sinks.recorder import Recorder, record_paths
 from pydecoder.live.sinks.udp import Datagrams
 from pydecoder.live.sinks.view import for_people
 from pydecoder.model import Model
+from pydecoder.system import presses_of_enter
+
+_HOW_TO_MARK = "hold a steady contraction for 2 s, then press Enter"
 
 EXAMPLES = """examples:
+  pydecoder stream /dev/ttyACM0 --protocol spikerbox --out spikes.csv
   pydecoder stream /dev/ttyACM0 --protocol spikerbox --calibrate 5 --out spikes.csv
   pydecoder stream /dev/ttyACM0 --protocol spikerbox --calibrate 5 --monitor --place
   pydecoder stream /dev/ttyUSB0 --protocol framed --model model.json --udp 127.0.0.1:9000
+  pydecoder stream /dev/ttyUSB0 --protocol framed --joint --monitor
+
+With neither --model nor --calibrate it starts cold, and learns the units as they fire. Enter then
+marks the last 2 s as an effort of 1.
 
 With no hardware, start `python -m firmware_sim --link amp &` and give `amp` as the port."""
 
@@ -43,10 +52,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
     group = parser.add_argument_group("decoding")
     add = group.add_argument
-    source = group.add_mutually_exclusive_group(required=True).add_argument
+    source = group.add_mutually_exclusive_group().add_argument
     source("--model", action="append", metavar="MODEL.json", help="repeat it for each channel")
     source("--calibrate", type=float, metavar="S", help="learn the units from the first S seconds")
-    add("--place", action="store_true", help="calibrate only at Enter, once the needle is placed")
+    add("--place", action="store_true", help="learn only from Enter on, once the needle is placed")
+    add("--joint", action="store_true", help="find one list of units in all channels together")
     add("--scale", type=float, metavar="X", help="the model's units in one unit of the signal")
     add("--frozen", action="store_true", help="neither track templates nor admit new units")
     add("--duration", type=float, metavar="S", help="end after S seconds (default: at Ctrl-C)")
@@ -79,24 +89,31 @@ def run(args: argparse.Namespace) -> None:
         realtime=args.realtime,
         delay_ms=args.delay_ms,
         placed=threading.Event() if args.place else None,
+        joint=args.joint,
     )
-    if settings.placed is not None:
-        threading.Thread(target=_set_at_enter, args=(settings.placed,), daemon=True).start()
-    session = Session(link, settings, _open_sinks(args))
+    # A program that runs this one with a model may be reading the same input itself.
+    listens = settings.is_cold or args.place or (os.isatty(0) and os.isatty(1))
+    session = Session(link, settings, _open_sinks(args, _HOW_TO_MARK * listens))
+    if listens:
+        say(f"To mark an effort of 1{', once decoding has begun' * args.place}: {_HOW_TO_MARK}")
+        threading.Thread(target=_obey_enter, args=(session,), daemon=True).start()
     with stopping_on_signals(session.stop):
         session.run()
 
 
-def _set_at_enter(event: threading.Event) -> None:
-    """The end of standard input counts too, since no Enter can follow it."""
-    # Python cannot exit while a thread waits in sys.stdin's buffer.
-    with suppress(OSError):
-        while os.read(0, 1) not in (b"\n", b""):
-            pass
-    event.set()
+def _obey_enter(session: Session) -> None:
+    presses = presses_of_enter()
+    if session.settings.placed is not None:
+        # The end of standard input counts too, since no Enter can follow it.
+        next(presses, None)
+        session.settings.placed.set()
+    for _ in presses:
+        # The run itself tells the outcome.
+        with suppress(InputError):
+            session.marks.request().result()
 
 
-def _open_sinks(args: argparse.Namespace) -> list[Sink]:
+def _open_sinks(args: argparse.Namespace, how_to_mark: str) -> list[Sink]:
     sinks: list[Sink] = []
     with ExitStack() as on_failure:
 
@@ -117,7 +134,7 @@ def _open_sinks(args: argparse.Namespace) -> list[Sink]:
         if args.record is not None:
             add(Recorder(args.record))
         prints = args.jsonl or is_standard_output(args.out)
-        add(for_people(share_terminal=prints and sys.stdout.isatty()))
+        add(for_people(prints and sys.stdout.isatty(), how_to_mark))
         on_failure.pop_all()
     return sinks
 

@@ -24,6 +24,7 @@ from pydecoder.files.recording import MAX_FILLED_SAMPLES as MAX_FILLED_SAMPLES
 from pydecoder.files.recording import Fetch as Fetch
 from pydecoder.files.recording import Recording
 from pydecoder.files.recording import joined as joined
+from pydecoder.files.recording import listed_channels as listed_channels
 from pydecoder.files.recording import paused_samples as paused_samples
 from pydecoder.files.recording import require_short_pauses as require_short_pauses
 from pydecoder.files.recording import scaled as scaled

@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import stat
 from bisect import bisect_right
 from collections.abc import Callable, Iterator, Sequence
@@ -149,6 +150,15 @@ _UNIT_SPELLINGS = {
     "mV": ("mv", "mvolt", "millivolt", "millivolts"),
     "uV": ("uv", "μv", "âμv", "uvolt", "microvolt", "microvolts"),
 }
+
+
+def listed_channels(text: str) -> list[str]:
+    """The names or numbers in a list such as "EMG,2,4-7"."""
+    listed: list[str] = []
+    for part in text.split(","):
+        span = re.fullmatch(r"(\d{1,4})-(\d{1,4})", part)
+        listed += (span and [str(n) for n in range(int(span[1]), int(span[2]) + 1)]) or [part]
+    return listed
 
 
 def standard_units(name: str) -> str:

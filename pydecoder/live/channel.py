@@ -1,10 +1,12 @@
-"""One channel's decoder, and the rule for when its output can be trusted."""
+"""The decoder of one channel, or of several jointly, and the rule for when to trust its output."""
 
 import math
 from collections import Counter, deque
+from dataclasses import replace
 
 from pydecoder._native.core import Gauges
-from pydecoder.decoder import Decoder, Notice
+from pydecoder.decoder import Decoder, Notice, renumbered
+from pydecoder.errors import InputError
 from pydecoder.grades import GRADE_NAMES
 from pydecoder.live.clock import STALE_AFTER_S
 from pydecoder.live.events import ChannelHealth
@@ -23,20 +25,30 @@ _RECENT_S = 0.99 * STALE_AFTER_S
 
 
 class Channel:
+    """Channels that are decoded jointly go by the first of their `numbers`."""
+
     def __init__(
-        self, number: int, model: Model, rate_hz: float, scale: float, settings: RunSettings
+        self,
+        numbers: tuple[int, ...],
+        model: Model | None,
+        rate_hz: float,
+        signal_units: str,
+        settings: RunSettings,
     ) -> None:
-        self.number = number
+        self.numbers, self.number = numbers, numbers[0]
+        self._model_units = model.signal_units if model else signal_units
         self.decoder = Decoder(
             model,
             rate=rate_hz,
-            scale=scale,
-            channel=number,
+            scale=settings.scale or (model.scale_from(signal_units) if model else 1.0),
+            channels=len(numbers),
             frozen=settings.frozen,
             delay_ms=settings.delay_ms,
         )
         self.gauges = Gauges(self.decoder._native, GRADE_NAMES)
-        self.has_force = model.force is not None
+        self.has_force = self.decoder.model.force is not None
+        self._unit_channels = {unit.id: numbers[unit.channel] for unit in self.decoder.model.units}
+        self._set_aside: set[int] = set()
         self.discharges: Counter[int] = Counter()
         # Times, each with the seconds blanked until then by faults and by stimulation.
         self._blanked: deque[tuple[float, float, float]] = deque([(0.0, 0.0, 0.0)])
@@ -48,7 +60,7 @@ class Channel:
         """Call as decoding reaches `time_s`. The clean moments between faults earn no trust."""
         gauges, blanked = self.gauges, self._blanked
         gauges.read()
-        notices = self.decoder.take_notices() if gauges.has_notices else []
+        notices = self.take_notices() if gauges.has_notices else []
         if notices and any(notice.kind in ("artefact", "clipping") for notice in notices):
             self._artefact_at_s = time_s
         stimulated_s = gauges.stimulation_blanked_s
@@ -69,8 +81,37 @@ class Channel:
         self._is_crowded_out = stimulated_s - blanked[0][2] > MOST_STIMULATED_SHARE * span_s
         return notices
 
+    def take_notices(self) -> list[Notice]:
+        decoder = self.decoder
+        for unit, place in zip(decoder.unit_ids.tolist(), decoder.unit_channels, strict=True):
+            self._unit_channels[unit] = self.numbers[place]
+        notices = [renumbered(notice, self.numbers) for notice in decoder.take_notices()]
+        for notice in notices:
+            if notice.kind == "channel_restored":
+                self._set_aside.discard(notice.channel)
+            elif notice.channel is not None:
+                self._set_aside.add(notice.channel)
+        return notices
+
+    def channel_of(self, unit: int | None) -> int:
+        return self.number if unit is None else self._unit_channels.get(unit, self.number)
+
+    def mark_effort(self) -> None:
+        if self.has_force:
+            raise InputError("effort was not marked: the model's force map rests on its own scale")
+        self.decoder.mark_effort()
+
+    def adapted_model(self) -> Model:
+        model = self.decoder.adapted_model()
+        if model.signal_units == self._model_units:
+            return model
+        return replace(model, signal_units=self._model_units)
+
     def has_live_rates(self) -> bool:
         told_apart = self.gauges.fit_ok and self._is_settled and not self._is_crowded_out
+        if told_apart and not self.gauges.effort_valid and not self.gauges.has_effort_scale():
+            # Rates need no mark of effort.
+            return self.gauges.signal_ok and not self.is_disturbed
         return told_apart and self.has_valid_effort()
 
     def has_valid_effort(self) -> bool:
@@ -86,6 +127,8 @@ class Channel:
             gauges.fit_ok,
             gauges.unexplained,
             gauges.blanked_s,
+            gauges.has_effort_scale(),
+            tuple(sorted(self._set_aside)),
         )
 
     def unmatched_units(self, seen_s: float) -> list[int]:

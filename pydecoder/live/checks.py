@@ -34,7 +34,7 @@ class Checks:
     def begin(self) -> None:
         """Call when the stream's layout is known."""
         self._is_match_pending = bool(self._decoding.channels)
-        if pairs := math.comb(len(self._decoding.numbers), 2):
+        if pairs := math.comb(len(self._decoding.groups), 2):
             every_s = min(max(_ROUND_S / pairs, _COMPARE_EVERY_S[0]), _COMPARE_EVERY_S[1])
             self._finder = SharedUnitFinder(max(PERIOD_S, (pairs + 2) * every_s))
             self._compare_every = round(every_s * self._link.timeline.rate_hz)
@@ -58,8 +58,9 @@ class Checks:
 
     def _tell_of(self, pairs: list[SharedUnit]) -> None:
         for pair in pairs:
+            message = f"{pair.message}; --joint would decode it once"
             twin = {"other_channel": pair.other_channel, "other_unit": pair.other_unit}
-            self._tell("shared_unit", pair.message, pair.channel, pair.unit, **twin)
+            self._tell("shared_unit", message, pair.channel, pair.unit, **twin)
 
     def _check_rate(self, unbroken_s: float) -> None:
         timeline = self._link.timeline
@@ -88,4 +89,4 @@ class Checks:
                         f"unit {unit} matched {channel.discharges[unit]} time(s) in {seconds:.0f} "
                         "s: it is silent, or the electrode has moved"
                     )
-                    self._tell("unit_unmatched", message, channel.number, unit)
+                    self._tell("unit_unmatched", message, channel.channel_of(unit), unit)

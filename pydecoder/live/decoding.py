@@ -1,4 +1,4 @@
-"""A run's decoders: from saved models or a calibration, to the models saved at the end."""
+"""A run's decoders: from saved models, a calibration or nothing, to the models saved at the end."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -13,23 +13,23 @@ from pydecoder.live.calibrator import Calibrator
 from pydecoder.live.channel import Channel
 from pydecoder.live.settings import FilePath, RunSettings
 from pydecoder.live.wire.pieces import MISSING, Layout
-from pydecoder.model import Model
+from pydecoder.model import MAX_CHANNELS, Model
 
 MOST_BACKLOG_S = 600
 _LONGEST_CALIBRATION_GAP_S = 0.5
 
 
 class Decoding:
-    """`channels` is empty until there are models. `numbers` are the channels to be decoded."""
+    """`channels` is empty until decoding starts. `groups` are the numbers for each decoder."""
 
     def __init__(self, settings: RunSettings) -> None:
         self.backlog = Backlog()
         self.channels: list[Channel] = []
-        self.numbers: Sequence[int] = [0]
+        self.groups: list[tuple[int, ...]] = [(0,)]
         self.is_placing = settings.placed is not None
         self._settings = settings
         self._valid_passed_over = 0
-        self._calibrator = None if settings.models else Calibrator()
+        self._calibrator = None if settings.calibrate is None else Calibrator()
 
     def prepare(self, layout: Layout, chosen: Sequence[int]) -> Layout:
         """Call once. Returns the layout with the units in which the signal will be taken."""
@@ -37,6 +37,8 @@ class Decoding:
         numbers = chosen or present
         if not set(numbers) <= set(present):
             raise InputError(f"--channel must be from 0 to {max(present)} for this stream")
+        if self._settings.is_joint:
+            _check_joint(models, len(numbers))
         if len(models) not in (0, 1, len(numbers)):
             raise InputError(
                 f"{len(models)} models were given for {len(numbers)} channel(s); give "
@@ -46,12 +48,16 @@ class Decoding:
         if wants_counts and layout.units != "counts" and self._settings.scale is None:
             layout = replace(layout, gain=1.0, units="counts")
         assert layout.rate_hz is not None
-        self.numbers, self._layout, self._rate_hz = numbers, layout, layout.rate_hz
-        self._columns = [present.index(number) for number in numbers]
+        self.groups = [tuple(numbers)] if self._settings.is_joint else [(n,) for n in numbers]
+        self._layout, self._rate_hz = layout, layout.rate_hz
+        self._columns = [[present.index(number) for number in group] for group in self.groups]
         self.backlog.describe(layout.channels, layout.gain)
         if models:
-            self._start(models * (len(numbers) // len(models)))
+            self._start(models * (len(self.groups) // len(models)))
         return layout
+
+    def start_cold(self) -> None:
+        self._start([None] * len(self.groups))
 
     def place(self) -> bool:
         """Passes over the signal so far, until the needle is placed. Then it returns true."""
@@ -84,7 +90,7 @@ class Decoding:
 
     def save_adapted(self) -> None:
         if self._settings.save_adapted is not None:
-            models = [channel.decoder.adapted_model() for channel in self.channels]
+            models = [channel.adapted_model() for channel in self.channels]
             self._save(self._settings.save_adapted, models)
 
     def close(self) -> None:
@@ -96,40 +102,48 @@ class Decoding:
         """Before there are decoders: the valid frames that they will be given."""
         return self.backlog.valid - self._valid_passed_over
 
-    def _start(self, models: Sequence[Model]) -> None:
-        settings, units = self._settings, self._layout.units
+    def _start(self, models: Sequence[Model | None]) -> None:
         channels = [
-            Channel(
-                number, model, self._rate_hz, settings.scale or model.scale_from(units), settings
-            )
-            for number, model in zip(self.numbers, models, strict=True)
+            Channel(group, model, self._rate_hz, self._layout.units, self._settings)
+            for group, model in zip(self.groups, models, strict=True)
         ]
-        for channel, column in zip(channels, self._columns, strict=True):
+        for channel, columns in zip(channels, self._columns, strict=True):
             channel.decoder.skip(self.backlog.taken)
-            self.backlog.attach(channel.decoder._native, column)
+            self.backlog.attach(channel.decoder._native, *columns)
         self.channels += channels
 
     def _opening(self, frames: int) -> list[NDArray[np.float32]]:
-        """Each channel's first `frames` valid samples, with NaN for the gaps between them."""
+        """Each group's first `frames` valid frames, with NaN for the gaps between them."""
         backlog, longest_gap = self.backlog, round(_LONGEST_CALIBRATION_GAP_S * self._rate_hz)
         valid = self._valid_waiting
         counts = np.frombuffer(backlog.newest(valid), np.int32).reshape(valid, -1)
         starts, lengths = np.array(backlog.gaps, np.int64).reshape(-1, 2).T
         rows = starts - backlog.taken - (lengths.cumsum() - lengths)
         gap_rows = np.repeat(rows, np.minimum(lengths, longest_gap) * (rows < frames))
-        columns = (
-            np.insert(counts[:frames, column], gap_rows, MISSING) for column in self._columns
-        )
+        signals = (np.insert(counts[:frames, own], gap_rows, MISSING, 0) for own in self._columns)
         return [
-            np.where(column == MISSING, np.nan, column / self._layout.gain).astype(np.float32)
-            for column in columns
+            np.where(signal == MISSING, np.nan, signal / self._layout.gain).astype(np.float32)
+            for signal in signals
         ]
 
     def _save(self, path: FilePath | None, models: Sequence[Model]) -> None:
         if path is not None:
-            for number, model in zip(self.numbers, models, strict=True):
-                target = model_path(path, number, len(models))
+            for group, model in zip(self.groups, models, strict=True):
+                target = model_path(path, group[0], len(models))
                 try:
                     model.save(target)
                 except OSError as error:
                     raise RunError(f"cannot write {target}: {error.strerror}") from error
+
+
+def _check_joint(models: Sequence[Model], channels: int) -> None:
+    if models and models[0].channels != channels:
+        raise InputError(
+            f"the model is for {models[0].channels} channel(s), and {channels} are to be decoded "
+            "jointly; give --channel as it was when the model was made with --joint"
+        )
+    if channels > MAX_CHANNELS:
+        raise InputError(
+            f"up to {MAX_CHANNELS} channels can be decoded jointly, not {channels}; choose them, "
+            "as in --channel 0-31"
+        )

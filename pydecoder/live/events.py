@@ -59,7 +59,11 @@ class Rates:
 
 @dataclass(frozen=True)
 class ChannelHealth:
-    """`unexplained` is the share of the last second's energy that no discharge accounts for."""
+    """`unexplained` is the share of the last second's energy that no discharge accounts for.
+
+    After a cold start, effort is not valid until `effort_marked`. `set_aside` are the channels that
+    joint decoding goes on without.
+    """
 
     channel: int
     units: tuple[int, ...]
@@ -67,6 +71,8 @@ class ChannelHealth:
     fit_ok: bool
     unexplained: float
     blanked_s: float
+    effort_marked: bool = True
+    set_aside: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -74,6 +80,7 @@ class Status:
     """`event` names what happened, to `channel` and `unit` if any. The rest is the run's state.
 
     A merged `unit` goes on as `survivor`. A shared one is also `other_unit` of `other_channel`.
+    `joined` are the channels that are decoded jointly; their rates and health go by the first.
     """
 
     type: ClassVar[str] = "status"
@@ -95,6 +102,7 @@ class Status:
     survivor: int | None = None
     other_channel: int | None = None
     other_unit: int | None = None
+    joined: tuple[int, ...] = ()
 
 
 Event = Discharge | Rates | Status

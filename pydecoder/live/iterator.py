@@ -44,6 +44,7 @@ class Stream:
     ) -> None:
         self._inbox = _Inbox()
         session = Session(link, settings, [self._inbox, *sinks], observer)
+        self._marks = session.marks
         thread = threading.Thread(target=_run, args=(session, self._inbox), daemon=True)
         thread.start()
         # Also runs when a loop is left without `with`, and at exit, so files are always completed.
@@ -70,6 +71,15 @@ class Stream:
         now = time.monotonic()
         rates = self._inbox.latest.get(channel)
         return as_delivered(rates, now) if rates else Rates(0.0, channel, {}, 0.0, True, now)
+
+    def mark_effort(self, wait: bool = True) -> None:
+        """Make the last 2 s an effort of 1. After a cold start, effort is not valid before this.
+
+        A `Status` tells the outcome. With `wait`, a failure also raises `InputError`.
+        """
+        outcome = self._marks.request()
+        if wait:
+            outcome.result()
 
     def close(self) -> None:
         """End the run, complete its files and free the port. Raises what ended it, if anything."""
@@ -114,9 +124,11 @@ def stream(
     realtime: bool = False,
     delay_ms: float | None = None,
     detection: str | None = None,
+    joint: bool = False,
 ) -> Stream:
     """Decode live from an amplifier. The arguments are those of `pydecoder stream`.
 
+    With neither `model` nor `calibrate` it starts cold, and `mark_effort` sets the scale of effort.
     Decoding runs in a thread and never waits for you: if 4096 events are queued, the oldest are
     dropped and counted in `Status.dropped`. An event that waited over 100 ms is marked stale.
     """
@@ -141,5 +153,6 @@ def stream(
         save_adapted=save_adapted,
         realtime=realtime,
         delay_ms=delay_ms,
+        joint=joint,
     )
     return Stream(link, settings, [] if record is None else [Recorder(record)])

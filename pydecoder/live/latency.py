@@ -103,12 +103,19 @@ class Stopwatch:
         settings: RunSettings,
         sinks: Sequence[Sink] = (),
         live_s: float = math.inf,
+        mark_at_s: float = math.inf,
     ) -> None:
-        """Ends with the stream, after `live_s` of live decoding, or when the signal is gone."""
+        """Ends with the stream, after `live_s` of live decoding, or when the signal is gone.
+
+        Effort is marked when the signal reaches `mark_at_s`.
+        """
         self._delay_ms = settings.delay_ms
         with Stream(link, settings, sinks, self.note_read) as events:
             for event in events:
                 self.note_event(event, time.monotonic())
+                if event.time_s >= mark_at_s:
+                    events.mark_effort(wait=False)
+                    mark_at_s = math.inf
                 if self._stopping or event.time_s - live_s >= (self._live_from_s or math.inf):
                     break
 

@@ -59,6 +59,11 @@ class Reporter:
         self._plan_rates(0)
         self.status("connected", description)
 
+    def started_cold(self) -> None:
+        if self.state == "placing":
+            self.state = "catching_up"
+        self.status("cold_start", "starting with no model; units are admitted as they fire")
+
     def calibrated(self) -> None:
         self.state = "catching_up"
         for channel in self._channels:
@@ -138,7 +143,7 @@ class Reporter:
     def end(self) -> None:
         self.state = "ended"
         for channel in self._channels:
-            self._announce(channel, channel.decoder.take_notices())
+            self._announce(channel, channel.take_notices())
         self._checks.at_the_end()
         self._no_rates()
         self._send()
@@ -183,18 +188,28 @@ class Reporter:
                 measured_rate_hz=timeline.clock.measured_rate_hz(),
                 channels=healths,
                 clock_s=now,
+                joined=group if len(group := self._decoding.groups[0]) > 1 else (),
                 **other_units,
             )
         )
 
     def _as_events(self, found: "list[Found]") -> list[Discharge]:
         now, clock, events = time.monotonic(), self._timeline.clock, []
-        for index, time_s, unit, amplitude, confidence, grade, is_sound in found:
+        for index, place, time_s, unit, amplitude, confidence, grade, is_sound in found:
             channel, age_s = self._channels[index], clock.age_s(now, time_s)
             channel.discharges[unit] += 1
             is_late = age_s > STALE_AFTER_S or clock.is_off_pace
             stale = is_late or channel.is_disturbed or not is_sound
-            fields = (time_s, unit, channel.number, amplitude, confidence, age_s, stale, now)
+            fields = (
+                time_s,
+                unit,
+                channel.numbers[place],
+                amplitude,
+                confidence,
+                age_s,
+                stale,
+                now,
+            )
             events.append(new_discharge(*fields, GRADE_NAMES[grade]))
         if self._checks.unchecked is not None:
             self._checks.unchecked += events
@@ -242,7 +257,7 @@ class Reporter:
     def _no_rates(self) -> None:
         now = time.monotonic()
         channels = {channel.number: channel for channel in self._channels}
-        for number in self._decoding.numbers:
+        for number, *_ in self._decoding.groups:
             grades, force = {}, None
             if channel := channels.get(number):
                 channel.gauges.read()
@@ -254,14 +269,14 @@ class Reporter:
 
     def _announce(self, channel: Channel, notices: list[Notice]) -> None:
         # Of a burst of like notices only the last is kept, and gaps were announced on arrival.
-        latest = {(n.kind, n.unit): n for n in notices if n.kind != "gap"}
+        latest = {(n.kind, n.unit, n.channel): n for n in notices if n.kind != "gap"}
         for notice in sorted(latest.values(), key=lambda notice: notice.time_s):
             if notice.unit is not None and notice.survivor is not None:
                 channel.discharges[notice.survivor] += channel.discharges.pop(notice.unit, 0)
             self.status(
                 notice.kind,
                 notice.message,
-                channel.number,
+                channel.channel_of(notice.unit) if notice.channel is None else notice.channel,
                 notice.unit,
                 notice.time_s,
                 survivor=notice.survivor,

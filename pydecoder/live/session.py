@@ -13,6 +13,7 @@ from pydecoder.errors import RunError
 from pydecoder.live.clock import STALE_AFTER_S
 from pydecoder.live.decoding import Decoding
 from pydecoder.live.link import Link
+from pydecoder.live.marks import Marks
 from pydecoder.live.realtime import request_realtime
 from pydecoder.live.reporter import RATES_EVERY_S, Reporter
 from pydecoder.live.settings import LinkSettings, RunSettings
@@ -61,6 +62,7 @@ class Session:
         self._timeline, self._backlog = self.link.timeline, self._decoding.backlog
         self._channels = self._decoding.channels
         self.reporter = Reporter(self.link, self._decoding, sinks)
+        self.marks = Marks(self._decoding, self.reporter)
         self._backlog.on_discharges = self.reporter.send_discharges
 
     def stop(self) -> None:
@@ -108,9 +110,11 @@ class Session:
             self._decode(decoded + backlog.received - before + CATCH_UP_S * timeline.rate_hz)
         elif self._decoding.is_placing:
             if self._decoding.place():
-                self._announce_calibration("next")
+                self._begin_learning("next")
         elif backlog.valid and self._decoding.calibrate(self._input_over):
             self.reporter.calibrated()
+        if self.marks.waiting:
+            self.marks.meet()
         silent_s = timeline.read_at - timeline.valid_at
         if silent_s > STALE_AFTER_S and self.settings.duration is not None:
             self._input_over |= self.reporter.received_s + silent_s >= self.settings.duration
@@ -153,13 +157,18 @@ class Session:
             sink.begin(layout)
         self.reporter.connect(layout.detail)
         if self._decoding.is_placing:
-            self.reporter.status("placing", "place the needle, then press Enter to calibrate")
+            then = "start" if settings.is_cold else "calibrate"
+            self.reporter.status("placing", f"place the needle, then press Enter to {then}")
         elif not settings.models:
-            self._announce_calibration("first")
+            self._begin_learning("first")
         elif len(settings.models) < len(self._channels):
             self.reporter.status("shared_model", "every channel starts from the same model")
 
-    def _announce_calibration(self, which: str) -> None:
+    def _begin_learning(self, which: str) -> None:
+        if self.settings.is_cold:
+            self._decoding.start_cold()
+            self.reporter.started_cold()
+            return
         stretch = f"the {which} {self.settings.calibrate:g} s"
         self.reporter.status("calibrating", f"learning from {stretch}; hold a steady contraction")
 
@@ -187,7 +196,7 @@ class Session:
             self._model_shared_at = now
             channel = channels[next(self._model_turns) % len(channels)]
             for sink in self._model_sinks:
-                sink.model(channel.number, channel.decoder.adapted_model())
+                sink.model(channel.number, channel.adapted_model())
 
     def _tell_observer(self, observer: Observer, before: int, pumped: int) -> None:
         reads = self.link.pumped_reads() if pumped else []
@@ -205,4 +214,7 @@ class Session:
                 self.reporter.discharges(self._backlog.take_discharges())
                 self._decoding.save_adapted()
         finally:
-            self.reporter.end()
+            try:
+                self.reporter.end()
+            finally:
+                self.marks.meet()

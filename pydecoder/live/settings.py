@@ -77,7 +77,10 @@ class LinkSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class RunSettings:
-    """If there is a `placed`, nothing is learnt or decoded from the signal before it is set."""
+    """With neither `models` nor `calibrate`, the run starts cold.
+
+    If there is a `placed`, nothing is learnt or decoded from the signal before it is set.
+    """
 
     models: Sequence[Model] = ()
     calibrate: float | None = None
@@ -89,10 +92,27 @@ class RunSettings:
     realtime: bool = False
     delay_ms: float | None = None
     placed: threading.Event | None = None
+    joint: bool = False
+
+    @property
+    def is_cold(self) -> bool:
+        return not self.models and self.calibrate is None
+
+    @property
+    def is_joint(self) -> bool:
+        return self.joint or any(model.contacts for model in self.models)
 
     def __post_init__(self) -> None:
-        if bool(self.models) == (self.calibrate is not None):
-            raise InputError("give either --model MODEL.json or --calibrate SECONDS")
+        if self.models and self.calibrate is not None:
+            raise InputError("give either --model MODEL.json or --calibrate SECONDS, not both")
+        if self.is_joint and len(self.models) > 1:
+            raise InputError("joint decoding takes one --model, made with --joint")
+        if self.is_cold and self.frozen:
+            raise InputError("--frozen admits no units, so it needs --model or --calibrate")
+        if self.scale is not None and not self.models:
+            raise InputError("--scale converts to a model's units, so it needs --model")
+        if self.placed is not None and self.models:
+            raise InputError("--place puts off learning the units, which --model replaces")
         if self.duration is not None and not 0 < self.duration < 1e10:
             raise InputError(f"--duration must be a positive number, not {self.duration:g}")
         if self.scale is not None and not (math.isfinite(self.scale) and self.scale):
@@ -101,10 +121,8 @@ class RunSettings:
         # These are written late, when a mistake in a name would cost the whole run.
         check_outputs([self.save_model, self.save_adapted], [])
         if self.calibrate is None:
-            if self.placed is not None:
-                raise InputError("--place puts off calibration, so it needs --calibrate")
             if self.save_model is not None:
-                raise InputError("--save-model needs --calibrate; with --model, use --save-adapted")
+                raise InputError("--save-model needs --calibrate; without it, use --save-adapted")
             return
         if not LEAST_CALIBRATION_S <= self.calibrate <= MOST_CALIBRATION_S:
             raise InputError(
@@ -113,8 +131,6 @@ class RunSettings:
             )
         if self.duration is not None and self.duration < self.calibrate:
             raise InputError("--duration includes the calibration, so it cannot be the shorter")
-        if self.scale is not None:
-            raise InputError("--scale converts to a model's units, so it needs --model")
 
 
 def check_baud(baud: int | None) -> None:

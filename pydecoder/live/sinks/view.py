@@ -22,7 +22,7 @@ _FULL_BAR_EFFORT, _EFFORT_BAR_WIDTH = 3, 30
 # the other outputs.
 _REPEAT_S = 5.0
 _FREQUENT = {"gap", "flat", "clipping", "artefact", "overload", "slots_full", "catching_up"}
-_FREQUENT |= {"stimulation_started", "stimulation_stopped"}
+_FREQUENT |= {"stimulation_started", "stimulation_stopped", "tall_unexplained"}
 _UNPRINTED = {"report", "started"}
 _GREEN, _YELLOW, _RED = "32", "33", "31"
 _STATE_COLOURS = {"live": _GREEN, "no_signal": _RED, "disconnected": _RED}
@@ -43,7 +43,9 @@ def _as_line(status: Status) -> str:
     return f"{status.time_s:8.2f} s  {text}"
 
 
-def _draw_effort(rates: Rates) -> tuple[str, str]:
+def _draw_effort(rates: Rates, health: ChannelHealth, how_to_mark: str) -> tuple[str, str]:
+    if not health.effort_marked:
+        return f"effort NOT MARKED   {how_to_mark}", _YELLOW
     if not rates.effort_valid:
         return "effort NOT VALID", _YELLOW
     bar = "#" * round(_EFFORT_BAR_WIDTH * min(rates.effort / _FULL_BAR_EFFORT, 1))
@@ -106,7 +108,8 @@ class Panel(Log):
     wants_discharges = True
     send = EventCourier.send
 
-    def __init__(self, descriptor: int = 2) -> None:
+    def __init__(self, descriptor: int = 2, how_to_mark: str = "") -> None:
+        self._how_to_mark = how_to_mark
         self._status: Status | None = None
         self._rates: dict[int, Rates] = {}
         self._recent: deque[Discharge] = deque(maxlen=4096)
@@ -123,11 +126,11 @@ class Panel(Log):
             elif isinstance(event, Status):
                 self._status = event
                 if event.survivor is not None:
-                    merged = self._counts.pop((event.channel, event.unit), 0)
-                    self._counts[event.channel, event.survivor] += merged
+                    merged = self._counts.pop((self._group(event.channel), event.unit), 0)
+                    self._counts[self._group(event.channel), event.survivor] += merged
             else:
                 self._recent.append(event)
-                self._counts[event.channel, event.unit] += 1
+                self._counts[self._group(event.channel), event.unit] += 1
                 if self._status is not None and self._status.state == "live":
                     self._ages_s.append(event.age_s)
         columns, rows = 80, 24
@@ -140,6 +143,10 @@ class Panel(Log):
         self._write(
             up + "".join(f"{line}\x1b[K\n" for line in self._lines(items) + panel) + "\x1b[J"
         )
+
+    def _group(self, channel: int | None) -> int | None:
+        """The channel under which this one's rates and health come."""
+        return self._status.joined[0] if self._status and self._status.joined else channel
 
     def draw(self, width: int, height: int) -> list[str]:
         status = self._status
@@ -174,15 +181,18 @@ class Panel(Log):
         heard = self._status is not None and self._status.state not in ("no_signal", "disconnected")
         signal = "ok" if health.signal_ok and heard else "BAD"
         drive = "STALE" if rates.stale else f"{rates.drive_hz:5.1f} Hz"
+        joined = self._status.joined if self._status else ()
+        name = f"{len(joined)} channels" if joined else f"channel {health.channel}"
         summary = (
-            f"channel {health.channel}   drive {drive}   signal {signal}   "
+            f"{name}   drive {drive}   signal {signal}   "
             f"fit {'ok' if health.fit_ok else 'BAD'}   unexplained {health.unexplained:.0%}"
         )
         columns = max(1, width - 30 - _BAR_WIDTH)
         rasters = {unit: [" "] * columns for unit in rates.rates_hz}
         for discharge in self._recent:
             column = columns - 1 - int((now_s - discharge.time_s) / RASTER_S * columns)
-            if discharge.channel == health.channel and discharge.unit in rasters and column >= 0:
+            is_own = self._group(discharge.channel) == health.channel
+            if is_own and discharge.unit in rasters and column >= 0:
                 rasters[discharge.unit][min(column, columns - 1)] = "|"
         table = [f"unit grade     count    Hz {'':{_BAR_WIDTH}}  last {RASTER_S:g} s"] * bool(
             rasters
@@ -194,7 +204,13 @@ class Panel(Log):
             table.append(
                 f"{unit:4} {grade:8} {count:6} {rate_hz:5.1f} {bar:{_BAR_WIDTH}}  {raster}"
             )
-        heading = [(summary, _YELLOW if rates.stale else ""), _draw_effort(rates)][: max(1, height)]
+        heading = [
+            (summary, _YELLOW if rates.stale else ""),
+            _draw_effort(rates, health, self._how_to_mark),
+        ]
+        if health.set_aside:
+            heading.append((f"set aside: channel {', '.join(map(str, health.set_aside))}", _YELLOW))
+        del heading[max(1, height) :]
         room = height - len(heading)
         if len(table) > room:
             shown = table[: max(0, room - 1)]
@@ -205,6 +221,6 @@ class Panel(Log):
         return f"\x1b[1;{colour}m{text}\x1b[0m" if colour and self._coloured else text
 
 
-def for_people(share_terminal: bool = False) -> Log:
+def for_people(share_terminal: bool = False, how_to_mark: str = "") -> Log:
     """`share_terminal` means that other text is printed there too, which a panel would garble."""
-    return Panel() if obeys_escapes(2) and not share_terminal else Log()
+    return Panel(how_to_mark=how_to_mark) if obeys_escapes(2) and not share_terminal else Log()

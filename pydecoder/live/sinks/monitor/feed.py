@@ -9,6 +9,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from pydecoder.conditioning import unwhitened
 from pydecoder.live.events import Discharge, Event, Rates, Status
 from pydecoder.live.wire.pieces import MISSING, Frames, Gap, Layout
 from pydecoder.model import Model
@@ -16,6 +17,7 @@ from pydecoder.model import Model
 # A page that has fallen further behind skips signal, so that a slow link stays up to date.
 SIGNAL_S = 0.6
 _LATENCY_S = 10.0
+_DISTANT_SHARE = 0.2
 _UNTOLD = {"report", "signal_ok"}
 
 Value = TypeVar("Value")
@@ -96,8 +98,16 @@ class Feed:
                 channel.rates = item
                 if item.effort_valid:
                     channel.efforts.add(self.update, (item.time_s, _finite(item.effort)))
-            elif item.channel in self._channels:
-                self._add_decoded(item, self._channels[item.channel])
+            elif (group := self._group(item.channel)) in self._channels:
+                self._add_decoded(item, self._channels[group])
+
+    @property
+    def _joined(self) -> tuple[int, ...]:
+        return self._status.joined if self._status else ()
+
+    def _group(self, number: int) -> int:
+        """Channels that are decoded jointly share the first one's units and rates."""
+        return self._joined[0] if self._joined else number
 
     def _add_decoded(self, item: Discharge | Tracked, channel: ChannelFeed) -> None:
         if isinstance(item, Tracked):
@@ -123,21 +133,26 @@ class Feed:
 
     def since(self, seen: int, number: int | None) -> dict[str, Any]:
         """What came after update `seen`, for channel `number` or else the first."""
-        if number not in self._channels:
-            number = min(self._channels, default=None)
+        numbers = sorted(self._joined or self._channels)
+        if number not in numbers:
+            number = min(numbers, default=None)
+        group = None if number is None else self._group(number)
         news: dict[str, Any] = {
             "update": self.update,
             "channel": number,
-            "channels": sorted(self._channels),
-            "status": self._status and _describe_status(self._status, number),
+            "channels": numbers,
+            "joint": bool(self._joined),
+            "status": self._status and _describe_status(self._status, group),
             "messages": [
                 {"time_s": each.time_s, "event": each.event, "channel": each.channel}
                 | {"text": each.message}
                 for each in self._messages.since(seen)
             ],
         }
-        if number is not None:
-            news |= _describe_channel(self._channels[number], seen)
+        if number is not None and group in self._channels:
+            news |= _describe_channel(self._channels[group], seen)
+            for tracked in self._channels[group].models.since(seen):
+                news["templates"] = _describe_templates(tracked, self._joined or (number,), number)
             if self._layout is not None and number in self._layout.channel_numbers:
                 news["signal"] = self._describe_signal(self._layout, number, seen)
         return news
@@ -176,13 +191,14 @@ def _describe_status(status: Status, number: int | None) -> dict[str, Any]:
         if health.channel == number:
             described |= {"signal_ok": health.signal_ok, "fit_ok": health.fit_ok}
             described["unexplained"] = _finite(health.unexplained)
+            described |= {"effort_marked": health.effort_marked, "set_aside": health.set_aside}
     return described
 
 
 def _describe_channel(channel: ChannelFeed, seen: int) -> dict[str, Any]:
     rates, now = channel.rates, time.monotonic()
     ages_s = sorted(each.age_s for each in channel.ages if now - each.clock_s < _LATENCY_S)
-    described = {
+    return {
         "rates": {
             "age_s": now - rates.clock_s,
             "time_s": rates.time_s,
@@ -196,25 +212,27 @@ def _describe_channel(channel: ChannelFeed, seen: int) -> dict[str, Any]:
         "discharges": [(each.time_s, each.unit) for each in channel.discharges.since(seen)],
         "efforts": channel.efforts.since(seen),
     }
-    for tracked in channel.models.since(seen):
-        described["templates"] = _describe_templates(tracked)
-    return described
 
 
-def _describe_templates(tracked: Tracked) -> dict[str, Any]:
-    """With the whitening undone, they are the potentials as the high-passed signal shows them."""
-    model, length = tracked.model, tracked.model.template_length
-    whitening = sum(float(tap) * np.eye(length, k=-lag) for lag, tap in enumerate(model.whitening))
-    undoing = np.linalg.pinv(whitening) / tracked.scale
+def _describe_templates(tracked: Tracked, numbers: tuple[int, ...], shown: int) -> dict[str, Any]:
+    """Each unit on its own channel. The `distant` ones hardly show on the channel `shown`."""
+    model, row = tracked.model, numbers.index(shown)
+    pairs = list(zip(model.units, unwhitened(model) / tracked.scale, strict=True))
     return {
         "rate_hz": model.working_rate_hz,
         "anchor": model.anchor,
         "highpass_hz": model.highpass_hz,
         "force_units": model.force and model.force.units,
         "units": {
-            unit.id: [_finite(float(f"{value:.4g}")) for value in undoing @ unit.template]
-            for unit in model.units
+            unit.id: [_finite(float(f"{value:.4g}")) for value in rows[unit.channel]]
+            for unit, rows in pairs
         },
+        "channels": {unit.id: numbers[unit.channel] for unit in model.units},
+        "distant": [
+            unit.id
+            for unit, rows in pairs
+            if np.ptp(rows[row]) < _DISTANT_SHARE * np.ptp(rows[unit.channel])
+        ],
     }
 
 

@@ -1,4 +1,4 @@
-// Effort, in percent of the calibration's contraction, against a target that exists only here.
+// Effort, in percent of the calibrated or marked hold, against a target that exists only here.
 
 import { amplitude, box, byId, curve, fresh, GRID, INK, label, roundUp, write } from "./draw.js";
 import { stampDecoded } from "./health.js";
@@ -13,6 +13,7 @@ const AHEAD_S = 4;
 const SETTINGS = ["level", "tolerance", "rise", "plateau"];
 const TARGET_POINTS = 120;
 const NUMBER_EVERY_S = 0.15;
+const NOT_MARKED = "Not marked: hold steady for 2 s, then press Enter where pydecoder runs";
 
 export class Effort {
   section = byId("effort");
@@ -57,7 +58,8 @@ export class Effort {
   show(run, verdict, clockS) {
     const latest = verdict.flowing && run.rates?.effort_valid ? run.efforts.at(-1) : undefined;
     stampDecoded(this.section, verdict, latest);
-    if (verdict.decoded && !latest) stampDecoded(this.section, verdict, true, "Effort is not valid");
+    const why = run.status?.effort_marked === false ? NOT_MARKED : "Effort is not valid";
+    if (verdict.decoded && !latest) stampDecoded(this.section, verdict, true, why);
     if (latest && this.startS === null) this.startS = this.countedS = run.nowS;
     for (const point of this.startS === null ? [] : run.efforts) {
       if (point[0] <= this.countedS) continue;
@@ -71,7 +73,7 @@ export class Effort {
       const force = latest && run.rates.force !== null && run.templates;
       write(byId("force"), force ? amplitude(run.rates.force, run.templates.force_units) : "");
       const share = `${Math.round((100 * this.inside) / this.counted)}% on target`;
-      write(byId("on-target"), this.target.kind !== "none" && this.counted ? share : "of calibration");
+      write(byId("on-target"), this.target.kind !== "none" && this.counted ? share : "of the reference hold");
     }
     const surface = fresh(this.section.querySelector("canvas"));
     if (run.efforts.length || verdict.decoded) this.draw(surface, run, latest);

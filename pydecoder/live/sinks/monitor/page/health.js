@@ -9,7 +9,7 @@ const WITHOUT_SIGNAL = {
   disconnected: ["No signal", "The amplifier is disconnected; waiting for it"],
 };
 const BEFORE_DECODING = {
-  placing: ["Place the needle", "Then press Enter where pydecoder runs, to calibrate"],
+  placing: ["Place the needle", "Then press Enter where pydecoder runs"],
   calibrating: ["Calibrating", "Hold a steady, light contraction, and keep the needle still"],
 };
 
@@ -33,7 +33,7 @@ export function judge(run, failed, clockS) {
   if (!rates || rates.stale) return stale(rates?.effort_valid ? "Stale rates" : "Stale", whyStale(run), current);
   const count = run.units.length - run.doubtful.size;
   const others = run.doubtful.size ? `, and ${run.doubtful.size} doubtful` : "";
-  const reason = run.units.length ? `Decoding ${count} unit${count === 1 ? "" : "s"}${others}` : "No unit has fired yet";
+  const reason = run.units.length ? `Decoding ${count} unit${count === 1 ? "" : "s"}${others}` : "No unit has been found yet";
   return { state: "live", title: "Live", reason, decoded: true, ...current };
 }
 
@@ -50,6 +50,8 @@ function whyStale({ status, rates, trace, clipped, fitMessage }) {
 function signal(run, verdict) {
   if (!verdict.flowing) return ["bad", "None", ""];
   const rate = run.trace ? `${Number((run.trace.rateHz / 1000).toFixed(2))} kHz` : "";
+  const aside = run.status.set_aside ?? [];
+  if (aside.length && verdict.decoded) return ["warn", "Set aside", `channel ${aside.join(", ")}`];
   if (run.clipped) return ["bad", "Clipped", rate];
   if (run.trace?.flat) return ["bad", "Flat", rate];
   return run.status.signal_ok === false && !verdict.decoded ? ["warn", "Disturbed", rate] : ["good", "OK", rate];

@@ -64,7 +64,7 @@ function showMessages(messages) {
   const list = byId("messages");
   for (const { time_s: timeS, channel, text } of messages) {
     const line = document.createElement("li");
-    const about = channel !== null && run.channels.length > 1 ? `channel ${channel}: ` : "";
+    const about = channel !== null && run.channels.length > 1 && !run.joint ? `channel ${channel}: ` : "";
     write(line, `${timeS.toFixed(1)} s: ${about}${text}`);
     list.prepend(line);
   }

@@ -20,6 +20,8 @@ export class Run {
   seen = 0;
   channels = [];
   discharges = [];
+  // Those of the units that show on this channel.
+  nearby = [];
   efforts = [];
   gaps = [];
   sizes = {};
@@ -34,18 +36,21 @@ export class Run {
 
   // `askedAtS` is this browser's clock when it asked, so the age can only be overstated.
   take(news, askedAtS) {
-    const { update: seen, channels, status, rates, latency_s: latencyS } = news;
-    Object.assign(this, { seen, channels, status, rates, latencyS });
+    const { update: seen, channels, joint, status, rates, latency_s: latencyS } = news;
+    Object.assign(this, { seen, channels, joint, status, rates, latencyS });
     this.madeAtS = askedAtS + news.waited_s - (rates?.age_s ?? 0);
     const grades = Object.entries(rates?.grades ?? {});
     this.doubtful = new Set(grades.filter(([, grade]) => grade === "doubtful").map(([id]) => Number(id)));
     for (const { event, channel, text } of news.messages) {
-      if (channel === this.channel && ["fit_decayed", "unexplained"].includes(event)) this.fitMessage = text;
+      const isOwn = joint || channel === this.channel;
+      if (isOwn && ["fit_decayed", "unexplained"].includes(event)) this.fitMessage = text;
     }
     if (news.templates) this.takeTemplates(news.templates);
     if (news.signal) this.takeSignal(news.signal);
     const extended = (list, more = []) => list.concat(more).filter(([s]) => s > this.nowS - HISTORY_S);
     this.discharges = extended(this.discharges, news.discharges);
+    const distant = new Set(this.templates?.distant);
+    this.nearby = this.discharges.filter(([, unit]) => !distant.has(unit));
     this.efforts = extended(this.efforts, this.smoothed(news.efforts ?? []));
   }
 

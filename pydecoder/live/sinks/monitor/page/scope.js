@@ -40,8 +40,8 @@ export class Scope {
   }
 
   hold(wanted) {
-    const { trace, discharges, gaps, sizes, doubtful } = this.run ?? {};
-    this.held = wanted && trace ? { trace: trace.copy(), discharges, gaps, sizes, doubtful } : null;
+    const { trace, nearby, gaps, sizes, doubtful } = this.run ?? {};
+    this.held = wanted && trace ? { trace: trace.copy(), nearby, gaps, sizes, doubtful } : null;
     press(byId("hold"), Boolean(this.held));
   }
 

@@ -19,7 +19,7 @@ export class Sweep {
 
   // `range` is the value at the top.
   draw(shown, band, spanS, range) {
-    const { trace, discharges } = shown;
+    const { trace, nearby: discharges } = shown;
     const { width, height } = sizeOf(this.canvas);
     const look = String([band, spanS, range, width, height, devicePixelRatio]);
     if (look !== this.look || shown !== this.shown) {
@@ -103,7 +103,7 @@ export class Sweep {
 
   drawFrames(start, stop) {
     const { pen, x, frameAt } = this;
-    const { discharges, gaps, sizes, doubtful } = this.shown;
+    const { nearby: discharges, gaps, sizes, doubtful } = this.shown;
     const within = (fromS, toS) => [Math.max(start, frameAt(fromS)), Math.min(stop, frameAt(toS))];
     for (const [first, last] of gaps.map((gap) => within(...gap))) {
       if (first < last) box(pen, LOST, x(first), TOP, Math.max(2, x(last - 1) - x(first)), this.down);

@@ -15,7 +15,7 @@ export class Units {
 
   show(run, verdict, clockS) {
     const { units, templates } = run;
-    stampDecoded(this.section, verdict, verdict.decoded, units.length ? "" : "No unit has fired yet");
+    stampDecoded(this.section, verdict, verdict.decoded, units.length ? "" : "No unit has been found yet");
     this.keepCards(units);
     const due = clockS - this.drawnAtS > DRAW_EVERY_S;
     if (due) this.drawnAtS = clockS;
@@ -30,6 +30,7 @@ export class Units {
       const shape = templates?.units[unit];
       if (!due || !shape || !run.trace) continue;
       write(part(".size"), amplitude(run.sizes[unit], run.trace.units));
+      if (run.joint) write(part(".place"), ` ch ${templates.channels[unit]}`);
       drawTemplate(fresh(part("canvas")), run, unit, shape);
     }
     const lengthMs = templates && (1000 * (Object.values(templates.units)[0]?.length ?? 0)) / templates.rate_hz;
@@ -56,15 +57,16 @@ function newCard(unit) {
   return card;
 }
 
-function drawTemplate({ pen, width, height }, { trace, templates, discharges, doubtful }, unit, shape) {
+function drawTemplate({ pen, width, height }, { trace, templates, nearby, doubtful, channel }, unit, shape) {
   const [low, high] = [Math.min(...shape), Math.max(...shape)];
   const x = (index) => (index / (shape.length - 1)) * width;
   const y = (value) => height * (0.94 - (0.88 * (value - low)) / (high - low));
   const framesEach = trace.rateHz / templates.rate_hz;
-  const counted = discharges.filter(([, other]) => other === unit || !doubtful.has(other));
+  const counted = nearby.filter(([, other]) => other === unit || !doubtful.has(other));
   const isClear = ([timeS, own], n) =>
     own === unit && ![n - 1, n + 1].some((other) => Math.abs(counted[other]?.[0] - timeS) < CLEAR_S);
-  for (const [timeS] of counted.filter(isClear).slice(-POTENTIALS)) {
+  const potentials = templates.channels[unit] === channel ? counted.filter(isClear) : [];
+  for (const [timeS] of potentials.slice(-POTENTIALS)) {
     const start = timeS * trace.rateHz - templates.anchor * framesEach;
     curve(pen, "#c9cfd6", 1, (to) => {
       for (let frame = Math.floor(start); frame < start + shape.length * framesEach; frame++) {
