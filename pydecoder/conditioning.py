@@ -114,7 +114,7 @@ def reconstruct(
     total = np.zeros(length)
     for unit in model.units:
         own = discharges[discharges["unit"] == unit.id]
-        for part in (Part(0.0, unit.template), *unit.parts):
+        for part in (Part(0.0, unit.template), *unit.parts) if len(own) else ():
             times_s = own["time_s"] + part.lag_s
             positions = times_s * conditioned_rate(model, rate_hz) - model.anchor
             starts = np.rint(positions).astype(np.int64)

@@ -56,6 +56,13 @@ def by_channel(discharges: Discharges) -> dict[int, Discharges]:
     return {number: discharges[channels == number] for number in np.unique(channels).tolist()}
 
 
+def pooled(discharges: Discharges) -> Discharges:
+    """A joint list as one channel's: two such lists need not agree on where a unit is largest."""
+    discharges = discharges.copy()
+    discharges["channel"] = 0
+    return discharges
+
+
 def close_pairs(
     first: NDArray[np.float64], second: NDArray[np.float64], reach: float
 ) -> tuple[NDArray[np.intp], NDArray[np.intp]]:

@@ -4,7 +4,7 @@ from pydecoder.batch.call import decode
 from pydecoder.batch.efforts import with_force_map
 from pydecoder.batch.fitting import GAINS, MARGIN_S, STRETCH_S, Fitter, Stretch, Template
 from pydecoder.batch.learning import learn, span_asked_for
-from pydecoder.batch.lists import MAX_LISTED_UNITS, for_groups, one_channel, open_list
+from pydecoder.batch.lists import MAX_LISTED_UNITS, as_joint, for_groups, one_channel, open_list
 from pydecoder.batch.measures import write_units
 from pydecoder.batch.methods import DEFAULT_METHOD, METHODS
 from pydecoder.batch.options import Options, Progress
@@ -27,6 +27,7 @@ __all__ = [
     "Stretch",
     "Template",
     "Trial",
+    "as_joint",
     "available_cores",
     "decode",
     "decode_each",

@@ -4,9 +4,9 @@ import os
 
 import numpy as np
 
-from pydecoder.batch.groups import Group, numbers_of
+from pydecoder.batch.groups import Group
 from pydecoder.batch.options import Location, Options, name_of
-from pydecoder.discharges import DISCHARGE, Discharges, by_channel, times_by_unit
+from pydecoder.discharges import DISCHARGE, Discharges, by_channel, pooled, times_by_unit
 from pydecoder.errors import InputError
 from pydecoder.files import MAX_CHANNELS, read_discharges
 
@@ -50,19 +50,21 @@ def one_channel(name: str, discharges: Discharges, channel: int | None) -> Disch
     return discharges[discharges["channel"] == channel]
 
 
-def for_group(name: str, discharges: Discharges, group: Group) -> Discharges:
-    """Of a joint group's, each id must stand under one channel, as `--joint` writes them."""
-    if len(group) == 1:
-        return one_channel(name, discharges, group[0].channel)
+def as_joint(name: str, discharges: Discharges) -> Discharges:
+    """Each id must stand under one channel, as `--joint` writes them."""
     units = np.unique(discharges[["unit", "channel"]])["unit"]
     if len(twice := units[1:][units[1:] == units[:-1]]):
         raise InputError(
             f"{name} has unit {twice[0]} on several channels, so it is not a list of joint "
             "decoding; leave out --joint"
         )
-    own = discharges.copy()
-    own["channel"][~np.isin(own["channel"], numbers_of(group))] = group[0].channel
-    return own
+    return pooled(discharges)
+
+
+def for_group(name: str, discharges: Discharges, group: Group) -> Discharges:
+    if len(group) > 1:
+        return as_joint(name, discharges)
+    return one_channel(name, discharges, group[0].channel)
 
 
 def for_groups(name: str, discharges: Discharges, groups: list[Group]) -> dict[int, Discharges]:

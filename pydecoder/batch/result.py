@@ -19,7 +19,7 @@ from pydecoder.batch.options import Location, Options, name_of
 from pydecoder.batch.spool import in_time_order
 from pydecoder.batch.trial import Trial
 from pydecoder.decoder import Notice
-from pydecoder.discharges import DISCHARGE, Discharges, make_discharges, times_by_unit
+from pydecoder.discharges import DISCHARGE, Discharges, make_discharges, pooled, times_by_unit
 from pydecoder.errors import InputError
 from pydecoder.files import check_outputs, model_path, output_format, write_sidecar, write_to
 from pydecoder.model import GRADES, Model
@@ -186,8 +186,11 @@ class Result:
         for place in range(len(self.trial.groups)):
             findings = self._findings(place)
             if (truth := references.get(self._channel(place))) is not None:
-                scored = score(findings.discharges, truth, max_offset_s=max_offset_s)
-                hint = offset_warning(findings.discharges, truth, scored, max_offset_s)
+                found = findings.discharges
+                if findings.joined:
+                    found = pooled(found)
+                scored = score(found, truth, max_offset_s=max_offset_s)
+                hint = offset_warning(found, truth, scored, max_offset_s)
                 findings = replace(findings, score=scored, score_warning=hint)
                 hints += [self.label(place) + hint] if hint else []
             sections.append(findings)
@@ -202,9 +205,12 @@ class Result:
 
     def _findings(self, place: int) -> Findings:
         group = self.trial.groups[place]
+        joined = group if len(group) > 1 else ()
         if (one := self.decodings.get(place)) is None:
             reason = self.without_units.get(place, str(self.error))
-            return Findings(group[0], make_discharges([], []), no_units_reason=reason)
+            return Findings(
+                group[0], make_discharges([], []), no_units_reason=reason, joined=joined
+            )
         return Findings(
             group[0],
             one.found.whole(),
@@ -215,6 +221,7 @@ class Result:
             aligned=one.aligned.whole() if one.aligned else None,
             force=self.trial.force,
             potentials=potentials_of(group, one),
+            joined=joined,
         )
 
     def _channel(self, place: int) -> int:

@@ -64,7 +64,11 @@ def run(args: argparse.Namespace) -> None:
             wire = Wire.of(simulator)
         truth = read_discharges(truth_path)
     found = as_records(stopwatch.discharges)
-    print("\n" + _score_table(found, truth[truth["time_s"] <= stopwatch.decoded_s]))
+    truth = truth[truth["time_s"] <= stopwatch.decoded_s]
+    print("\n" + _score_table(found, truth))
+    if stopwatch.decoded_s > HOLD_S:
+        exercise = score(*(each[each["time_s"] >= HOLD_S] for each in (found, truth)))
+        print(f"Over the exercise alone: {exercise.accuracy:.3f}")
     if stopwatch.went_live:
         print("\n" + discharge_table(stopwatch.measurement(wire), DEADLINE_MS))
     else:

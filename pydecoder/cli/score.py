@@ -5,7 +5,7 @@ import json
 import math
 from dataclasses import asdict
 
-from pydecoder.batch import Options, one_channel, open_list
+from pydecoder.batch import Options, as_joint, one_channel, open_list
 from pydecoder.cli.progress import warn
 from pydecoder.cli.signal_options import (
     add_offset_option,
@@ -24,7 +24,8 @@ EXAMPLES = """examples:
 
 Discharges match within 0.5 ms, after one offset of up to 5 ms is removed for each pair of units.
 A unit's accuracy is TP / (TP + FP + FN). The total is the mean over the reference's units, and
-a missed unit counts as 0. If both files have several channels, units pair within each."""
+a missed unit counts as 0. If both files have several channels, units pair within each,
+unless --joint is given."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,7 +38,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--stop", type=seconds, default=math.inf, metavar="S", help="score up to this second"
     )
-    parser.add_argument("--channel", type=int, metavar="N", help="score this channel alone")
+    add = parser.add_mutually_exclusive_group().add_argument
+    add("--channel", type=int, metavar="N", help="score this channel alone")
+    add("--joint", action="store_true", help="pair units whatever their channels")
     parser.add_argument("--rate", type=float, metavar="HZ", help="for times given in samples")
     parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
     add_offset_option(parser)
@@ -48,6 +51,8 @@ def run(args: argparse.Namespace) -> None:
     paths = args.spikes, args.reference
     options = Options(time_unit=args.time_unit, decimal=args.decimal)
     lists = [open_list(path, options, args.rate) for path in paths]
+    if args.joint:
+        lists = [as_joint(path, one) for path, one in zip(paths, lists, strict=True)]
     several = args.channel is None and all(len(by_channel(one)) > 1 for one in lists)
     found, reference = (
         between(one if several else one_channel(path, one, args.channel), args.start, args.stop)

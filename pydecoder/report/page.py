@@ -19,9 +19,9 @@ from pydecoder.extras import import_extra
 from pydecoder.files import Recording
 from pydecoder.model import GRADES, Model
 from pydecoder.potentials import Potential
-from pydecoder.report import tables, trains, units, waveforms
+from pydecoder.report import array, tables, trains, units, waveforms
 from pydecoder.report.effort import plot_effort
-from pydecoder.report.summary import UNIT_HEADINGS, Row, Summary, score_lines
+from pydecoder.report.summary import Row, Summary, score_lines
 from pydecoder.scoring import Score
 from pydecoder.shared_units import SharedUnit
 
@@ -38,6 +38,7 @@ class Findings:
     """A decoded recording, or one with no `model` and `summary` and the reason for that.
 
     `aligned` are the discharges at the model's templates, if the marks themselves are not.
+    `joined` are all the channels of a joint decoding, of which `recording` is one.
     """
 
     recording: Recording
@@ -52,12 +53,16 @@ class Findings:
     aligned: Discharges | None = None
     force: Recording | None = None
     potentials: Mapping[int, Potential] = field(default_factory=dict)
+    joined: Sequence[Recording] = ()
 
     def description(self, settings: str) -> str:
         recording = self.recording
         label = f" ({recording.channel_name})" if recording.channel_name else ""
+        name = f"Channel {recording.channel}{label}"
+        if self.joined:
+            name = f"Channels {', '.join(str(one.channel) for one in self.joined)}"
         return (
-            f"Channel {recording.channel}{label}, {recording.duration_s:.1f} s at "
+            f"{name}, {recording.duration_s:.1f} s at "
             f"{recording.rate_hz:g} Hz, in {recording.signal_units}; "
             f"{'; '.join([*recording.notes, settings])}."
         )
@@ -66,9 +71,9 @@ class Findings:
         own = self.summary.warnings() if self.summary else [self.no_units_reason]
         return [*own, *self.recording.warnings, *filter(None, [self.score_warning])]
 
-    def unit_rows(self) -> list[Row]:
-        rows = self.summary.unit_rows() if self.summary else []
-        return sorted(rows, key=lambda row: row[-2] == "doubtful")
+    def unit_table(self) -> tuple[Row, list[Row]]:
+        headings, rows = self.summary.table() if self.summary else ((), [])
+        return headings, sorted(rows, key=lambda row: row[-2] == "doubtful")
 
     def tiles(self) -> Iterator[tuple[str, str, str]]:
         if (summary := self.summary) is None:
@@ -103,7 +108,13 @@ class Findings:
         return self.discharges if self.aligned is None else self.aligned
 
     def _signal_plots(self) -> Iterator[Plot]:
-        decoded = self.recording, self.model, self._drawn
+        recording, model, where = self.recording, self.model, ""
+        if self.joined:
+            numbers = [one.channel for one in self.joined]
+            row = int(np.argmax([np.sum(self.discharges["channel"] == n) for n in numbers]))
+            recording, where = self.joined[row], f", on channel {numbers[row]}"
+            model = model and array.seen_from(model, row)
+        decoded = recording, model, self._drawn
         gaps = self.summary.blanked_spans if self.summary else []
         overview = "A steady, thin residual means that the units explain the signal throughout."
         close_up = (
@@ -114,15 +125,24 @@ class Findings:
             overview = "Look for a flat line, clipping, hum or a stretch with distinct potentials."
             close_up = "Decoding needs sharp potentials that stand clear of the noise and recur."
         yield (
-            "Whole recording",
+            "Whole recording" + where,
             overview + (" Shaded stretches were not decoded." if gaps else ""),
             waveforms.plot_overview(*decoded, scale=self.scale, gaps=gaps),
         )
         yield (
-            "Signal, reconstruction and residual" if self.model else "Close-up",
+            ("Signal, reconstruction and residual" if model else "Close-up") + where,
             close_up,
             waveforms.plot_signal(*decoded, scale=self.scale),
         )
+        if self.joined and self.model and self.summary:
+            span_s = waveforms.close_up(recording, self._drawn, None, None)
+            faint = np.setdiff1d(self.discharges["unit"], self.summary.counted_units()).tolist()
+            yield (
+                "All channels",
+                "The same stretch, high-passed, on one scale. Each discharge is marked on the "
+                "channel on which its unit is largest.",
+                array.plot_channels(self.joined, self.model, self._drawn, span_s, faint),
+            )
 
     def _unit_plots(self, model: Model, summary: Summary) -> Iterator[Plot]:
         recording, discharges, gaps = self.recording, self.discharges, summary.blanked_spans
@@ -151,14 +171,29 @@ class Findings:
                 units.plot_potentials(shown, recording.signal_units),
             )
         graded = tuple(replace(unit, grade=summary.grade(unit.id)[0]) for unit in model.units)
+        model = replace(model, units=graded)
+        views = [(unit, recording, model) for unit in graded]
+        if self.joined and graded:
+            yield (
+                "Units across the channels",
+                "Each unit's high-passed potential on every channel, over "
+                f"{1000 * model.template_length / model.working_rate_hz:.0f} ms and scaled to its "
+                "own peak. The thick line is on the unit's channel, where the other plots show it.",
+                array.plot_across(model, summary.channels, faint),
+            )
+            seen = {row: array.seen_from(model, row) for row in {unit.channel for unit in graded}}
+            views = [
+                (own, self.joined[unit.channel], seen[unit.channel])
+                for unit in graded
+                for own in seen[unit.channel].units
+                if own.id == unit.id
+            ]
         yield (
             "Templates",
             f"Each template, as it was at the end, over up to {waveforms.POTENTIALS_DRAWN} of its "
             "potentials with the other units' subtracted. One unit gives one tight bundle. "
             "Dashed lines are other forms that it has taken, and a later line is its satellite.",
-            waveforms.plot_templates(
-                recording, replace(model, units=graded), self._drawn, scale=self.scale
-            ),
+            waveforms.plot_units(views, self._drawn, self.scale, model.signal_units),
         )
         yield (
             "Intervals",
@@ -189,7 +224,6 @@ def write_page(
         shared=shared,
         distinct=tables.distinct_units(summaries, shared),
         all_units=(headings[:-1], [row[:-1] for row in rows]),
-        unit_headings=UNIT_HEADINGS,
         score_table=tables.score_table,
         score_lines=score_lines,
         png=_png,

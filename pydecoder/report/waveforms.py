@@ -12,7 +12,7 @@ from pydecoder.conditioning import condition_for, conditioned_rate, delayed
 from pydecoder.discharges import Discharges, between
 from pydecoder.errors import InputError
 from pydecoder.files import Recording
-from pydecoder.model import Model
+from pydecoder.model import Model, Unit
 from pydecoder.report import style
 from pydecoder.report.reconstruction import explained_part
 from pydecoder.report.summary import Span
@@ -123,7 +123,7 @@ def plot_signal(
 
     By default it shows 120 ms around the middle discharge.
     """
-    start_s, stop_s = _close_up(recording, discharges, start_s, stop_s)
+    start_s, stop_s = close_up(recording, discharges, start_s, stop_s)
     shown = None if model is None else discharges
     figure, panels = style.stacked(2.2) if shown is None else style.stacked(5.0, (1, 1.8, 1))
     first = math.floor(start_s * recording.rate_hz)
@@ -149,12 +149,23 @@ def plot_templates(
     recording: Recording, model: Model, discharges: Discharges, *, scale: float | None = None
 ) -> "Figure":
     """Each template over a sample of its own potentials, with the other units' subtracted."""
-    faint = [unit.id for unit in model.units if unit.grade == "doubtful"]
-    units = sorted(model.units, key=lambda unit: unit.id in faint)
-    figure, panels = style.panel_per_unit([unit.id for unit in units], "time (ms)", faint)
-    period_s = 1 / conditioned_rate(model, recording.rate_hz)
-    offsets_s = (np.arange(model.template_length) - model.anchor) * period_s
-    for axes, unit in zip(panels, units, strict=True):
+    views = [(unit, recording, model) for unit in model.units]
+    return plot_units(views, discharges, scale, model.signal_units)
+
+
+def plot_units(
+    views: Sequence[tuple[Unit, Recording, Model]],
+    discharges: Discharges,
+    scale: float | None,
+    signal_units: str,
+) -> "Figure":
+    """The same, for units that each come with a channel and its model."""
+    faint = [unit.id for unit, _, _ in views if unit.grade == "doubtful"]
+    views = sorted(views, key=lambda view: view[0].id in faint)
+    figure, panels = style.panel_per_unit([unit.id for unit, _, _ in views], "time (ms)", faint)
+    for axes, (unit, recording, model) in zip(panels, views, strict=True):
+        period_s = 1 / conditioned_rate(model, recording.rate_hz)
+        offsets_s = (np.arange(model.template_length) - model.anchor) * period_s
         colour = "#6b747e" if unit.id in faint else style.colour(unit.id)
         own = np.flatnonzero(discharges["unit"] == unit.id)
         lags_s = [0.0, *(part.lag_s for part in unit.parts)]
@@ -173,11 +184,11 @@ def plot_templates(
         reach = 1.35 * float(np.abs(unit.templates).max()) + 3 * model.noise_sd
         axes.set(xlim=1000 * span_s, ylim=(-reach, reach))
         axes.set_title(unit.grade, loc="right", fontsize=9)
-    figure.supylabel(f"filtered ({model.signal_units})", fontsize=10, parse_math=False)
+    figure.supylabel(f"filtered ({signal_units})", fontsize=10, parse_math=False)
     return figure
 
 
-def _close_up(
+def close_up(
     recording: Recording, discharges: Discharges | None, start_s: float | None, stop_s: float | None
 ) -> Span:
     if start_s is None and stop_s is None:

@@ -59,7 +59,7 @@ def test_unbroken_frames_are_decoded_up_to_the_next_report(run, muscle, model):
     assert run.backlog.newest(1200) == counts.tobytes()
     expected = Decoder(model).process(counts[:1100] / GAIN)
     assert (
-        [found[1] for found in run.backlog.take_discharges()] == expected["time_s"].tolist() != []
+        [found[2] for found in run.backlog.take_discharges()] == expected["time_s"].tolist() != []
     )
 
 
@@ -67,7 +67,7 @@ def test_discharges_short_of_the_report_are_handed_over_at_once(run, muscle, mod
     counts, handed = counts_of(muscle.signal[:1200]), []
     run.backlog.on_discharges = handed.extend
     run(counts, 0)
-    assert [found[1] for found in handed] == Decoder(model).process(counts / GAIN)[
+    assert [found[2] for found in handed] == Decoder(model).process(counts / GAIN)[
         "time_s"
     ].tolist()
     assert handed and not run.backlog.take_discharges()
