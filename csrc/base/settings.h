@@ -23,9 +23,11 @@
 #define EMG_PAUSE_SHARE 0.05f
 #define EMG_PAUSE_MEAN_S 0.4f
 
-/* No unit fires twice within this many steps. Up to this much later, it is a double discharge. */
+/* No unit fires twice within this many steps. Up to this much later, and within this share of its
+ * usual interval, it is a double discharge. */
 #define EMG_DEAD_STEPS 2.7f
 #define EMG_DOUBLET_S 0.02f
+#define EMG_DOUBLET_SHARE 0.3f
 
 /* The beam. */
 
@@ -46,7 +48,7 @@
 /* The overlap stage. */
 
 /* A discharge gets a second opinion if the cost per sample around it passes this. */
-#define EMG_BAD_FIT 1.7f
+#define EMG_BAD_FIT 1.35f
 #define EMG_MISFIT_STEPS 1.2f
 /* The stretch that is searched, and how much of it the beam must have decided first. */
 #define EMG_STEPS_BEFORE 1.6f

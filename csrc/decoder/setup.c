@@ -136,7 +136,7 @@ static void init_stages(emg_decoder *decoder, const emg_config *config, const em
     const emg_geometry geometry = emg_intake_of(decoder)->geometry;
     emg_roster *roster = emg_roster_of(decoder);
     decoder->step_budget = budget_for(config, &geometry);
-    decoder->monitor = (emg_monitor){.fit_ok = true};
+    emg_monitor_init(&decoder->monitor, false);
     emg_background_init(emg_background_of(decoder), emg_intake_of(decoder));
     emg_window_init(emg_window_of(decoder), &geometry);
     emg_match_init(emg_matcher_of(decoder), &geometry);
@@ -195,6 +195,7 @@ int emg_joint_init(emg_decoder *decoder, size_t bytes, const emg_config *config,
     };
     const int status = emg_build(decoder, bytes, config, channels, &unknown);
     if (status == EMG_OK) {
+        emg_monitor_init(&decoder->monitor, true);
         emg_background_start_cold(emg_background_of(decoder), emg_intake_of(decoder));
         emg_effort_init(emg_effort_of(decoder), NULL);
     }

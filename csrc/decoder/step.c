@@ -134,7 +134,8 @@ static void revise_units(emg_decoder *decoder, const emg_scene *scene) {
     emg_finder *finder = emg_finder_of(decoder);
     const bool finds = !(decoder->flags & EMG_NO_NEW_UNITS);
     if (finds || shop.roster->templates_change) {
-        const emg_stretch *unexplained = emg_finder_watch(finder, scene, &decoder->events);
+        const emg_stretch *unexplained =
+            emg_finder_watch(finder, scene, !decoder->monitor.patience, &decoder->events);
         if (unexplained && shop.roster->templates_change)
             emg_slips_consider(emg_slips_of(decoder), shop.roster, scene, unexplained);
         finder->store.count *= finds;

@@ -5,6 +5,7 @@
  * is taken back when that has fallen tenfold. */
 #define MOST_TROUBLE 0.02f
 #define TROUBLE_STEPS 500.0f
+#define LONGEST_POTENTIAL_STEPS 20
 /* It is noisy if it shows no potential, and has this many nats more power than the others do: for
  * its gain, or in the input's own units. */
 #define NOISY_NATS 3.2f
@@ -53,7 +54,11 @@ void emg_contacts_step(emg_background *background, emg_intake *intake, emg_event
         return;
     for (int c = 0; c < intake->geometry.channels; c++) {
         emg_glimpse *glimpse = &background->glimpses[c];
-        const unsigned faults = emg_step_faults(&intake->channels[c], step);
+        const emg_channel *own = &intake->channels[c];
+        /* A brief artefact on one channel is more likely a giant potential. */
+        const unsigned faults =
+            emg_step_faults(own, step) &
+            ~((unsigned)(own->screen.held_steps < LONGEST_POTENTIAL_STEPS) << EMG_ARTEFACT);
         glimpse->trouble += ((float)(faults != 0) + 1e-9f - glimpse->trouble) / TROUBLE_STEPS;
         if (faults)
             glimpse->fault = (uint8_t)emg_lowest_bit(faults);

@@ -7,7 +7,7 @@
 /* No shift can be interpolated near the Nyquist frequency, so from this share of it on the filter
  * is muted, in the end by this many nats of power. */
 #define MUTED_FROM 0.75f
-#define TILT 1.2f
+#define TILT 1.5f
 #define TILTED_TO 0.25f
 #define MUTING 3.6f
 #define USUAL_CORRELATION 0.85f

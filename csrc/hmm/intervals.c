@@ -13,10 +13,10 @@
 #define SILENCE_S 0.5f
 #define CLASH_S 0.035f
 #define CLASH_INTERVALS 0.5f
-#define DOUBLET_INTERVALS 0.3f
 /* After this many mean intervals a discharge was probably missed, and the next is due in its turn.
  */
 #define MISSED_INTERVALS 1.5f
+#define DOUBLET_COST 8.0f
 #define MISS_COST 1.5f
 #define LONGEST_RUN 1000
 
@@ -64,7 +64,7 @@ float emg_timing_cost(const emg_intervals *law, float sojourn) {
     const float cost = emg_intervals_cost(law, follows_miss ? sojourn - mean : sojourn);
     const float weighted = cost + (EMG_TIMING_WEIGHT - 1.0f) * (cost - EMG_USUAL_HAZARD_COST);
     if (sojourn < mean)
-        return weighted;
+        return weighted + (sojourn < law->refractory ? DOUBLET_COST : 0.0f);
     const float pausing = emg_logf(EMG_PAUSE_MEAN_S * law->rate_hz);
     return emg_minf(weighted + (follows_miss ? MISS_COST : 0.0f), pausing);
 }
@@ -81,7 +81,7 @@ bool emg_intervals_is_clash(const emg_intervals *law, int64_t time) {
 
 static bool is_doublet(const emg_intervals *law, float interval) {
     return interval < EMG_DOUBLET_S * law->rate_hz &&
-           interval < DOUBLET_INTERVALS * mean_interval(law);
+           interval < EMG_DOUBLET_SHARE * mean_interval(law);
 }
 
 void emg_intervals_observe(emg_intervals *law, int64_t time, int64_t last_loss) {

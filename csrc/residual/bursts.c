@@ -4,7 +4,7 @@
 #define PEAK_REACH 3
 /* Its energy on some channel beyond the expected, in expected variances. White noise gives one a
  * minute or so. */
-#define LEAST_SURPRISE 28.0f
+#define LEAST_SURPRISE 32.0f
 
 /* Each channel adds what it holds beyond its noise, so that quiet ones do not drown a burst. */
 static float newest_energy(const emg_window *window) {

@@ -15,6 +15,14 @@
 #define LEAST_SHARE_IN_TRAIN 0.7f
 /* A potential that stands alone may have short or irregular trains, whose evidence adds up. */
 #define LEAST_RHYTHM 9.0f
+#define LEAST_COMPANY 12.0f
+#define COMPANY_SIZE 40.0f
+#define COMPANY_CONFIDENCE 0.93f
+/* A potential is common to the channels if one shape, at sizes within this ratio, leaves under this
+ * share of it. */
+#define COMMON_RATIO 5.0f
+#define COMMON_SPREAD 0.08f
+#define COMMON_LEFT 0.003f
 #define LEAST_FIRST_VARIATION 0.2f
 #define USUAL_REFRACTORY_S 0.01f
 
@@ -30,11 +38,19 @@ static float median_interval(const emg_hough_spike *spikes, int count) {
     return sorted[(count - 2) / 2];
 }
 
+/* Muscles recruit in order, so a tall unit may fire in bursts too short to show a rhythm, but only
+ * while others do. */
+static bool keeps_company(const emg_unit *unit) {
+    return unit->company >= LEAST_COMPANY && emg_stands_alone(&unit->record) &&
+           unit->record.size > COMPANY_SIZE && unit->record.confidence > COMPANY_CONFIDENCE;
+}
+
 bool emg_timing_start(emg_review *review, const emg_roster *roster, const emg_scene *scene) {
     const emg_unit *unit = emg_unit_at(roster, review->subject);
     const emg_times times = emg_unit_times(unit, scene);
     if (emg_has(roster->named, review->subject) || times.count < LEAST_DISCHARGES ||
-        !emg_may_be_a_unit(&unit->record) || emg_is_disowned(unit))
+        emg_is_disowned(unit) || emg_may_be_a_machine(&unit->record) ||
+        (unit->record.rhythm <= 0.0f && !keeps_company(unit)))
         return false;
     for (int i = 0; i < times.count; i++)
         review->spikes[i].time = (float)(times.at[i] - times.at[0]) / scene->geometry->rate_hz;
@@ -57,27 +73,52 @@ static bool is_train(const emg_review *review, const emg_unit *unit) {
     return (float)train->members >= LEAST_SHARE_IN_TRAIN * (float)(review->search.count - first);
 }
 
-/* The channel on which a unit is largest at the input, before any mixing. */
-static int largest_channel(const emg_workshop *shop, const emg_scene *scene, int index) {
-    int largest = 0;
-    float most = 0.0f;
+/* Leaves in the scratch a unit's waveform as it is before the mixing. Returns the channel on which
+ * it is largest at the input. */
+static int unmix_unit(const emg_workshop *shop, const emg_scene *scene, int index, float *sizes) {
+    int largest = emg_first(scene->window->live);
     memcpy(shop->waveform, emg_unit_waveform(shop->roster, index), shop->roster->waveform_bytes);
     for (int c = 0; c < scene->geometry->channels; c++) {
         const emg_channel *channel = &shop->intake->channels[c];
         emg_unmix(&channel->mix, c, shop->waveform->at);
-        const float size = emg_sqrtf(emg_core_energy(scene->window, shop->waveform, emg_only(c))) /
-                           emg_absf(emg_channel_gain(channel));
-        if (size > most && emg_has(scene->window->live, c))
-            most = size, largest = c;
+        sizes[c] = emg_sqrtf(emg_core_energy(scene->window, shop->waveform, emg_only(c))) /
+                   emg_absf(emg_channel_gain(channel));
+        if (emg_has(scene->window->live, c) && sizes[c] > sizes[largest])
+            largest = c;
     }
     return largest;
 }
 
+/* No fibre lies alike to every contact, but interference reaches them all in one shape. */
+static bool is_common(const emg_workshop *shop, const emg_scene *scene, const float *sizes,
+                      int largest, float lessons) {
+    const int count = emg_core_length(scene->geometry), first = scene->geometry->anchor - count / 2;
+    const emg_set live = scene->window->live;
+    const float *main = shop->waveform[largest].at + first;
+    const float energy = emg_core_energy(scene->window, shop->waveform, live);
+    const float widest =
+        emg_minf(emg_expf(COMMON_SPREAD * (float)(emg_count(live) - 2)), COMMON_RATIO);
+    float explained = 0.0f;
+    EMG_FOR_EACH (c, live) {
+        const float product = scene->kernels->dot(shop->waveform[c].at + first, main, count);
+        if (product <= 0.0f || widest * sizes[c] < sizes[largest])
+            return false;
+        explained += product / scene->kernels->dot(main, main, count) * product;
+    }
+    return emg_count(live) > 2 &&
+           energy - explained <
+               COMMON_LEFT * energy + 2.0f * emg_core_noise(scene->window, live) / lessons;
+}
+
 bool emg_christen(const emg_workshop *shop, const emg_scene *scene, int index) {
     emg_unit *unit = emg_unit_at(shop->roster, index);
-    if (!emg_unit_name(shop, index, shop->roster->next_unit_id))
+    float sizes[EMG_MAX_CHANNELS];
+    const int largest = unmix_unit(shop, scene, index, sizes);
+    const float lessons = emg_seat_in(shop->roster, emg_present_form(shop->roster, unit))->lessons;
+    if (is_common(shop, scene, sizes, largest, lessons) ||
+        !emg_unit_name(shop, index, shop->roster->next_unit_id))
         return false;
-    unit->channel = (uint8_t)largest_channel(shop, scene, index);
+    unit->channel = (uint8_t)largest;
     unit->reviews = 0;
     emg_report(shop->events, EMG_UNIT_ADMITTED, 0.0f)->unit = unit->id;
     return true;
@@ -89,7 +130,8 @@ void emg_announce_if_proven(const emg_review *review, const emg_workshop *shop,
     emg_hough_train train = review->search.train;
 
     if (!is_train(review, unit)) {
-        if (unit->record.rhythm < LEAST_RHYTHM || !emg_stands_alone(&unit->record))
+        if (!keeps_company(unit) &&
+            !(unit->record.rhythm > LEAST_RHYTHM && emg_stands_alone(&unit->record)))
             return;
         train.interval = emg_clampf(median_interval(review->spikes, review->search.count),
                                     SHORTEST_INTERVAL_S, LONGEST_INTERVAL_S);

@@ -96,7 +96,7 @@ EMG_PRIVATE void emg_finder_note(emg_finder *finder, const emg_roster *roster,
 /* Call once a step. Returns the stretch around an unexplained spike that it has sighted, or NULL.
  */
 EMG_PRIVATE const emg_stretch *emg_finder_watch(emg_finder *finder, const emg_scene *scene,
-                                                emg_events *events);
+                                                bool may_warn, emg_events *events);
 
 /* groups.c. Like the other slices, it returns false if it must wait for a later step. */
 
@@ -133,7 +133,8 @@ EMG_PRIVATE void emg_join(const emg_workshop *shop, const emg_scene *scene, int 
 /* Starts the search for the subject's train, or returns false if it cannot be announced yet. */
 EMG_PRIVATE bool emg_timing_start(emg_review *review, const emg_roster *roster,
                                   const emg_scene *scene);
-/* Gives a unit the next id and its channel, and says so. Returns false if no more can be named. */
+/* Gives a unit the next id and its channel, and says so. Returns false if no more can be named, or
+ * if it is interference common to all channels. */
 EMG_PRIVATE bool emg_christen(const emg_workshop *shop, const emg_scene *scene, int index);
 /* Once that has finished. */
 EMG_PRIVATE void emg_announce_if_proven(const emg_review *review, const emg_workshop *shop,

@@ -1,12 +1,16 @@
 #include "grades.h"
 
 #include "../base/clockwork.h"
+#include "../base/settings.h"
 
 #define REMEMBERED_DISCHARGES 120
 #define LONGEST_RECORD 1000000u
 #define PAUSE_S 0.5f
 /* Successive intervals are in step if their ratio is under this. A fifth of Poisson ones are. */
 #define STEP_RATIO 1.5f
+/* Units that fire in fast bursts, as in small animals, are far less regular. */
+#define BURST_INTERVAL_S 0.03f
+#define BURST_STEP_RATIO 3.0f
 /* Bounds what a neighbouring potential can do to the mean. */
 #define MOST_LEFT 0.5f
 #define RATIO_SPREAD 0.35f
@@ -36,14 +40,24 @@ void emg_record_add(emg_record *record, float interval_s, float confidence, floa
     record->left += weight * (emg_clampf(left, -MOST_LEFT, MOST_LEFT) - record->left);
     if (interval_s <= 0.0f)
         return;
+    if (!record->doubled_s && interval_s < EMG_DOUBLET_S &&
+        interval_s < EMG_DOUBLET_SHARE * record->interval_s) {
+        record->doubled_s = interval_s;
+        return;
+    }
+    interval_s += record->doubled_s;
+    record->doubled_s = 0.0f;
     const bool is_pause = interval_s > PAUSE_S;
     if (is_pause || record->interval_s > 0.0f) {
         const float step_weight = weight_of_next(&record->steps);
         const float ratio = is_pause ? 2.0f
                                      : emg_maxf(interval_s, record->interval_s) /
                                            emg_minf(interval_s, record->interval_s);
+        const float widest = emg_maxf(interval_s, record->interval_s) < BURST_INTERVAL_S
+                                 ? BURST_STEP_RATIO
+                                 : STEP_RATIO;
         /* The small constant keeps a long, faultless run from ending in denormals. */
-        record->in_step += step_weight * ((float)(ratio < STEP_RATIO) + 1e-9f - record->in_step);
+        record->in_step += step_weight * ((float)(ratio < widest) + 1e-9f - record->in_step);
         if (!is_pause)
             record->rhythm =
                 emg_clampf(record->rhythm + odds_of_ratio(ratio), -MOST_RHYTHM, 2.0f * MOST_RHYTHM);
@@ -60,8 +74,8 @@ bool emg_stands_alone(const emg_record *r) {
     return r->size > 25.0f && r->left < 0.1f && r->confidence > 0.9f;
 }
 
-bool emg_may_be_a_unit(const emg_record *r) {
-    return r->steps && r->rhythm > 0.0f && r->clockwork < 0.7f * CLOCKWORK_PROOF;
+bool emg_may_be_a_machine(const emg_record *r) {
+    return r->clockwork >= 0.7f * CLOCKWORK_PROOF;
 }
 
 bool emg_is_worth_keeping(const emg_record *r) {

@@ -13,6 +13,7 @@ typedef struct {
     float beat_s;          /* the last interval of any length */
     float clockwork;       /* the odds, in nats, that it is a machine or a heart */
     float rhythm;          /* the odds, in nats, of its intervals against chance; not a mean */
+    float doubled_s; /* a double discharge since that interval, which counts towards the next */
     float confidence;
     float size; /* norm of the potential, in noise deviations */
     float left; /* energy left under it beyond the noise, over its own */
@@ -40,8 +41,7 @@ EMG_PRIVATE emg_grading emg_grade_record(const emg_record *record);
 
 /* Whether its potential is so tall and clean that it could be taken for no other. */
 EMG_PRIVATE bool emg_stands_alone(const emg_record *record);
-/* Whether its timing is worth a search. */
-EMG_PRIVATE bool emg_may_be_a_unit(const emg_record *record);
+EMG_PRIVATE bool emg_may_be_a_machine(const emg_record *record);
 /* Whether its template helps to explain the signal, be it a unit's or not. */
 EMG_PRIVATE bool emg_is_worth_keeping(const emg_record *record);
 

@@ -6,7 +6,7 @@
 /* Look-alikes differ by no more than their noise, with this many of its deviations to spare, and
  * this share of their energy. */
 #define NOISE_ROOM 2.2f
-#define SHAPE_ROOM 0.12f
+#define SHAPE_ROOM 0.18f
 /* With fewer samples in a step, potentials reach the Nyquist limit, where no shift between samples
  * is exact. Look-alikes then get more room. */
 #define FINE_STEP 8

@@ -6,9 +6,9 @@
 #define MARGIN 4
 #define TEACHING_CONFIDENCE 0.8f
 /* The weights of one discharge: for the shape, for its size, and for how much either varies. */
-#define SHAPE_LEARNING 0.03f
+#define SHAPE_LEARNING 0.035f
 #define GAIN_LEARNING 0.05f
-#define SPREAD_LEARNING 0.012f
+#define SPREAD_LEARNING 0.018f
 #define AXIS_LEARNING 0.1f
 #define TEACHING_RATIO 2.5f
 #define TEACHING_NOISE 0.5f

@@ -2,10 +2,11 @@
 
 /* The monitor looks at one template length at a time, and remembers about a second. */
 #define STEPS_PER_LOOK 8
+#define COLD_LOOKS 375
 #define FORGETTING (1.0f / 110)
 /* A discharge with this misfit is as likely wrong as right. */
 #define EVEN_MISFIT 12.0f
-#define EVEN_LEFT 0.35f
+#define EVEN_LEFT 0.5f
 #define POOR_MISFIT 3.0f
 #define POOR_LEFT 0.2f
 #define GOOD_ENOUGH_LEFT 0.15f
@@ -21,6 +22,10 @@
 #define LATEST_KEPT 0.95f
 /* A knock that is too small to blank at once must not pass for a decayed fit. */
 #define LOUDEST_LOOK 8.0f
+
+void emg_monitor_init(emg_monitor *monitor, bool is_cold) {
+    *monitor = (emg_monitor){.fit_ok = true, .patience = is_cold ? COLD_LOOKS : 0};
+}
 
 void emg_monitor_judge(emg_monitor *monitor, emg_trains *trains, const emg_scene *scene) {
     for (int i = 0, due = emg_due_count(scene); i < due; i++) {
@@ -55,6 +60,10 @@ static void judge_fit(emg_monitor *monitor, emg_events *events) {
     const bool explains_little =
         monitor->recent_residual > slack * MOST_UNEXPLAINED * monitor->recent_signal &&
         monitor->recent_residual > slack * MOST_RESIDUAL_POWER;
+    if (monitor->patience) {
+        monitor->patience -= explains_little || monitor->recent_good > 1.0f;
+        return;
+    }
     if (monitor->fit_ok != (fits_poorly || explains_little))
         return;
     monitor->fit_ok = !monitor->fit_ok;

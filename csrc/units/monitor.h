@@ -9,8 +9,11 @@ typedef struct {
     float recent_good, recent_poor, latest_good; /* counts of discharges */
     double total_signal, total_residual;         /* a float would stop growing within a day */
     int32_t steps;
+    int32_t patience; /* looks that may yet be unexplained while a cold start finds its units */
     bool fit_ok;
 } emg_monitor;
+
+EMG_PRIVATE void emg_monitor_init(emg_monitor *monitor, bool is_cold);
 
 /* Lowers the confidence of the discharges about to be reported by how badly they fit. */
 EMG_PRIVATE void emg_monitor_judge(emg_monitor *monitor, emg_trains *trains,

@@ -8,6 +8,8 @@
 #define DISCHARGES_TO_REGRADE 20
 /* Older times say nothing about kinship, and after days would wrap. */
 #define LOG_MEMORY_S 60.0f
+#define STRAY_LEARNING 0.1f
+#define COMPANY_S 0.1f
 #define LEFT_PACE 1.05f
 #define LOGGED_CONFIDENCE 0.5f
 /* A discharge that leaves this share of its own energy has explained nothing. */
@@ -56,6 +58,18 @@ static void note_standing(emg_unit *unit, const emg_pending *discharge, emg_stan
         (uint8_t)emg_min(emg_max(unit->misgivings + (is_own ? -1 : 1), 0), MOST_MISGIVINGS);
 }
 
+static void note_company(emg_roster *roster, const emg_scene *scene, const emg_pending *discharge) {
+    emg_unit *unit = emg_unit_in(roster, discharge->spike.slot);
+    const int64_t time = scene->window->origin + discharge->spike.at;
+    const bool is_accompanied = roster->listed && emg_sojourn(roster->last_proven, time) <
+                                                      COMPANY_S * scene->geometry->rate_hz;
+    unit->company =
+        is_accompanied ? (uint8_t)emg_min(unit->company + 1, UINT8_MAX) : unit->company / 2;
+    if (emg_is_reported(roster, discharge->spike.slot) && emg_fits_well(discharge) &&
+        unit->record.rhythm > 0.0f)
+        roster->last_proven = time;
+}
+
 void emg_unit_observe(const emg_workshop *shop, const emg_scene *scene,
                       const emg_pending *discharge, emg_standing standing) {
     const emg_spike *spike = &discharge->spike;
@@ -66,6 +80,9 @@ void emg_unit_observe(const emg_workshop *shop, const emg_scene *scene,
     if (is_form) {
         note_timing(unit, scene, discharge);
         note_standing(unit, discharge, standing);
+        note_company(shop->roster, scene, discharge);
+    } else {
+        seat->strays += STRAY_LEARNING * ((float)emg_is_stray(scene, spike) + 1e-9f - seat->strays);
     }
     emg_trains_observe(shop->trains, scene, spike, emg_has(shop->roster->named, seat->unit));
     seat->earned += discharge->confidence * emg_template_of(scene, spike->slot)->energy *

@@ -4,15 +4,15 @@
 
 /* A review is due after this many discharges, and this many more for each that changed nothing. */
 #define FIRST_REVIEW 3
-#define NAMED_REVIEW 10
+#define NAMED_REVIEW 14
 #define MOST_REVIEWS 20
 /* The odds on which two become one. A merger of ids cannot be undone, and each pair is tried again
  * and again; any other is mended by a split. */
-#define PROOF 4.5f
+#define PROOF 3.3f
 #define LIKELY 2.5f
 #define DISPROOF -8.0f
 #define LEAST_LOCKED_TO_JOIN 6
-#define WHOLLY_LOCKED 0.45f
+#define WHOLLY_LOCKED 0.6f
 #define SPLIT_REVIEWS 2
 #define SPARE_CONFIDENCE 0.8f
 
@@ -97,7 +97,7 @@ static void meet(emg_review *review, const emg_workshop *shop, const emg_scene *
             relation.locked_of_second > WHOLLY_LOCKED &&
             (is_smaller ||
              (relation.locked_of_first < WHOLLY_LOCKED && subject->record.rhythm < 0.0f)))
-            review->kin = kin, review->unmet = 0;
+            review->kin = review->kin.unit < 0 || review->kin.is_part ? kin : review->kin;
         return;
     }
     if (relation.odds < DISPROOF && subject->forms) {
@@ -111,7 +111,7 @@ static void meet(emg_review *review, const emg_workshop *shop, const emg_scene *
                           (!subject->forms || (subject->reviews > SPLIT_REVIEWS &&
                                                subject->record.confidence < SPARE_CONFIDENCE));
     if ((is_same || is_spare) &&
-        (review->kin.unit < 0 || relation.odds > review->kin.relation.odds))
+        (review->kin.unit < 0 || review->kin.is_part || relation.odds > review->kin.relation.odds))
         review->kin = kin;
 }
 
@@ -177,7 +177,7 @@ bool emg_review_advance(emg_review *review, const emg_workshop *shop, const emg_
     }
     switch (review->phase) {
     case EMG_SPLITTING:
-        if (!emg_slots_are_idle(scene, subject->forms, 0) ||
+        if (!emg_slots_are_idle(scene, subject->forms | subject->parts, 0) ||
             !emg_afford(scene->budget, emg_price_split(scene->geometry->channels)))
             return false;
         review->phase = emg_split(shop, scene, review->subject) ? EMG_REVIEW_IDLE : EMG_RELATING;

@@ -41,6 +41,7 @@ typedef struct {
     uint8_t channel; /* on which it was largest when it was announced */
     uint8_t given_grade;
     uint8_t suspicion;  /* discharges to go before its shape is followed closely again */
+    uint8_t company;    /* how surely it fires only while announced units do */
     uint8_t reviews;    /* since it last changed, up to a limit */
     uint8_t misgivings; /* recent discharges that may have been interference, less the others */
     bool is_founder;    /* it was known when effort got its scale */
@@ -64,6 +65,7 @@ typedef struct {
     float drift;      /* how alike successive errors have been, up to 1 */
     float unapplied;  /* learning that the matcher's template has yet to take */
     float usual_left; /* a running median of what its discharges leave */
+    float strays;     /* the recent share of a part's discharges that came without its unit */
     float scatter;    /* the usual norm of its errors */
     uint16_t age;     /* in renewals of its worth, up to a limit */
     uint8_t unit;
@@ -81,6 +83,7 @@ typedef struct {
 typedef struct {
     emg_set present, named; /* units */
     emg_set changed;        /* slots that have changed hands, until the step has seen to them */
+    int64_t last_proven;    /* when an announced unit last fitted well */
     uint32_t next_unit_id;
     int32_t capacity, most_named, listed;
     uint8_t list[EMG_MAX_SLOTS]; /* the announced units, oldest first */

@@ -3,7 +3,7 @@
 
 #define LEAST_MEMBERS 4
 /* A fainter template, in noise variances, could not be decoded reliably. */
-#define LEAST_ENERGY 64.0f
+#define LEAST_ENERGY 80.0f
 /* A group's rate is taken over this much more than the time that it spans. */
 #define SPAN_MARGIN_S 0.5f
 #define RENEWAL_STEPS 100

@@ -8,7 +8,7 @@
 #define DOUBTFUL_RATIO 5.0f
 #define LEAST_DOUBTFUL_LEFT 0.06f
 #define DOUBTFUL_NOISE 0.5f
-#define PLAIN_SHARE 0.3f
+#define PLAIN_SHARE 0.08f
 #define MOST_RESTORED 5
 /* What a potential leaves when it varies is no new unit: a burst must have this share of the energy
  * of a discharge that fits within this many steps of it. */
@@ -70,7 +70,7 @@ static void warn_of_tall(emg_finder *finder, const emg_scene *scene, float energ
     emg_report(events, EMG_TALL_UNEXPLAINED, 0.0f);
 }
 
-const emg_stretch *emg_finder_watch(emg_finder *finder, const emg_scene *scene,
+const emg_stretch *emg_finder_watch(emg_finder *finder, const emg_scene *scene, bool may_warn,
                                     emg_events *events) {
     emg_store *store = &finder->store;
     const int centre = emg_bursts_step(&store->bursts, scene->window);
@@ -89,7 +89,8 @@ const emg_stretch *emg_finder_watch(emg_finder *finder, const emg_scene *scene,
     if (energy < LEAST_BESIDE * beside)
         return NULL;
     store->count++;
-    warn_of_tall(finder, scene, energy, events);
+    if (may_warn)
+        warn_of_tall(finder, scene, energy, events);
     /* The known units may also have been rightly taken off it. */
     const float left = emg_residual_energy(scene->window, stretch->channels,
                                            centre - emg_core_length(scene->geometry) / 2,

@@ -6,12 +6,13 @@
 
 #define LEAST_ON_A_SIDE 4
 /* The odds of being one unit under which two forms part, and under which a template is cut. */
-#define FORMS_APART -4.0f
-#define SIDES_APART -4.0f
+#define FORMS_APART -3.0f
+#define SIDES_APART -3.0f
 /* A clear gap between the sides lends this many nats for each spread that it has beyond chance. */
 #define GAP_BY_CHANCE 3.2f
 #define ODDS_PER_GAP 2.0f
-#define MOST_GAP_ODDS 4.0f
+#define MOST_GAP_ODDS 2.5f
+#define MOST_STRAYS 0.4f
 #define HALF_LESSONS 5.0f
 
 /* A bit for each entry of a log. */
@@ -24,14 +25,14 @@ static emg_times times_of(const emg_log *log, entries chosen, uint32_t *times) {
     return (emg_times){times, count};
 }
 
-static float odds_of_one(const emg_scene *scene, const emg_log *log, entries first,
-                         entries second) {
+static emg_relation relate_entries(const emg_scene *scene, const emg_log *log, entries first,
+                                   entries second, emg_alignment fit) {
     uint32_t times[2][EMG_LOG_LENGTH];
     if (emg_count_bits(first) < LEAST_ON_A_SIDE || emg_count_bits(second) < LEAST_ON_A_SIDE)
-        return 1e9f;
-    return emg_relate(times_of(log, first, times[0]), times_of(log, second, times[1]), NULL,
-                      scene->geometry->rate_hz)
-        .odds;
+        return (emg_relation){0};
+    return emg_relate(times_of(log, first, times[0]), times_of(log, second, times[1]),
+                      &(emg_likeness){fit, 0.0f, emg_noise_variance(scene->window)},
+                      scene->geometry->rate_hz);
 }
 
 static entries entries_of(const emg_log *log, int slot) {
@@ -57,25 +58,65 @@ static int branch_off(const emg_workshop *shop, const emg_scene *scene, int inde
     return branch;
 }
 
-/* The youngest form is the one that may have been taken in wrongly. */
-static bool part_forms(const emg_workshop *shop, const emg_scene *scene, int index) {
-    const emg_unit *unit = emg_unit_at(shop->roster, index);
-    entries own = 0, all = 0;
-    int youngest = -1;
-    EMG_FOR_EACH (form, unit->forms) {
-        const entries its = entries_of(&unit->log, form);
-        all |= its;
-        if (emg_count_bits(its) >= LEAST_ON_A_SIDE &&
-            (youngest < 0 ||
-             emg_seat_in(shop->roster, form)->age < emg_seat_in(shop->roster, youngest)->age))
-            youngest = form, own = its;
+/* Forms are aligned already. */
+static emg_alignment compare_forms(const emg_workshop *shop, const emg_scene *scene, int form,
+                                   int other) {
+    const emg_wave *first = emg_learned(shop->roster, form),
+                   *second = emg_learned(shop->roster, other);
+    emg_alignment fit = {0};
+    EMG_FOR_EACH (c, emg_template_of(scene, form)->channels |
+                         emg_template_of(scene, other)->channels) {
+        fit.product += scene->kernels->dot(first[c].at, second[c].at, scene->geometry->length);
+        fit.stretch_energy +=
+            scene->kernels->dot(first[c].at, first[c].at, scene->geometry->length);
+        fit.energy += scene->kernels->dot(second[c].at, second[c].at, scene->geometry->length);
     }
-    if (odds_of_one(scene, &unit->log, own, all & ~own) > FORMS_APART)
+    return fit;
+}
+
+/* The youngest form is the one that may have been taken in wrongly, or have become a copy. */
+static bool part_forms(const emg_workshop *shop, const emg_scene *scene, int index) {
+    const emg_roster *roster = shop->roster;
+    const emg_unit *unit = emg_unit_at(roster, index);
+    int busiest = -1, youngest = -1, most = 0;
+    EMG_FOR_EACH (form, unit->forms) {
+        const int count = emg_count_bits(entries_of(&unit->log, form));
+        if (count >= LEAST_ON_A_SIDE &&
+            (youngest < 0 || emg_seat_in(roster, form)->age < emg_seat_in(roster, youngest)->age))
+            youngest = form;
+    }
+    EMG_FOR_EACH (form, youngest < 0 ? 0 : unit->forms & ~emg_only(youngest)) {
+        const int count = emg_count_bits(entries_of(&unit->log, form));
+        if (count > most)
+            most = count, busiest = form;
+    }
+    if (busiest < 0)
         return false;
-    const int branch = branch_off(shop, scene, index, own);
+    const entries own = entries_of(&unit->log, youngest);
+    const emg_relation relation =
+        relate_entries(scene, &unit->log, own, entries_of(&unit->log, busiest),
+                       compare_forms(shop, scene, youngest, busiest));
+    if (relation.is_copy && relation.odds > 0.0f) {
+        emg_seat_vacate(shop, youngest);
+        return true;
+    }
+    const int branch = relation.odds < FORMS_APART ? branch_off(shop, scene, index, own) : -1;
     if (branch >= 0)
         emg_seat_hand_over(shop, scene, youngest, branch, NULL);
     return branch >= 0;
+}
+
+/* A part that keeps coming without its unit is another unit. */
+static bool free_part(const emg_workshop *shop, const emg_scene *scene, int index) {
+    EMG_FOR_EACH (part, emg_unit_at(shop->roster, index)->parts) {
+        const int branch =
+            emg_seat_in(shop->roster, part)->strays > MOST_STRAYS ? emg_unit_add(shop, scene) : -1;
+        if (branch >= 0) {
+            emg_seat_hand_over(shop, scene, part, branch, NULL);
+            return true;
+        }
+    }
+    return false;
 }
 
 typedef struct {
@@ -129,8 +170,13 @@ static bool cut_template(const emg_workshop *shop, const emg_scene *scene, int i
     emg_seat *seat = emg_seat_in(shop->roster, slot);
     const entries all = entries_of(&unit->log, slot);
     const division cut = divide(&unit->log, all);
-    const float lent = emg_clampf(ODDS_PER_GAP * (cut.gap - GAP_BY_CHANCE), 0.0f, MOST_GAP_ODDS);
-    if (odds_of_one(scene, &unit->log, cut.upper, all & ~cut.upper) > SIDES_APART + lent)
+    const float energy = emg_template_of(scene, slot)->energy;
+    const float distance = (cut.means[1] - cut.means[0]) / EMG_USUAL_SIDE * seat->scatter;
+    const emg_alignment fit = {0.0f, energy - 0.5f * distance * distance, energy, energy};
+    const float lent =
+        emg_clampf(ODDS_PER_GAP * (cut.gap - GAP_BY_CHANCE), -MOST_GAP_ODDS, MOST_GAP_ODDS);
+    if (relate_entries(scene, &unit->log, cut.upper, all & ~cut.upper, fit).odds >
+        SIDES_APART + lent)
         return false;
     /* The id stays with the side that the template is nearer to. */
     const bool upper_stays = emg_absf(cut.means[1]) < emg_absf(cut.means[0]);
@@ -149,5 +195,6 @@ static bool cut_template(const emg_workshop *shop, const emg_scene *scene, int i
 }
 
 bool emg_split(const emg_workshop *shop, const emg_scene *scene, int index) {
-    return part_forms(shop, scene, index) || cut_template(shop, scene, index);
+    return free_part(shop, scene, index) || part_forms(shop, scene, index) ||
+           cut_template(shop, scene, index);
 }

@@ -8,7 +8,7 @@ cdef extern from "pydecoder.h" nogil:
 cdef extern from "decoder/inspect.h" nogil:
     ctypedef struct emg_record:
         uint32_t count, steps
-        float interval_s, in_step, beat_s, clockwork, rhythm, confidence, size, left
+        float interval_s, in_step, beat_s, clockwork, rhythm, doubled_s, confidence, size, left
     emg_record emg_get_record(const emg_decoder *, uint32_t)
     void emg_name_all(emg_decoder *)
     void emg_guess_effort(emg_decoder *, const emg_model *)
