@@ -86,5 +86,9 @@ def take_list(group: Group, marks: Discharges, progress: Progress) -> Decoding:
     summary.units = units
     summary.finish(assessment.unexplained)
     decoding = Decoding(model, 1.0, summary, Spool(marks), aligned=Spool(assessment.aligned))
+    if all(unit.grade == "doubtful" for unit in units.values()):
+        decoding.warnings.append(
+            "no unit of the list stands out in the signal; check that it is this channel's list"
+        )
     decoding.count()
     return decoding

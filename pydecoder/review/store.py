@@ -1,5 +1,6 @@
 """The file of a review: our discharge CSV, with who marked each row in place of its grade."""
 
+import csv
 import os
 from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
@@ -10,7 +11,8 @@ import numpy as np
 from pydecoder.atomic import atomic_write
 from pydecoder.discharges import DISCHARGE, Discharges, between
 from pydecoder.errors import InputError
-from pydecoder.files import spikes_csv
+from pydecoder.extras import parsing
+from pydecoder.files import read_discharges, spikes_csv
 
 # The exact first line identifies the version.
 HEADER = spikes_csv.HEADER.replace("\n", ",marked_by\n")
@@ -39,17 +41,15 @@ def is_review(path: object) -> bool:
 
 
 def read_marks(path: str | os.PathLike[str]) -> Discharges:
-    try:
-        with open(path, encoding="ascii") as file:
-            rows = (line.rstrip().split(",") for line in file if line.strip())
-            next(rows)
-            marks = np.fromiter(((*row[:-1], MARKERS.index(row[-1])) for row in rows), MARK)
-    except ValueError as error:
-        raise InputError(
-            f"{path} is not as the review left it ({error}); give it as --discharges, and choose "
-            "a new name for -o"
-        ) from error
-    return marks[np.argsort(marks["time_s"], kind="stable")]
+    """A row that someone added outside the review is a person's."""
+    marks, codes = as_marks(read_discharges(path), PERSON), {m: n for n, m in enumerate(MARKERS)}
+    with open(path, errors="replace", newline="") as file:
+        rows = (row for row in csv.DictReader(file) if row["time_s"])
+        pairs = ((row["time_s"], codes.get(row["marked_by"], PERSON)) for row in rows)
+        with parsing(Path(path), "a review's list"):
+            listed = np.fromiter(pairs, [("time_s", float), ("by", np.uint8)])
+            marks["marked_by"] = listed["by"][np.argsort(listed["time_s"], kind="stable")]
+    return marks
 
 
 def saved_channels(path: str | os.PathLike[str]) -> list[int]:

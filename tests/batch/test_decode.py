@@ -74,6 +74,7 @@ def test_a_list_is_graded_and_none_of_its_marks_changes(signal, truth, listed):
     result = pydecoder.decode(signal, rate=1e4, discharges=early)
     assert result.discharges.tolist() == early.tolist()
     assert {unit.grade for unit in result.units} == {"good"}
+    assert "stands out" in pydecoder.decode(signal[::-1], rate=1e4, discharges=truth).warnings[0]
     with pytest.raises(InputError, match="outside the recording"):
         pydecoder.decode(signal[:50_000], rate=1e4, discharges=truth)
 

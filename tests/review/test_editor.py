@@ -130,6 +130,9 @@ def test_a_review_resumes_with_who_marked_what(samples, listed, truth, tmp_path)
         Editor(listed(), path)
     Editor(pydecoder.decode(samples / "recording.hea", discharges=path), path)
     assert path.read_text() == saved and markers(path)[9] == "person"
+    path.write_text(saved + "0.0001,3,0,,,\n", newline="\r\n")
+    Editor(pydecoder.decode(samples / "recording.hea", discharges=path), path)
+    assert markers(path)[0] == markers(path)[10] == "person"
 
 
 def test_an_edit_that_cannot_be_saved_is_not_made(listed, truth, tmp_path):

@@ -70,7 +70,7 @@ export function drawDetail({ pen, width, height }, shown, isFigure = false) {
     trace(pen, axis, shown[name], limits, top + 2, rest - 4, style);
     scaleBar(pen, width - RIGHT, top + 2, rest - 4, limits, units);
   };
-  const reach = Math.max(...units.map(({ peak }) => peak), ...range(shown.filtered?.values ?? [0, 1e-30]).map(Math.abs)) / gain;
+  const reach = Math.max(units[row]?.peak ?? 0, ...range(shown.filtered?.values ?? [0, 1e-30]).map(Math.abs)) / gain;
   signal("recorded", 4, range(shown.recorded.values), INK, channel.units);
   signal("filtered", 4 + rest, [-reach, reach], INK, channel.filtered_units);
   signal("residual", residualTop, [-reach, reach], ACCENT, channel.filtered_units);
