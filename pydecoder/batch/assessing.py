@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pydecoder.batch.decoding import Decoding
-from pydecoder.batch.fitting import Fitter
+from pydecoder.batch.fitting import GAINS, Fitter
 from pydecoder.batch.groups import Group
 from pydecoder.batch.learning import learn
 from pydecoder.batch.options import Options, Progress, begin
@@ -33,6 +33,8 @@ class Assessment:
 
 def assess(fitter: Fitter, marks: Discharges, advance: Callable[[float], None]) -> Assessment:
     aligned, (sizes, left) = marks.copy(), np.zeros((2, len(marks)), np.float32)
+    # Whatever confidence a list claims, there is none in a mark whose potential is not there.
+    present = np.zeros(len(marks), bool)
     width, energy, remaining = fitter.model.anchor, 0.0, 0.0
     for start_s, stop_s in fitter.spans():
         stretch = fitter.stretch(marks, start_s, stop_s)
@@ -40,6 +42,7 @@ def assess(fitter: Fitter, marks: Discharges, advance: Callable[[float], None]) 
         own = (times_s >= start_s) & (times_s < stop_s)
         into = slice(*np.searchsorted(marks["time_s"], (start_s, stop_s)))
         energies = np.array([stretch.templates[n].energy for n in stretch.marks["unit"][own]])
+        present[into] = stretch.gains[own] > GAINS[0]
         sizes[into] = stretch.gains[own] * np.sqrt(energies) / noise
         middles = cut(stretch.residual, np.rint(cores[own]) + width - width // 2, width)
         left[into] = (np.sum(middles**2, axis=1) - width * noise**2) / energies
@@ -54,7 +57,7 @@ def assess(fitter: Fitter, marks: Discharges, advance: Callable[[float], None]) 
     verdicts = {}
     for unit in np.unique(marks["unit"]).tolist():
         own = marks["unit"] == unit
-        confidences = marks["confidence"][own].clip(0, 1)
+        confidences = marks["confidence"][own].clip(0, 1) * present[own]
         verdicts[unit] = judge_train(marks["time_s"][own], confidences, sizes[own], left[own])
     aligned = aligned[np.argsort(aligned["time_s"], kind="stable")]
     return Assessment(verdicts, aligned, remaining / energy if energy else 0.0)

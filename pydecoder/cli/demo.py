@@ -13,11 +13,16 @@ from pydecoder.cli.tables import format_table
 from pydecoder.discharges import Discharges, times_by_unit
 from pydecoder.errors import InputError, RunError
 from pydecoder.files import read_discharges
-from pydecoder.live.events import as_records
-from pydecoder.live.latency import DEADLINE_MS, Stopwatch, Wire
-from pydecoder.live.settings import LinkSettings, RunSettings
-from pydecoder.live.simulator import Simulator
-from pydecoder.live.sinks.view import for_people
+from pydecoder.live import (
+    DEADLINE_MS,
+    LinkSettings,
+    RunSettings,
+    Simulator,
+    Stopwatch,
+    Wire,
+    as_records,
+    for_people,
+)
 from pydecoder.report import score_lines
 from pydecoder.scoring import score
 

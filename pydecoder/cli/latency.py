@@ -10,11 +10,16 @@ from pydecoder.cli.delay_option import add_delay_option
 from pydecoder.cli.link_options import add_link_options, link_settings, stopping_on_signals
 from pydecoder.cli.pictures import add_plot_option, check_plot, save_plot
 from pydecoder.errors import InputError
-from pydecoder.live.latency import DEADLINE_MS, Measurement, Stopwatch, Wire
-from pydecoder.live.settings import RunSettings
-from pydecoder.live.simulator import Simulator
-from pydecoder.live.sinks.view import Log
-from pydecoder.live.sources import is_serial
+from pydecoder.live import (
+    DEADLINE_MS,
+    Log,
+    Measurement,
+    RunSettings,
+    Simulator,
+    Stopwatch,
+    Wire,
+    is_serial,
+)
 from pydecoder.model import Model
 
 CALIBRATION_S = 3.0

@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pydecoder.cli.tables import format_table
-from pydecoder.live.latency import Measurement, spread
-from pydecoder.live.sinks.view import describe_losses
+from pydecoder.live import Measurement, describe_losses, spread
 from pydecoder.report import plot_latency
 
 if TYPE_CHECKING:

@@ -6,9 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from pydecoder.files import listed_channels
-from pydecoder.live.settings import DEFAULT_BAUD, DETECTIONS, LinkSettings
-from pydecoder.live.sources import KINDS
-from pydecoder.live.wire.spikerbox import BOARDS, Board
+from pydecoder.live import BOARDS, DEFAULT_BAUD, DETECTIONS, KINDS, Board, LinkSettings
 from pydecoder.system import ENDING_SIGNALS
 
 

@@ -3,7 +3,7 @@
 import argparse
 
 from pydecoder.cli.progress import say
-from pydecoder.live.sinks.monitor import USUAL_PORT, Monitor
+from pydecoder.live import USUAL_PORT, Monitor
 
 
 def add_monitor_option(group: argparse._ActionsContainer) -> None:

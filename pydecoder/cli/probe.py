@@ -8,13 +8,22 @@ from dataclasses import asdict
 from pydecoder.cli.link_options import link_settings
 from pydecoder.cli.progress import printable, say
 from pydecoder.errors import InputError
-from pydecoder.live.checks import RATE_TOLERANCE
-from pydecoder.live.probing import Findings, examine_source
-from pydecoder.live.reporter import LOSS_WORDS
-from pydecoder.live.settings import DETECTIONS, check_baud
-from pydecoder.live.sources import KINDS, is_serial, source_type
-from pydecoder.live.sources.serial.survey import COMMON_BAUDS, examine, find_ports
-from pydecoder.live.wire.pieces import MAX_CHANNELS, UNKNOWN
+from pydecoder.live import (
+    COMMON_BAUDS,
+    DETECTIONS,
+    KINDS,
+    LOSS_WORDS,
+    MAX_CHANNELS,
+    RATE_TOLERANCE,
+    UNKNOWN,
+    Findings,
+    check_baud,
+    examine,
+    examine_source,
+    find_ports,
+    is_serial,
+    source_type,
+)
 from pydecoder.model import MAX_RATE_HZ, MIN_RATE_HZ
 
 NO_PORTS = """\

@@ -13,15 +13,18 @@ from pydecoder.cli.progress import say
 from pydecoder.cli.tables import is_standard_output
 from pydecoder.errors import InputError
 from pydecoder.files import check_outputs
-from pydecoder.live.session import Session
-from pydecoder.live.settings import RunSettings
-from pydecoder.live.sinks.base import Sink
-from pydecoder.live.sinks.csv_file import CsvFile
-from pydecoder.live.sinks.json_lines import JsonLines
-from pydecoder.live.sinks.lsl import LslOutlets
-from pydecoder.live.sinks.recorder import Recorder, record_paths
-from pydecoder.live.sinks.udp import Datagrams
-from pydecoder.live.sinks.view import for_people
+from pydecoder.live import (
+    CsvFile,
+    Datagrams,
+    JsonLines,
+    LslOutlets,
+    Recorder,
+    RunSettings,
+    Session,
+    Sink,
+    for_people,
+    record_paths,
+)
 from pydecoder.model import Model
 from pydecoder.system import presses_of_enter
 

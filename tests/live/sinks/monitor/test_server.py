@@ -13,8 +13,8 @@ from pydecoder import InputError
 from pydecoder.cli.main import main
 from pydecoder.live.sinks import monitor as monitor_module
 from pydecoder.live.sinks.monitor import Monitor
-from pydecoder.web import MOST_CONNECTIONS
 from pydecoder.live.sinks.monitor.server import _listen
+from pydecoder.web import MOST_CONNECTIONS
 from tests.live.sinks.monitor.scripted import LAYOUT, rates, status
 from tests.live.support import Rig, wait_until
 
