@@ -46,6 +46,18 @@ static inline bool emg_all_within(const float *values, uint32_t count, float lim
     return values;
 }
 
+/* Four sums run side by side, so that none waits for another. */
+static inline float emg_sum_of_squares(const float *values, int count) {
+    float sums[4] = {0};
+    int i = 0;
+    for (; i + 4 <= count; i += 4)
+        for (int k = 0; k < 4; k++)
+            sums[k] += values[i + k] * values[i + k];
+    for (; i < count; i++)
+        sums[0] += values[i] * values[i];
+    return (sums[0] + sums[2]) + (sums[1] + sums[3]);
+}
+
 /* For positive x; absolute error under 1e-5. */
 static inline float emg_logf(float x) {
     emg_float_bits number = {x};

@@ -47,8 +47,8 @@
 
 /* The overlap stage. */
 
-/* A discharge gets a second opinion if the cost per sample around it passes this. */
-#define EMG_BAD_FIT 1.35f
+/* A discharge gets a second opinion if the cost per sample around it passes 1 by this. */
+#define EMG_BAD_FIT 0.5f
 #define EMG_MISFIT_STEPS 1.2f
 /* The stretch that is searched, and how much of it the beam must have decided first. */
 #define EMG_STEPS_BEFORE 1.6f

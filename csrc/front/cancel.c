@@ -33,6 +33,7 @@
 #define TELLING_HUM 20.0f
 #define TINY_ENERGY 1e-30f
 #define SINC_TAPS 8
+#define SINC_WINDOW 5.1f
 
 static const float GRIDS_HZ[2] = {50.0f, 60.0f};
 
@@ -167,49 +168,68 @@ static int first_place(const emg_mains *mains) {
     return ((int)mains->phase + mains->length - SINC_TAPS / 2 + 1) % mains->length;
 }
 
+/* A windowed sinc. Its taps share one sine, which their sum cancels. */
+static void set_weights(emg_mains *mains) {
+    static const float signs[SINC_TAPS] = {1, -1, 1, -1, 1, -1, 1, -1};
+    const float fraction = emg_clampf(mains->phase - (float)(int)mains->phase, 1e-4f, 0.9999f);
+    float weights[SINC_TAPS], sum = 0.0f;
+    for (int k = 0; k < SINC_TAPS; k++) {
+        const float x = (float)(k - SINC_TAPS / 2 + 1) - fraction;
+        const float inside = 1.0f - x * x * (1.0f / (SINC_WINDOW * SINC_WINDOW));
+        weights[k] = signs[k] * inside * inside * inside / x;
+    }
+    for (int k = 0; k < SINC_TAPS; k++)
+        sum += weights[k];
+    for (int k = 0; k < SINC_TAPS; k++)
+        mains->weights[k] = weights[k] / sum;
+}
+
 void emg_cancel_subtract(emg_intake *intake) {
     emg_mains *mains = &intake->mains;
     if (!mains->length)
         return;
     const int step = intake->geometry.step;
-    const float fraction = mains->phase - (float)(int)mains->phase;
-    float sum = 0.0f;
-    for (int k = 0; k < SINC_TAPS; k++)
-        sum += mains->weights[k] =
-            emg_windowed_sinc((float)(k - SINC_TAPS / 2 + 1) - fraction, 1.0f, 0.56f * SINC_TAPS);
-    for (int k = 0; k < SINC_TAPS; k++)
-        mains->weights[k] /= sum;
+    const int first = first_place(mains);
+    set_weights(mains);
     for (emg_channel *channel = intake->channels;
          channel < intake->channels + intake->geometry.channels; channel++) {
         emg_hum *hum = &channel->hum;
         float stretch[EMG_HUM_ROOM + SINC_TAPS], *predicted = hum->predicted;
-        for (int i = 0, at = first_place(mains); i < EMG_HUM_ROOM + SINC_TAPS; i++) {
-            stretch[i] = hum->cycle[at];
-            at = at + 1 < mains->length ? at + 1 : 0;
+        const float *cycle = hum->cycle + first;
+        if (first + EMG_HUM_ROOM + SINC_TAPS > mains->length) {
+            for (int i = 0; i < EMG_HUM_ROOM + SINC_TAPS; i++)
+                stretch[i] = cycle[first + i < mains->length ? i : i - mains->length];
+            cycle = stretch;
         }
         memmove(predicted, predicted + step, EMG_MAX_WHITENING_TAPS * sizeof(float));
         predicted += EMG_MAX_WHITENING_TAPS;
         emg_kernels_for(intake->geometry.vector)
-            ->correlate(stretch, mains->weights, SINC_TAPS, predicted, EMG_HUM_ROOM);
+            ->correlate(cycle, mains->weights, SINC_TAPS, predicted, EMG_HUM_ROOM);
         for (int i = 0; hum->is_cancelled && i < step; i++)
             channel->highpassed[EMG_MAX_WHITENING_TAPS + i] -= hum->size * predicted[i];
     }
 }
 
-static void learn_cycle(const emg_mains *mains, emg_channel *channel, int step, float weight) {
+static void learn_cycle(const emg_intake *intake, emg_channel *channel, float weight) {
+    enum { LESSONS = EMG_HUM_ROOM + SINC_TAPS };
+    const emg_mains *mains = &intake->mains;
+    const int step = intake->geometry.step, first = first_place(mains);
     emg_hum *hum = &channel->hum;
     const float unsubtracted = 1.0f - (hum->is_cancelled ? hum->size : 0.0f);
-    float lessons[EMG_MAX_STEP + SINC_TAPS] = {0};
-    for (int i = 0; i < step; i++) {
-        const int at = EMG_MAX_WHITENING_TAPS + i;
-        const float error = weight * (channel->highpassed[at] - unsubtracted * hum->predicted[at]);
-        for (int k = 0; k < SINC_TAPS; k++)
-            lessons[i + k] += error * mains->weights[k];
-    }
-    for (int i = 0, at = first_place(mains); i < step + SINC_TAPS; i++) {
-        hum->cycle[at] += lessons[i];
-        at = at + 1 < mains->length ? at + 1 : 0;
-    }
+    float errors[LESSONS + SINC_TAPS] = {0}, reversed[SINC_TAPS], lessons[LESSONS];
+    for (int i = 0, at = EMG_MAX_WHITENING_TAPS; i < EMG_HUM_ROOM; i++, at++)
+        errors[SINC_TAPS - 1 + i] = (i < step ? weight : 0.0f) *
+                                    (channel->highpassed[at] - unsubtracted * hum->predicted[at]);
+    for (int k = 0; k < SINC_TAPS; k++)
+        reversed[k] = mains->weights[SINC_TAPS - 1 - k];
+    emg_kernels_for(intake->geometry.vector)
+        ->correlate(errors, reversed, SINC_TAPS, lessons, LESSONS);
+    if (first + LESSONS <= mains->length)
+        for (int i = 0; i < LESSONS; i++)
+            hum->cycle[first + i] += lessons[i];
+    else
+        for (int i = 0; i < step + SINC_TAPS; i++)
+            hum->cycle[first + i - (first + i < mains->length ? 0 : mains->length)] += lessons[i];
 }
 
 /* A spike with a steep edge is never quite the same twice. The decoder is told how much may be left
@@ -258,7 +278,7 @@ static void follow_channel(emg_intake *intake, emg_channel *channel, phase_evide
     float *median = hum->errors + (int)mains->phase / step;
     const float learning = 2.0f / (mains->cycles + 3.0f), change = 1.1f + 2.0f * learning;
     const float expected = emg_maxf(ee, USUAL_ERROR * *median);
-    learn_cycle(mains, channel, step, learning * USUAL_ERROR * *median / expected);
+    learn_cycle(intake, channel, learning * USUAL_ERROR * *median / expected);
     *median *= ee > *median ? change : 1.0f / change;
 
     /* Neighbouring samples err together, so half of them count. */

@@ -191,6 +191,23 @@ static int run_healthy(emg_conditioner *conditioner, const float *input, size_t 
     return i;
 }
 
+/* The same before the resampler, for the input that the next outputs need. */
+static int resample_healthy(emg_conditioner *conditioner, const float *table, const float *input,
+                            size_t stride, size_t count, float *output, int *made, int capacity) {
+    enum { CHUNK = 32 };
+    emg_resampler *resampler = &conditioner->resampler;
+    const int64_t needed =
+        (resampler->wait + (capacity - *made - 1) * resampler->step + EMG_ONE_SAMPLE - 1) >> 32;
+    const int room = (int)(needed < CHUNK ? needed : CHUNK);
+    float samples[CHUNK];
+    const int healthy =
+        run_healthy(conditioner, input, stride, count < (size_t)room ? (int)count : room, samples);
+    for (int i = 0; i < healthy; i++)
+        if (resample(resampler, table, conditioner->vector, &samples[i]))
+            output[(*made)++] = samples[i];
+    return healthy;
+}
+
 size_t emg_conditioner_run(emg_conditioner *restrict conditioner, const float *table,
                            emg_input input, float *restrict output, uint8_t *restrict faults,
                            int32_t *restrict filled, int capacity) {
@@ -198,15 +215,20 @@ size_t emg_conditioner_run(emg_conditioner *restrict conditioner, const float *t
     size_t taken = 0;
     int made = *filled;
     while (taken < count && made < capacity) {
-        if (!conditioner->resampler.taps && !conditioner->hold && conditioner->has_last_input) {
-            const int room =
-                count - taken < (size_t)(capacity - made) ? (int)(count - taken) : capacity - made;
-            const int healthy = run_healthy(conditioner, input.samples + taken * input.stride,
-                                            input.stride, room, output + made);
+        if (!conditioner->hold && conditioner->has_last_input) {
+            const float *next = input.samples + taken * input.stride;
+            int healthy;
+            if (conditioner->resampler.taps) {
+                healthy = resample_healthy(conditioner, table, next, input.stride, count - taken,
+                                           output, &made, capacity);
+            } else {
+                const int room = count - taken < (size_t)(capacity - made) ? (int)(count - taken)
+                                                                           : capacity - made;
+                made += healthy = run_healthy(conditioner, next, input.stride, room, output + made);
+            }
             taken += (size_t)healthy;
-            made += healthy;
-            if (healthy == room)
-                break;
+            if (healthy)
+                continue;
         }
         float sample =
             highpass(&conditioner->highpass,

@@ -2,6 +2,8 @@
 #ifndef EMG_INTAKE_H
 #define EMG_INTAKE_H
 
+#include <string.h>
+
 #include "../base/events.h"
 #include "cancel.h"
 #include "condition.h"
@@ -89,15 +91,16 @@ static inline float *emg_samples(const emg_channel *channel) {
 
 /* The sum of a channel's squared samples in this step. */
 static inline float emg_step_energy(const emg_channel *channel, int step) {
-    float energy = 0.0f;
-    for (int i = 0; i < step; i++)
-        energy += emg_samples(channel)[i] * emg_samples(channel)[i];
-    return energy;
+    return emg_sum_of_squares(emg_samples(channel), step);
 }
 
 /* A bit for each emg_event_kind among a channel's faults in this step. */
 static inline unsigned emg_step_faults(const emg_channel *channel, int step) {
+    uint32_t words[EMG_STEP_ROOM / 4];
     unsigned faults = 0;
+    memcpy(words, channel->faults, sizeof words);
+    if (!(words[0] | words[1] | words[2] | words[3]))
+        return 0;
     for (int i = 0; i < step; i++)
         faults |= 1u << channel->faults[i];
     return faults & ~1u;

@@ -145,7 +145,9 @@ static bool fits_badly(const emg_scene *scene, const emg_path *leader, const emg
     const emg_geometry *geometry = scene->geometry;
     const emg_template *unit = emg_template_of(scene, discharge->slot);
     const int reach = emg_steps(geometry, EMG_MISFIT_STEPS), at = discharge->at;
-    if (emg_misfit(scene->window, unit, at) <= EMG_BAD_FIT)
+    /* Chance moves a mean over more channels less. */
+    const float limit = 1.0f + EMG_BAD_FIT * emg_sqrtf(unit->shapes[unit->main].share);
+    if (emg_misfit(scene->window, unit, at) <= limit)
         return false;
     if (!leader->spike_count ||
         !emg_afford(scene->budget,
@@ -159,7 +161,7 @@ static bool fits_badly(const emg_scene *scene, const emg_path *leader, const emg
          spike++)
         emg_patch_place(scene->patch, emg_template_of(scene, spike->slot), spike, spike->at - at,
                         1.0f);
-    return emg_patch_misfit(scene->patch, unit, reach) > EMG_BAD_FIT;
+    return emg_patch_misfit(scene->patch, unit, reach) > limit;
 }
 
 /* Opens a search at the oldest badly fitted discharge whose neighbours are decided. */

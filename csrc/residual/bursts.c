@@ -12,9 +12,7 @@ static float newest_energy(const emg_window *window) {
     float sum = 0.0f;
     EMG_FOR_EACH (c, window->live) {
         const float *residual = window->rows[c].residual + emg_horizon(window) - step;
-        float energy = 0.0f;
-        for (int i = 0; i < step; i++)
-            energy += residual[i] * residual[i];
+        const float energy = emg_sum_of_squares(residual, step);
         sum += emg_maxf(energy / emg_background_variance(window, c) - (float)step, 0.0f);
     }
     return sum;
