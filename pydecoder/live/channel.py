@@ -18,7 +18,7 @@ UNMATCHED_SHARE = 0.2
 # With more than this share of the last 100 ms blanked, too many discharges are missed to trust.
 MOST_BLANKED_SHARE = 0.1
 # Blanks of recognised stimulation are short and regular, so rates hold until they pass this share.
-MOST_STIMULATED_SHARE = 0.4
+MOST_STIMULATED_SHARE = 0.36
 # A rate takes two discharges, so at the start and after a long blank the drive reads too low.
 SETTLING_S = 0.3
 _RECENT_S = 0.99 * STALE_AFTER_S

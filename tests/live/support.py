@@ -133,11 +133,16 @@ class Rig:
         observer=None,
         record=None,
         rate=RATE_HZ,
+        only_channels=(),
         **settings,
     ):
         sinks = [self.events, *outputs, *([Recorder(record)] if record else [])]
         wire = LinkSettings(
-            port="rig", protocol=protocol or self._protocol, rate=rate, channels=self._channels
+            port="rig",
+            protocol=protocol or self._protocol,
+            rate=rate,
+            channels=self._channels,
+            only_channels=only_channels,
         )
         if models and self._protocol != "framed":
             settings.setdefault("scale", 1 / GAIN)
