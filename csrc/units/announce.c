@@ -16,6 +16,7 @@
 /* A potential that stands alone may have short or irregular trains, whose evidence adds up. */
 #define LEAST_RHYTHM 9.0f
 #define LEAST_COMPANY 12.0f
+#define COMPANY_DOUBT -3.0f
 #define COMPANY_SIZE 40.0f
 #define COMPANY_CONFIDENCE 0.93f
 /* A potential is common to the channels if one shape, at sizes within this ratio, leaves under this
@@ -40,9 +41,10 @@ static float median_interval(const emg_hough_spike *spikes, int count) {
 
 /* Muscles recruit in order, so a tall unit may fire in bursts too short to show a rhythm, but only
  * while others do. */
-static bool keeps_company(const emg_unit *unit) {
-    return unit->company >= LEAST_COMPANY && emg_stands_alone(&unit->record) &&
-           unit->record.size > COMPANY_SIZE && unit->record.confidence > COMPANY_CONFIDENCE;
+static bool keeps_company(const emg_review *review, const emg_unit *unit) {
+    return review->doubt < COMPANY_DOUBT && unit->company >= LEAST_COMPANY &&
+           emg_stands_alone(&unit->record) && unit->record.size > COMPANY_SIZE &&
+           unit->record.confidence > COMPANY_CONFIDENCE;
 }
 
 bool emg_timing_start(emg_review *review, const emg_roster *roster, const emg_scene *scene) {
@@ -50,7 +52,7 @@ bool emg_timing_start(emg_review *review, const emg_roster *roster, const emg_sc
     const emg_times times = emg_unit_times(unit, scene);
     if (emg_has(roster->named, review->subject) || times.count < LEAST_DISCHARGES ||
         emg_is_disowned(unit) || emg_may_be_a_machine(&unit->record) ||
-        (unit->record.rhythm <= 0.0f && !keeps_company(unit)))
+        (unit->record.rhythm <= 0.0f && !keeps_company(review, unit)))
         return false;
     for (int i = 0; i < times.count; i++)
         review->spikes[i].time = (float)(times.at[i] - times.at[0]) / scene->geometry->rate_hz;
@@ -130,7 +132,7 @@ void emg_announce_if_proven(const emg_review *review, const emg_workshop *shop,
     emg_hough_train train = review->search.train;
 
     if (!is_train(review, unit)) {
-        if (!keeps_company(unit) &&
+        if (!keeps_company(review, unit) &&
             !(unit->record.rhythm > LEAST_RHYTHM && emg_stands_alone(&unit->record)))
             return;
         train.interval = emg_clampf(median_interval(review->spikes, review->search.count),

@@ -37,6 +37,7 @@ typedef struct {
     uint32_t news;        /* a bit for each group that has grown since it was offered a seat */
     int32_t first, count; /* of the sightings that wait, in a ring */
     int32_t next_group, best_group; /* progress with the first of them */
+    float variation; /* the share of its energy that a potential of this muscle usually leaves */
     float best_position, best_distance;
     emg_group groups[EMG_GROUPS];
     uint32_t stretch_bytes, waveform_bytes, sightings_offset, means_offset;
@@ -56,6 +57,7 @@ typedef struct {
     int32_t phase, subject;
     emg_set unmet; /* the units that it has yet to be compared with */
     emg_kin kin;
+    float doubt; /* the best odds of its being an announced unit */
     emg_hough search;
     emg_hough_spike spikes[EMG_LOG_LENGTH];
 } emg_review;

@@ -4,9 +4,11 @@
 #include "finder.h"
 
 /* Look-alikes differ by no more than their noise, with this many of its deviations to spare, and
- * this share of their energy. */
+ * a share of their energy that follows how much known potentials vary. */
 #define NOISE_ROOM 2.2f
-#define SHAPE_ROOM 0.18f
+#define LEAST_ROOM 0.14f
+#define MOST_ROOM 0.35f
+#define ROOM_PER_VARIATION 6.0f
 /* With fewer samples in a step, potentials reach the Nyquist limit, where no shift between samples
  * is exact. Look-alikes then get more room. */
 #define FINE_STEP 8
@@ -17,13 +19,16 @@
 /* Each waveform in a group's mean earns it this much more time before it makes way. */
 #define TENURE_S 0.12f
 
-static float tolerance_of(const emg_scene *scene, const emg_group *group, emg_set channels) {
+static float tolerance_of(const emg_store *store, const emg_scene *scene, const emg_group *group,
+                          emg_set channels) {
     const float samples = (float)(emg_core_length(scene->geometry) * emg_count(channels));
     const float noise =
         emg_core_noise(scene->window, channels) * (1.0f + NOISE_ROOM * emg_sqrtf(2.0f / samples));
     const int missing = emg_max(FINE_STEP - scene->geometry->step, 0);
     return noise * (1.0f + 1.0f / (float)group->averaged) +
-           (SHAPE_ROOM + ROOM_PER_MISSING_SAMPLE * (float)missing) * group->energy;
+           (emg_clampf(ROOM_PER_VARIATION * store->variation, LEAST_ROOM, MOST_ROOM) +
+            ROOM_PER_MISSING_SAMPLE * (float)missing) *
+               group->energy;
 }
 
 /* A mean in which a neighbouring potential leaves little trace. Where the two disagree, the value
@@ -111,7 +116,7 @@ static bool compare_with_next_group(emg_store *store, const emg_scene *scene,
     const emg_group *group = &store->groups[index];
     const emg_alignment fit =
         emg_stretch_align(scene->window, sighting, emg_group_mean(store, index), group->channels);
-    if (emg_squared_distance(fit) > tolerance_of(scene, group, group->channels))
+    if (emg_squared_distance(fit) > tolerance_of(store, scene, group, group->channels))
         return true;
     /* The group that explains most wins. Favouring an established one keeps a unit from being
      * shared between two. */

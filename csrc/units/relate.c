@@ -10,8 +10,9 @@
 #define COINCIDENT_S 0.002f
 /* Two parts of one train still clash at this share of chance, through wrong discharges. */
 #define CLASH_WITHIN_UNIT 0.2f
-#define CLASH_PRIOR 4.0f
-#define LEAST_CLASH_SHARE 0.15f
+/* Of the clashes in two units' trains, this share lies between them. */
+#define CLASH_BETWEEN_UNITS 0.9f
+#define SHARING_WEIGHT 1.0f
 /* A handover after this gap is twice as likely within one unit as between two. */
 #define HANDOVER_S 6.0f
 #define MOST_TIMING_ODDS 12.0f
@@ -122,18 +123,20 @@ static int clashes_beyond_doublets(clash_count count) {
     return count.all[0] + count.all[1] - emg_max(count.prompt[side] - 2 * count.all[!side] - 2, 0);
 }
 
-/* The share of chance at which the trains clash with themselves. One unit's halves would clash with
- * each other as often. */
-static float own_clash_share(emg_times first, emg_times second, float period_s, float clash_s) {
-    float clashes = CLASH_WITHIN_UNIT * CLASH_PRIOR, chance = CLASH_PRIOR;
-    for (int i = 0; i < 2; i++) {
-        const emg_times times = i ? second : first;
-        for (int k = 1; k < times.count; k++)
-            clashes += seconds_between(times.at[k - 1], times.at[k], period_s) < clash_s;
-        chance += (float)times.count * (clash_s - COINCIDENT_S) /
-                  mean_interval_s(times, period_s, CONTEXT_S);
-    }
-    return emg_clampf(clashes / chance, LEAST_CLASH_SHARE, 0.9f);
+static int own_clashes(emg_times times, float period_s, float clash_s) {
+    int clashes = 0;
+    for (int k = 1; k < times.count; k++)
+        clashes += seconds_between(times.at[k - 1], times.at[k], period_s) < clash_s;
+    return clashes;
+}
+
+/* Were the two trains drawn from one at random, its clashes would lie within each as well as
+ * between them. So a fast or irregular unit, which clashes often, is not taken for two. */
+static float odds_of_sharing(int between, int within, int first_count, int second_count) {
+    const float share = (float)(first_count + 1) / (float)(first_count + second_count + 2);
+    const float mixed = 2.0f * share * (1.0f - share);
+    return (float)between * emg_logf(mixed / CLASH_BETWEEN_UNITS) +
+           (float)within * emg_logf((1.0f - mixed) / (1.0f - CLASH_BETWEEN_UNITS));
 }
 
 static emg_relation relate_times(emg_times first, emg_times second, float rate_hz, bool are_alike) {
@@ -173,11 +176,18 @@ static emg_relation relate_times(emg_times first, emg_times second, float rate_h
             }
         }
     }
-    const float within = own_clash_share(first, second, period_s, clash_s);
     emg_relation relation = {.chance = (float)neighbours * (clash_s - COINCIDENT_S) / context_s};
-    relation.odds = with_succession((float)clashes_beyond_doublets(clashes) * emg_logf(within) +
-                                        (1.0f - within) * relation.chance,
-                                    interleave(first, second, period_s), first.count, second.count);
+    const int between = clashes_beyond_doublets(clashes);
+    float odds =
+        (float)between * emg_logf(CLASH_WITHIN_UNIT) + (1.0f - CLASH_WITHIN_UNIT) * relation.chance;
+    if (odds < 0.0f) {
+        const int within =
+            own_clashes(first, period_s, clash_s) + own_clashes(second, period_s, clash_s);
+        odds = emg_clampf(SHARING_WEIGHT * odds_of_sharing(between, within, first_met, second_met),
+                          odds, 0.0f);
+    }
+    relation.odds =
+        with_succession(odds, interleave(first, second, period_s), first.count, second.count);
     const int fewest = 1 + (int)emg_maxf(LOCKED_SHARE * (float)emg_max(second_met, first_met),
                                          (float)pairs * (3.0f / LAG_BINS / LOCKED_BY_CHANCE));
     if (3 * fullest >= fewest)

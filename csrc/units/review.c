@@ -37,6 +37,7 @@ void emg_review_start(emg_review *review, const emg_roster *roster, int subject)
     review->phase = unit->forms ? EMG_SPLITTING : EMG_RELATING;
     review->unmet = roster->present & ~emg_only(subject);
     review->kin.unit = -1;
+    review->doubt = DISPROOF;
 }
 
 /* What a unit's present waveform is worth as a sample of its potential. */
@@ -100,6 +101,8 @@ static void meet(emg_review *review, const emg_workshop *shop, const emg_scene *
             review->kin = review->kin.unit < 0 || review->kin.is_part ? kin : review->kin;
         return;
     }
+    if (emg_has(roster->named, index))
+        review->doubt = emg_maxf(review->doubt, relation.odds);
     if (relation.odds < DISPROOF && subject->forms) {
         subject->distinct |= emg_only(index);
         other->distinct |= emg_only(review->subject);

@@ -50,8 +50,12 @@ void emg_seats_step(emg_finder *finder, const emg_workshop *shop, const emg_scen
     const float per_s = scene->geometry->rate_hz / (float)(RENEWAL_STEPS * scene->geometry->step);
     float earned = 0.0f;
     int idle = -1;
-    EMG_FOR_EACH (slot, scene->matcher->seated)
-        earned += emg_seat_in(shop->roster, slot)->earned;
+    float worth = 1e-6f, left = 0.0f;
+    EMG_FOR_EACH (slot, scene->matcher->seated) {
+        const emg_seat *seat = emg_seat_in(shop->roster, slot);
+        earned += seat->earned, worth += seat->worth, left += seat->worth * seat->usual_left;
+    }
+    finder->store.variation = left / worth;
     EMG_FOR_EACH (slot, earned > 0.0f ? scene->matcher->seated : 0) {
         emg_seat *seat = emg_seat_in(shop->roster, slot);
         const bool is_named = is_named_in(shop->roster, slot);

@@ -11,7 +11,7 @@
 /* A clear gap between the sides lends this many nats for each spread that it has beyond chance. */
 #define GAP_BY_CHANCE 3.2f
 #define ODDS_PER_GAP 2.0f
-#define MOST_GAP_ODDS 2.5f
+#define MOST_GAP_ODDS 1.5f
 #define MOST_STRAYS 0.4f
 #define HALF_LESSONS 5.0f
 
