@@ -7,6 +7,7 @@ import pytest
 import serial
 
 from pydecoder import InputError
+from pydecoder.live.sources.base import SourceLost
 from pydecoder.live.sources.serial import port
 
 
@@ -44,3 +45,22 @@ def test_a_real_port_is_never_opened_at_another_rate(terminal_as_on_macos, monke
 def test_an_address_is_not_taken_for_a_missing_port():
     with pytest.raises(InputError, match="give its --protocol"):
         port.Port("127.0.0.1:23456", 921_600)
+
+
+def test_a_com_port_is_read_and_written_through_pyserial_alone(monkeypatch):
+    """Windows's path, on a pseudo-terminal."""
+    monkeypatch.setattr(port, "IS_WINDOWS", True)
+    monkeypatch.setattr(serial.Serial, "set_buffer_size", lambda *_: None, raising=False)
+    near, far = os.openpty()
+    com, heard = port.Port(os.ttyname(far), 115_200), b""
+    assert com.pump is None and com.read(0) == com.read(0.01) == b""
+    os.write(near, bytes(range(256)))
+    while len(heard) < 256:
+        heard += com.read(0.01)
+    com.write(b"b:;\n")
+    assert heard == bytes(range(256)) and os.read(near, 9) == b"b:;\n"
+    os.close(near)
+    with pytest.raises(SourceLost, match="unplugged"):
+        com.read(0.01)
+    com.close()
+    os.close(far)

@@ -3,6 +3,7 @@
 import errno
 import os
 import re
+import time
 from contextlib import suppress
 from pathlib import Path
 
@@ -26,9 +27,10 @@ class Port:
         """An `eager` port reads each packet as it comes."""
         self.name = name
         interval_s = 0.0 if eager else READ_INTERVAL_S
+        self._pause_s = interval_s or _EAGER_TIMEOUT_S
         try:
             self._serial = serial.serial_for_url(
-                name, baud, timeout=interval_s or _EAGER_TIMEOUT_S, exclusive=True, do_not_open=True
+                name, baud, timeout=self._pause_s, exclusive=True, do_not_open=True
             )
             if name.startswith("socket://"):
                 # A new connection holds nothing old, and this would discard its first samples.
@@ -36,7 +38,7 @@ class Port:
             self._is_device = type(self._serial) is serial.Serial
             self._is_com_port = self._is_device and IS_WINDOWS
             if self._is_com_port:
-                self._serial.write_timeout = _WRITE_S
+                self._serial.timeout, self._serial.write_timeout = 0, _WRITE_S
             _open(self._serial)
         except (*_FAILURES, ValueError, TypeError, KeyError, OverflowError) as error:
             raise InputError(_why_not_open(name, error)) from error
@@ -55,10 +57,9 @@ class Port:
     def read(self, timeout_s: float) -> bytes:
         """All the bytes that are waiting, or else the first that come within `timeout_s`."""
         try:
-            if self._is_com_port:
-                # A timeout can last 16 ms there, so only the first byte is waited for.
-                first = self._serial.read(1) if timeout_s else b""
-                return first + self._serial.read(self._serial.in_waiting)
+            if self._is_com_port and timeout_s:
+                # A driver's own timeout can last 16 ms.
+                time.sleep(self._pause_s)
             return self.pump.read(timeout_s) if self.pump else self._serial.read(MOST_BYTES)
         except (EOFError, *_FAILURES) as error:
             raise self.loss() from error
