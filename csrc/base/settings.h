@@ -15,7 +15,7 @@
 #define EMG_DISCHARGE_COST 2.5f
 /* For the same reason the samples overstate their evidence, so a hazard's departure from that of a
  * usual discharge counts for more. */
-#define EMG_TIMING_WEIGHT 2.0f
+#define EMG_TIMING_WEIGHT 2.4f
 #define EMG_USUAL_HAZARD_COST 6.0f
 /* How many of its deviations a unit's gain may stray. */
 #define EMG_GAIN_REACH 2.0f

@@ -33,10 +33,10 @@ static void take_samples(emg_decoder *decoder, const emg_scene *scene) {
     emg_intake_mute_ungauged(intake);
     const emg_verdict verdict = emg_stimulus_step(stimulus, intake, &decoder->events);
     emg_window_residues(scene->window, residues);
-    emg_screen_step(
-        intake,
-        &(emg_screening){residues, scene->matcher->tallest, verdict, stimulus->pulses.count},
-        &decoder->events);
+    emg_screen_step(intake,
+                    &(emg_screening){residues, scene->matcher->tallest, verdict,
+                                     stimulus->pulses.count, adapts(decoder)},
+                    &decoder->events);
     if (scene->geometry->channels > 1)
         emg_contacts_step(emg_background_of(decoder), intake, &decoder->events);
     emg_mixing_step(intake);

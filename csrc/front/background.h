@@ -21,6 +21,8 @@ typedef struct {
     uint8_t fault;             /* the last of them */
     bool is_spoilt;            /* in this look */
     bool is_duplicate;
+    uint8_t twin_looks;
+    int64_t last_unfit;
     /* What the last change did: the factor of its gain, and the mixing before. */
     float factor;
     emg_mix former;

@@ -10,6 +10,8 @@
  * its gain, or in the input's own units. */
 #define NOISY_NATS 3.2f
 #define QUIET_AGAIN_NATS 2.2f
+#define LEAST_LOOKS 48
+#define LEAST_ASIDE_STEPS 1500
 
 static float log_input_level(const emg_glimpse *glimpse, const emg_channel *channel) {
     return glimpse->log_level - 2.0f * emg_logf(emg_absf(emg_channel_gain(channel)));
@@ -20,7 +22,7 @@ static bool is_noisy(const emg_background *background, const emg_intake *intake,
     const emg_set others = intake->health.live & ~intake->ungauged & ~emg_only(channel);
     float level = 0.0f, input_level = 0.0f;
     bool are_active = false;
-    if (!others || emg_has(intake->ungauged, channel))
+    if (!others || emg_has(intake->ungauged, channel) || own->looks < LEAST_LOOKS)
         return false;
     EMG_FOR_EACH (c, others) {
         level += background->glimpses[c].log_level;
@@ -60,16 +62,26 @@ void emg_contacts_step(emg_background *background, emg_intake *intake, emg_event
             emg_step_faults(own, step) &
             ~((unsigned)(own->screen.held_steps < LONGEST_POTENTIAL_STEPS) << EMG_ARTEFACT);
         glimpse->trouble += ((float)(faults != 0) + 1e-9f - glimpse->trouble) / TROUBLE_STEPS;
-        if (faults)
+        if (faults && (faults != 1u << EMG_ARTEFACT || glimpse->trouble < MOST_TROUBLE))
             glimpse->fault = (uint8_t)emg_lowest_bit(faults);
     }
     /* The channels take turns. */
     const int channel = background->turn = (background->turn + 1) % intake->geometry.channels;
     const emg_event_kind state = state_of(background, intake, channel);
-    if ((state == EMG_CHANNEL_RESTORED) == emg_has(health->live, channel) ||
-        health->live == emg_only(channel))
+    emg_glimpse *glimpse = &background->glimpses[channel];
+    const bool is_live = emg_has(health->live, channel);
+    /* Clipping comes with noise, and is the more useful thing to know. */
+    const bool is_news =
+        is_live ? state != EMG_CHANNEL_RESTORED && health->live != emg_only(channel)
+        : state == EMG_CHANNEL_RESTORED
+            ? health->now - glimpse->last_unfit > LEAST_ASIDE_STEPS * step
+            : state < EMG_CHANNEL_NOISY && intake->channels[channel].aside == EMG_CHANNEL_NOISY;
+    if (state != EMG_CHANNEL_RESTORED)
+        glimpse->last_unfit = health->now;
+    if (!is_news)
         return;
-    health->live ^= emg_only(channel);
+    health->live = state == EMG_CHANNEL_RESTORED ? health->live | emg_only(channel)
+                                                 : health->live & ~emg_only(channel);
     intake->channels[channel].aside = (uint8_t)state;
     emg_report(events, state, 0.0f)->unit = (uint32_t)channel;
 }

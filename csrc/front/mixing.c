@@ -12,33 +12,49 @@
 #define LEAST_PREDICTED 0.08f
 /* Potentials vary, so no channel is trusted to have less than this share of noise of its own. */
 #define OWN_NOISE 0.02f
+/* A channel repeats another that predicts this share of it, in this many quiet looks on end. */
 #define DUPLICATE_SHARE 0.999f
+#define DUPLICATE_LOOKS 6
 /* The former mixing stands unless it leaves this many nats more on some channel. */
 #define WORTH_MIXING 0.3f
 
+static void note_twin(emg_glimpse *glimpse, bool has_twin) {
+    glimpse->twin_looks =
+        (uint8_t)emg_min(emg_max(glimpse->twin_looks + (has_twin ? 1 : -1), 0), DUPLICATE_LOOKS);
+    if (glimpse->twin_looks % DUPLICATE_LOOKS == 0)
+        glimpse->is_duplicate = glimpse->twin_looks;
+}
+
 void emg_mixing_learn(emg_background *background, const emg_intake *intake) {
+    const emg_kernels *kernels = emg_kernels_for(intake->geometry.vector);
     const int channels = intake->geometry.channels;
-    const emg_glimpse *glimpses = background->glimpses;
-    float *covariances = emg_covariances(background, channels);
-    bool is_active = false;
-    EMG_FOR_EACH (c, intake->health.live)
-        is_active |= glimpses[c].active_looks > 0;
-    if (background->looks % ((channels - 1) / CHANNELS_PER_LOOK + 1) ||
-        (!is_active && background->shared_looks >= LEAST_SHARED_LOOKS))
+    emg_glimpse *glimpses = background->glimpses;
+    float energies[EMG_MAX_CHANNELS];
+    if (background->looks % ((channels - 1) / CHANNELS_PER_LOOK + 1))
         return;
-    background->shared_looks = emg_min(background->shared_looks + 1, SHARED_MEMORY);
-    const float weight = 1.0f / (float)background->shared_looks;
-    for (int c = 0; c < channels; c++)
-        for (int other = 0; other <= c; other++) {
+    bool learns = background->shared_looks < LEAST_SHARED_LOOKS;
+    EMG_FOR_EACH (c, intake->health.live)
+        learns |= glimpses[c].active_looks > 0;
+    background->shared_looks = emg_min(background->shared_looks + learns, SHARED_MEMORY);
+    const float weight = learns ? 1.0f / (float)background->shared_looks : 0.0f;
+    for (int c = 0; c < channels; c++) {
+        float *covariances = emg_covariances(background, channels) + c * channels;
+        bool has_twin = false;
+        for (int other = c; other >= 0; other--) {
             const float product =
                 glimpses[c].is_spoilt || glimpses[other].is_spoilt
                     ? 0.0f
-                    : emg_kernels_for(intake->geometry.vector)
-                          ->dot(glimpses[c].whitened, glimpses[other].whitened, EMG_LOOK);
+                    : kernels->dot(glimpses[c].whitened, glimpses[other].whitened, EMG_LOOK);
             /* The small constant keeps a dead channel from ending in denormals. */
-            covariances[c * channels + other] +=
-                weight * (product + 1e-20f - covariances[c * channels + other]);
+            covariances[other] += weight * (product + 1e-20f - covariances[other]);
+            if (other == c)
+                energies[c] = product + 1e-20f;
+            else if (emg_has(intake->health.live, other))
+                has_twin |= product / energies[c] * product > DUPLICATE_SHARE * energies[other];
         }
+        if (!glimpses[c].is_spoilt)
+            note_twin(&glimpses[c], has_twin);
+    }
 }
 
 typedef struct {
@@ -104,16 +120,6 @@ static emg_mix fit_mix(covariance_table table, int channel, emg_set candidates) 
     return mix;
 }
 
-static bool has_twin(covariance_table table, int channel, emg_set earlier) {
-    const float *own = table.covariances + channel * table.channels;
-    EMG_FOR_EACH (c, earlier)
-        if (own[c] > 1e-10f || own[c] < -1e-10f)
-            if (own[c] / own[channel] * own[c] >
-                DUPLICATE_SHARE * table.covariances[c * table.channels + c])
-                return true;
-    return false;
-}
-
 static bool has_lost_parent(const emg_mix *mix, emg_set live) {
     for (int i = 0; i < EMG_PARENTS; i++)
         if (mix->weights[i] != 0.0f && !emg_has(live, mix->parents[i]))
@@ -149,7 +155,6 @@ bool emg_mixing_fit(emg_background *background, emg_intake *intake) {
         emg_mix *mix = &intake->channels[c].mix;
         const emg_set earlier = is_known ? live & emg_all(c) & ~intake->ungauged : 0;
         const emg_mix fitted = fit_mix(table, c, emg_has(live, c) ? earlier : 0);
-        background->glimpses[c].is_duplicate = has_twin(table, c, earlier);
         if (has_lost_parent(mix, live) ||
             (is_known && emg_has(live, c) &&
              emg_logf(left_by(table, mix, c) / left_by(table, &fitted, c)) > WORTH_MIXING)) {

@@ -16,6 +16,7 @@
  */
 #define RECURRENCES 5
 #define SLOWEST_UNIT_STEPS 250
+#define SLOWEST_LEARNT_STEPS 2500
 #define HEADROOM 1.5f
 #define TALLEST_POTENTIAL 3000.0f
 #define LEVEL_KEPT 0.9999f
@@ -25,10 +26,10 @@
 #define LOSS_STEPS 3
 #define LONGEST_BLANK_RUN 100000
 
-static void note_ended_artefact(emg_screen *screen, const emg_health *health, int step) {
+static void note_ended_artefact(emg_screen *screen, const emg_health *health, int slowest) {
     const bool is_brief = screen->held_steps < LOUD_STEPS && !health->is_stimulated &&
                           screen->tallest_blanked < TALLEST_POTENTIAL;
-    const bool recurs = health->now - screen->last_brief_artefact < SLOWEST_UNIT_STEPS * step;
+    const bool recurs = health->now - screen->last_brief_artefact < slowest;
     screen->brief_artefacts = !is_brief ? 0 : recurs ? screen->brief_artefacts + 1 : 1;
     screen->last_brief_artefact = health->now;
     if (screen->brief_artefacts == RECURRENCES) {
@@ -71,7 +72,9 @@ static void watch_loudness(const emg_intake *intake, emg_channel *channel,
         screen->loud_steps = screen->hidden_steps = 0;
     }
     if (screen->held_steps && !screen->artefact_hold)
-        note_ended_artefact(screen, health, intake->geometry.step);
+        note_ended_artefact(screen, health,
+                            (health->is_learning ? SLOWEST_LEARNT_STEPS : SLOWEST_UNIT_STEPS) *
+                                intake->geometry.step);
     screen->artefact_level = emg_maxf(emg_maxf(least_level, LEVEL_KEPT * screen->artefact_level),
                                       TALLEST_PILE * emg_sqrtf(screen->usual_power));
     screen->held_steps =
@@ -160,6 +163,7 @@ void emg_screen_step(emg_intake *intake, const emg_screening *known, emg_events 
     health->now += step;
     health->verdict = (uint8_t)known->verdict;
     health->is_stimulated = known->is_stimulated;
+    health->is_learning = known->is_learning;
     health->step_faults = 0;
     health->held_steps = EMG_KNOCK_STEPS;
     for (int c = 0; c < intake->geometry.channels; c++) {

@@ -40,6 +40,7 @@ typedef struct {
     uint8_t fault;      /* of the newest sample */
     bool flushing;      /* the samples are padding, not a loss */
     bool is_stimulated; /* a train of pulses is recognised */
+    bool is_learning;   /* see emg_screening */
     /* Of the newest step: a bit for each kind of fault, an emg_verdict, and its mean square. */
     uint8_t step_faults, verdict;
     float step_power;
@@ -62,6 +63,7 @@ typedef struct {
     float tallest_template;      /* its peak */
     emg_verdict verdict;
     bool is_stimulated;
+    bool is_learning; /* no rig can be acting on the signal yet */
 } emg_screening;
 
 struct emg_intake;

@@ -15,6 +15,9 @@
 #define LEAST_SHARE_IN_TRAIN 0.7f
 /* A potential that stands alone may have short or irregular trains, whose evidence adds up. */
 #define LEAST_RHYTHM 9.0f
+#define LEAST_IN_STEP 0.55f
+/* Its own discharges, since it was seated, must show this much rhythm to be worth the search. */
+#define PROMISING_RHYTHM 2.5f
 #define LEAST_COMPANY 12.0f
 #define COMPANY_DOUBT -3.0f
 #define COMPANY_SIZE 40.0f
@@ -52,7 +55,7 @@ bool emg_timing_start(emg_review *review, const emg_roster *roster, const emg_sc
     const emg_times times = emg_unit_times(unit, scene);
     if (emg_has(roster->named, review->subject) || times.count < LEAST_DISCHARGES ||
         emg_is_disowned(unit) || emg_may_be_a_machine(&unit->record) ||
-        (unit->record.rhythm <= 0.0f && !keeps_company(review, unit)))
+        (unit->record.rhythm <= PROMISING_RHYTHM && !keeps_company(review, unit)))
         return false;
     for (int i = 0; i < times.count; i++)
         review->spikes[i].time = (float)(times.at[i] - times.at[0]) / scene->geometry->rate_hz;
@@ -133,7 +136,8 @@ void emg_announce_if_proven(const emg_review *review, const emg_workshop *shop,
 
     if (!is_train(review, unit)) {
         if (!keeps_company(review, unit) &&
-            !(unit->record.rhythm > LEAST_RHYTHM && emg_stands_alone(&unit->record)))
+            !(unit->record.rhythm > LEAST_RHYTHM && unit->record.in_step > LEAST_IN_STEP &&
+              emg_stands_alone(&unit->record)))
             return;
         train.interval = emg_clampf(median_interval(review->spikes, review->search.count),
                                     SHORTEST_INTERVAL_S, LONGEST_INTERVAL_S);

@@ -12,7 +12,7 @@
 #define CLASH_WITHIN_UNIT 0.2f
 /* Of the clashes in two units' trains, this share lies between them. */
 #define CLASH_BETWEEN_UNITS 0.9f
-#define SHARING_WEIGHT 1.0f
+#define SHARING_WEIGHT 1.5f
 /* A handover after this gap is twice as likely within one unit as between two. */
 #define HANDOVER_S 6.0f
 #define MOST_TIMING_ODDS 12.0f
