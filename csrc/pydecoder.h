@@ -97,6 +97,7 @@ typedef enum {
     EMG_UNEXPLAINED = 16,    /* like EMG_FIT_DECAYED, but the known units are still found */
     EMG_EFFORT_DOUBTED = 17, /* effort is not valid from here; the event's `unit` is an emg_doubt */
     EMG_EFFORT_RESTORED = 18,
+    EMG_MAINS = 19,            /* is being cancelled; `unit` is 50 or 60, and `amplitude` its RMS */
     EMG_UNIT_SPLIT = 20,       /* it held two units; the other is admitted once it is proven */
     EMG_TALL_UNEXPLAINED = 21, /* tall potentials keep coming that no template explains */
     EMG_CHANNEL_DEAD = 22,     /* this and the next three set aside the channel in `unit` */

@@ -51,6 +51,7 @@ _NOTICE_TEXTS = {
     "a crackling lead, or mark effort again if the needle has moved",
     "gain_switched": "effort is not valid: the amplifier's gain seems to have been switched; "
     "switch it back, or mark effort again",
+    "mains": "mains ({size}) is being cancelled; to be rid of it, mend the ground",
     "effort_restored": "the muscle's units bear effort out again",
 }
 _MARK_FAILURES = {
@@ -66,7 +67,8 @@ class Notice:
 
     A blanked stretch starts with `gap`, `flat`, `clipping` or `artefact`, and ends with
     `signal_ok`. In `unit_merged`, the id `unit` is given up for that of the `survivor`. In joint
-    decoding, `channel` is one that is set aside or restored, counted from 0.
+    decoding, `channel` is one that is set aside or restored, counted from 0. For `mains`,
+    `size` gives its frequency and RMS in words.
     """
 
     time_s: float
@@ -74,6 +76,7 @@ class Notice:
     unit: int | None = None
     survivor: int | None = None
     channel: int | None = None
+    size: str = ""
 
     @property
     def message(self) -> str:
@@ -186,6 +189,7 @@ class Decoder:
             resolve_overlaps=resolve_overlaps,
             plain_kernels=plain_kernels,
         )
+        self._native.signal_units = model.signal_units if model else ""
         self.model = model or unpack(bytes(self._native.save()), self.rate_hz)
         if model and not model.effort and not model.contacts:
             core.guess_effort(self._native, model)

@@ -57,6 +57,7 @@ static inline int emg_price_cost(int samples) {
 #define EMG_PRICE_MAINS_SEARCH 11000
 #define EMG_PRICE_MAINS_CLOCK 1200
 #define EMG_PRICE_MAINS_CYCLE 3500
+#define EMG_PRICE_MAINS_SIZE 27000 /* once, to announce it */
 /* Effort: in every step; then for each unit's turn, or for one half of the filter. */
 #define EMG_PRICE_ACTIVITY 1400
 #define EMG_PRICE_PORTRAIT 6000 /* of a slot, at the start */

@@ -64,10 +64,12 @@ static void peel_off(emg_decoder *decoder, const emg_scene *scene) {
                   &emg_beam_of(decoder)->paths[0]);
 }
 
+/* A switch of gain spoils effort's scale, but the signal is still muscle. */
 static emg_standing standing_of(const emg_effort_state *effort) {
-    return emg_effort_is_foreign(effort)      ? EMG_FOREIGN
-           : emg_trust_is_low(&effort->trust) ? EMG_UNPROVEN
-                                              : EMG_BORNE_OUT;
+    if (emg_effort_is_foreign(effort))
+        return EMG_FOREIGN;
+    const bool is_low = emg_trust_is_low(&effort->trust) && effort->trust.doubt != EMG_DOUBT_GAIN;
+    return is_low ? EMG_UNPROVEN : EMG_BORNE_OUT;
 }
 
 static void report_and_learn(emg_decoder *decoder, const emg_scene *scene) {
@@ -144,7 +146,8 @@ static void revise_units(emg_decoder *decoder, const emg_scene *scene) {
     if (emg_search_of(decoder)->open)
         return;
     if (follow_background(decoder, &shop, scene) ||
-        emg_slips_step(emg_slips_of(decoder), &shop, scene))
+        emg_slips_step(emg_slips_of(decoder), &shop, scene) ||
+        emg_effort_is_drowned(emg_effort_of(decoder)))
         emg_finder_forget(finder, &shop);
     else if (finds)
         emg_finder_step(finder, &shop, scene);
@@ -153,6 +156,19 @@ static void revise_units(emg_decoder *decoder, const emg_scene *scene) {
         emg_effort_forget(emg_effort_of(decoder), slot);
     }
     shop.roster->changed = 0;
+}
+
+static void announce_mains(emg_decoder *decoder, const emg_scene *scene) {
+    emg_intake *intake = emg_intake_of(decoder);
+    if (!emg_cancel_has_news(intake) ||
+        !emg_afford(scene->budget, EMG_PRICE_MAINS_SIZE * scene->geometry->channels))
+        return;
+    emg_mains_status mains;
+    emg_get_mains(decoder, &mains);
+    emg_event *event = emg_report(&decoder->events, EMG_MAINS, 0.0f);
+    event->unit = mains.frequency_hz < 55.0f ? 50 : 60;
+    event->amplitude = mains.rms;
+    intake->mains.is_announced = true;
 }
 
 /* Every overload is counted. A few are harmless, so only a spell of them is announced. */
@@ -184,6 +200,7 @@ static void run_stages(emg_decoder *decoder) {
     pay_from_kept(scene.budget, emg_effort_price(emg_effort_of(decoder), &scene));
     emg_effort_step(emg_effort_of(decoder), &scene, decoder->monitor.fit_ok, &decoder->events);
     emg_match_renew_table(emg_matcher_of(decoder), scene.spare_rows, scene.budget);
+    announce_mains(decoder, &scene);
     count_overload(decoder);
     EMG_NOTE_PRICE(0);
 }

@@ -19,6 +19,8 @@
 /* The filter's expectation at rest stays under this. */
 #define DEAD_LEVEL 0.025f
 #define RESTING_LEVEL 0.1f
+/* More effort than this is not put down to what pulses leave. */
+#define MOST_EVOKED 0.5f
 /* The calibration's level is guessed to be this for a model without units. */
 #define USUAL_LEVEL 0.5f
 #define LEAST_CALIBRATION_LEVEL 0.02f
@@ -100,6 +102,7 @@ int emg_effort_mark(emg_effort_state *effort, const emg_matcher *matcher) {
 
 void emg_effort_forget(emg_effort_state *effort, int slot) {
     effort->units[slot].known = false;
+    effort->trust.founders &= ~emg_only(slot);
 }
 
 /* A unit that fills several slots is followed in the first. */
@@ -134,7 +137,7 @@ void emg_effort_note(emg_effort_state *effort, const emg_scene *scene, const emg
         emg_trust_hear(&effort->trust, &effort->texture,
                        &(emg_testimony){slot, power / effort->activity.knee,
                                         discharge->left + noise / template->energy, unit->rhythm,
-                                        is_founder});
+                                        unit->last_interval, unit->was_timely, is_founder});
 }
 
 static void add_activity(emg_tick *tick, float activity) {
@@ -248,20 +251,24 @@ static void close_tick(emg_effort_state *effort, const emg_scene *scene, bool fi
     for (int knot = 0; knot < EMG_KNOTS; knot++)
         effort->evidence[knot] *= weight;
     effort->level = emg_maxf(weigh_tick(effort) - DEAD_LEVEL, 0.0f);
-    if (emg_effort_has_scale(effort))
-        effort->value =
-            emg_minf(effort->level / full_level(effort), effort->value * MOST_GROWTH + MOST_RISE);
+    const float claimed = emg_effort_has_scale(effort) ? effort->level / full_level(effort) : 0.0f;
+    /* Between pulses, activity with no unit in it is what is left of their waves. */
+    const bool is_evoked = scene->health->is_stimulated && emg_trust_is_silent(&effort->trust);
+    effort->value = is_evoked ? 0.0f : emg_minf(claimed, effort->value * MOST_GROWTH + MOST_RISE);
     const float tick_s = (float)(EMG_TICK_STEPS * geometry->step) / geometry->rate_hz;
     const float pull = tick_s / (tick_s + effort->force_map.lag_s);
     effort->lagged[0] += pull * (effort->value + 1e-9f - effort->lagged[0]);
     effort->lagged[1] += pull * (effort->lagged[0] - effort->lagged[1]);
     judge_signal(effort);
+    if (scene->health->is_stimulated && !effort->was_stimulated)
+        emg_trust_forgive(&effort->trust);
+    effort->was_stimulated = scene->health->is_stimulated;
     /* A blanked signal says nothing either way. */
-    if (emg_effort_has_scale(effort) && effort->enough_signal &&
+    if (emg_effort_has_scale(effort) && !scene->health->fault &&
         effort->doubt_steps < DOUBT_STEPS / 2)
-        emg_trust_tick(
-            &effort->trust, &effort->texture,
-            &(emg_claim){effort->value, effort->level, effort->visible, &effort->activity});
+        emg_trust_tick(&effort->trust, &effort->texture,
+                       &(emg_claim){is_evoked && claimed < MOST_EVOKED ? 0.0f : claimed,
+                                    effort->level, effort->visible, &effort->activity});
     draw_lesson(effort);
     memset(effort->evidence, 0, sizeof effort->evidence);
     memmove(effort->ticks + 1, effort->ticks, sizeof effort->ticks - sizeof(emg_tick));

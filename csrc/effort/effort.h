@@ -35,7 +35,7 @@ typedef struct {
     int32_t doubt_steps;       /* left before a disturbance is over */
     int32_t hole_steps;        /* since the last clean one, up to 2 */
     float last_activity;
-    bool enough_signal;
+    bool enough_signal, was_stimulated;
     int32_t portrayed; /* slots that the first guess at the muscle's look has taken in */
     uint8_t announced_doubt;
     float calibration_level, calibration_rest; /* the latter as a share of the knee */
@@ -59,6 +59,11 @@ static inline bool emg_effort_has_scale(const emg_effort_state *effort) {
 /* Whether the signal holds something that is not muscle, from which nothing must be learnt. */
 static inline bool emg_effort_is_foreign(const emg_effort_state *effort) {
     return effort->trust.doubt && emg_texture_is_suspect(&effort->texture);
+}
+
+/* Whether it holds nothing else, so that a template made from it would only take a unit's slot. */
+static inline bool emg_effort_is_drowned(const emg_effort_state *effort) {
+    return effort->trust.doubt && effort->texture.is_machine && effort->texture.level > 0.3f;
 }
 
 /* As emg_mark_effort. */

@@ -30,10 +30,9 @@ static float strangeness_of(float value, float strange, float alien) {
     return emg_clampf((value - strange) / (alien - strange), 0.0f, 1.0f);
 }
 
-static bool is_familiar(const emg_texture *texture, float rest) {
+static bool is_familiar(const emg_texture *texture) {
     const emg_look_of_activity *lately = &texture->lately, *own = &texture->own;
-    /* In a crowd no step is free of potentials, and no one of them stands out for long. */
-    const bool is_crowd = texture->lately_floor > emg_logf(rest);
+    const bool is_crowd = texture->is_crowd;
     const float leeway = is_crowd ? 2.0f : 1.0f;
     return emg_absf(lately->tone - own->tone) < leeway * FAMILIAR_TONE &&
            lately->gap < own->gap + FAMILIAR_GAP && texture->strangeness < 0.5f &&
@@ -52,7 +51,8 @@ static void judge_texture(emg_texture *texture, float rest, int samples) {
     texture->is_noise = noise > 0.5f;
     texture->is_machine = machine > 0.5f;
     texture->is_stark = now->gap > emg_maxf(own->gap + STARKER_GAP, STARK_GAP);
-    texture->is_familiar = is_familiar(texture, rest);
+    texture->is_crowd = texture->lately_floor > emg_logf(rest);
+    texture->is_familiar = is_familiar(texture);
 }
 
 /* Returns the share of the look that is new. */

@@ -35,6 +35,7 @@ typedef struct {
     bool is_noise;     /* it holds no potentials of any kind */
     bool is_machine;   /* no muscle at all looks like this */
     bool is_stark;     /* what it holds stands out far more than the muscle's potentials do */
+    bool is_crowd;     /* no step is free of activity, and no potential stands out for long */
     bool is_familiar;  /* it is closely like the muscle, or like a crowd of its potentials */
 } emg_texture;
 

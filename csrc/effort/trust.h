@@ -10,22 +10,29 @@
 #include "switching.h"
 
 typedef struct {
-    emg_set company[2]; /* the slots that led in this spell of ticks, and in the one before */
+    /* The slots that fitted in this spell of ticks and the one before, and those that did so in a
+     * train of their own. */
+    emg_set seen[2], company[2];
+    emg_set founders;   /* the slots in which one has fired in a train */
     float credit;       /* in ticks of plain activity */
     float earned, fits; /* in this tick: activity explained, and as in emg_outline */
-    /* Ticks: into the spell; since a unit fitted, and one that counts; and of a suspect signal. */
-    int32_t spell, hush, silence, foreign_ticks;
+    int32_t spell;      /* ticks into it */
+    /* Ticks since a fit: by any unit, by one that counts, and by a founder in a train. */
+    int32_t hush, silence, leaderless;
+    int32_t foreign_ticks; /* of a suspect signal, in this doubt */
     emg_switching switching;
+    bool is_shaken;
     uint8_t doubt; /* an emg_doubt */
 } emg_trust;
 
 /* What a discharge says for its unit. */
 typedef struct {
     int slot;
-    float power;  /* of its potential, over the knee, if spread over EMG_POTENTIAL_STEPS */
-    float left;   /* the energy left under it, with the noise, over its own */
-    float rhythm; /* its unit's */
-    bool is_founder;
+    float power;    /* of its potential, over the knee, if spread over EMG_POTENTIAL_STEPS */
+    float left;     /* the energy left under it, with the noise, over its own */
+    float rhythm;   /* its unit's */
+    float interval; /* in ticks */
+    bool is_timely, is_founder;
 } emg_testimony;
 
 #define EMG_POTENTIAL_STEPS 4
@@ -40,6 +47,10 @@ typedef struct {
 /* Starts afresh, with no doubt. */
 EMG_PRIVATE void emg_trust_init(emg_trust *trust);
 EMG_PRIVATE bool emg_trust_is_low(const emg_trust *trust);
+/* Call when what ran up the debt has proved to be a train of pulses. */
+EMG_PRIVATE void emg_trust_forgive(emg_trust *trust);
+/* Whether no unit has been found for longer than one leaves between its discharges. */
+EMG_PRIVATE bool emg_trust_is_silent(const emg_trust *trust);
 EMG_PRIVATE void emg_trust_hear(emg_trust *trust, const emg_texture *texture,
                                 const emg_testimony *testimony);
 /* Also teaches `texture` the muscle's look. */

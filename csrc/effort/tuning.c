@@ -81,9 +81,8 @@ void emg_tuning_fire(emg_tuning *unit, float ticks_since_wait, float evidence[EM
     const float interval = unit->silent_ticks + ticks_since_wait, last = unit->last_interval;
     const bool is_in_step = interval < IN_STEP * last && last < IN_STEP * interval;
     unit->silent_ticks = -ticks_since_wait, unit->last_interval = interval;
+    unit->was_timely = is_in_step && emg_within(interval, SHORTEST_INTERVAL, PAUSE_TICKS);
     /* The start of a train says nothing, unless it was also the end of one. */
-    if ((interval > PAUSE_TICKS) == (last > PAUSE_TICKS)) {
-        const bool is_timely = is_in_step && emg_within(interval, SHORTEST_INTERVAL, PAUSE_TICKS);
-        unit->rhythm += RHYTHM_LEARNING * ((float)is_timely + 1e-9f - unit->rhythm);
-    }
+    if ((interval > PAUSE_TICKS) == (last > PAUSE_TICKS))
+        unit->rhythm += RHYTHM_LEARNING * ((float)unit->was_timely + 1e-9f - unit->rhythm);
 }

@@ -15,7 +15,7 @@ typedef struct {
     float silent_ticks;       /* as of its last wait */
     float last_interval;      /* in ticks */
     float rhythm;             /* the share of its last few discharges that were timely */
-    bool known;
+    bool known, was_timely;
 } emg_tuning;
 
 /* A past tick, whose level is known by now. */

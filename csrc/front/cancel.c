@@ -362,6 +362,12 @@ float emg_cancel_frequency(const emg_intake *intake) {
     return 0.0f;
 }
 
+bool emg_cancel_has_news(const emg_intake *intake) {
+    const emg_mains *mains = &intake->mains;
+    return mains->length && !mains->is_announced && mains->cycles > CYCLES_KEPT &&
+           emg_cancel_frequency(intake) > 0.0f;
+}
+
 /* The cycle's power, and what the high-pass filter took from each of its first harmonics. */
 float emg_cancel_rms(const emg_intake *intake, int channel) {
     const emg_hum *hum = &intake->channels[channel].hum;

@@ -48,6 +48,7 @@ typedef struct {
      * they are too large for anything but a stimulator's. */
     float pulse_period;
     bool are_pulses_plain;
+    bool is_announced;
     bool seemed_pulses; /* one in each cycle */
     int32_t yielding;   /* searches for which they are still left to stimulus/ */
 } emg_mains;
@@ -65,6 +66,9 @@ EMG_PRIVATE int emg_cancel_price(const struct emg_intake *intake);
 
 /* Call when a channel's input gain is multiplied by `factor`. */
 EMG_PRIVATE void emg_cancel_rescale(struct emg_intake *intake, int channel, float factor);
+
+/* Whether mains is being cancelled that has yet to be announced, and whose size is known by now. */
+EMG_PRIVATE bool emg_cancel_has_news(const struct emg_intake *intake);
 
 /* The frequency of the mains, or 0 if no channel has any cancelled. */
 EMG_PRIVATE float emg_cancel_frequency(const struct emg_intake *intake);

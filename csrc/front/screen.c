@@ -8,7 +8,10 @@
 /* A contraction also grows loud, but more slowly, so loudness is judged against a level that moves
  * by this factor in a step. It stands still for an artefact, unless that outlasts any knock. */
 #define USUAL_CHANGE 1.02f
+/* It then leaps, up to the power of the strongest contraction, and creeps beyond. */
 #define USUAL_LEAP 1.4f
+#define USUAL_CREEP 1.01f
+#define LOUDEST_MUSCLE 1e4f
 /* By this much it rose before a knock was known for one. */
 #define USUAL_MISLED 1.9f
 /* Brief artefacts that keep coming at a motor unit's pace, and are no train of pulses, are taken
@@ -80,7 +83,8 @@ static void watch_loudness(const emg_intake *intake, emg_channel *channel,
     screen->held_steps =
         screen->artefact_hold ? emg_min(screen->held_steps + 1, EMG_KNOCK_STEPS) : 0;
     if (screen->held_steps % EMG_KNOCK_STEPS == 0 && health->verdict == EMG_CLEAN) {
-        const float rise = screen->held_steps ? USUAL_LEAP : USUAL_CHANGE;
+        const float leap = screen->usual_power < LOUDEST_MUSCLE ? USUAL_LEAP : USUAL_CREEP;
+        const float rise = screen->held_steps ? leap : USUAL_CHANGE;
         const float change = power > screen->usual_power ? rise : 1.0f / USUAL_CHANGE;
         screen->usual_power = emg_maxf(change * screen->usual_power, 1.0f);
     }

@@ -26,6 +26,7 @@
 #define PROOF_FOR_ARTEFACTS 6.5f
 #define PROOF_FOR_PLAIN_PULSES 2.0f
 #define FASTEST_UNIT_STEPS 45
+#define FREE_JITTER 0.35f
 #define LARGEST_POTENTIAL 3e6f
 /* Once this many pulses have kept time, the next may stray this far. */
 #define TRIAL_PULSES 3
@@ -39,9 +40,15 @@ static bool is_alike(const emg_burst *one, const emg_burst *other) {
     return one->energy < PULSE_RATIO * other->energy && other->energy < PULSE_RATIO * one->energy;
 }
 
+/* Artefacts that come faster than any unit need not keep time. */
+static float free_jitter(float period, float step) {
+    return period < FASTEST_UNIT_STEPS * step ? FREE_JITTER * period : 0.0f;
+}
+
 /* An interval that is out of time may be to some other burst, and does not count. */
 static float regularity(float interval, float period, float step, bool is_faulty) {
-    const float jitter = is_faulty ? JITTER_STEPS : STRICT_JITTER_SAMPLES / step;
+    const float jitter = is_faulty ? emg_maxf(JITTER_STEPS, free_jitter(period, step) / step)
+                                   : STRICT_JITTER_SAMPLES / step;
     return emg_maxf(emg_clockwork_odds(interval / step, period / step, jitter), 0.0f);
 }
 
@@ -102,7 +109,7 @@ static void follow_pulse(emg_pulses *pulses, emg_burst burst, float step) {
     if (emg_absf(error) < JITTER_STEPS * step)
         pulses->period += 0.2f * error;
     else if (burst.faults && burst.energy > LIKE_SHARE * pulses->pulse.energy)
-        pulses->period += error;
+        pulses->period += free_jitter(pulses->period, step) > 0.0f ? 0.3f * error : error;
     else /* More likely a potential beside the pulse, so the beat goes on as it was. */
         burst.time -= error > 0.0f ? (uint32_t)(0.75f * error) : 0;
     pulses->period =
@@ -128,13 +135,17 @@ static void close_burst(emg_pulses *pulses, float step, emg_events *events) {
 
 /* How far from its due time a pulse may come. */
 static float leeway(const emg_pulses *pulses, float step) {
-    return (pulses->count < TRIAL_PULSES ? JITTER_STEPS + 0.5f : LEEWAY_STEPS) * step;
+    const float usual = (pulses->count < TRIAL_PULSES ? JITTER_STEPS + 0.5f : LEEWAY_STEPS) * step;
+    return pulses->pulse.faults ? emg_maxf(usual, free_jitter(pulses->period, step)) : usual;
 }
 
-/* The strength may fall from one pulse to the next, but a weak burst that is early is a potential.
+/* The strength may fall from one pulse to the next, but a weak burst that is out of time is a
+ * potential.
  */
 static bool is_next_pulse(const emg_pulses *pulses, float step, float lateness, float energy) {
-    const float least = pulses->pulse.energy * (lateness < -step ? LIKE_SHARE : TIMELY_SHARE);
+    const float least =
+        pulses->pulse.energy *
+        (emg_within(lateness, -step, LEEWAY_STEPS * step) ? TIMELY_SHARE : LIKE_SHARE);
     return pulses->count && energy > least && emg_absf(lateness) < leeway(pulses, step);
 }
 

@@ -50,10 +50,13 @@ static void note_timing(emg_unit *unit, const emg_scene *scene, const emg_pendin
         unit->suspicion--;
 }
 
-static void note_standing(emg_unit *unit, const emg_pending *discharge, emg_standing standing) {
+/* An unproven signal may be a needle that has slipped, so its units can still be announced. */
+static void note_standing(emg_unit *unit, bool is_named, const emg_pending *discharge,
+                          emg_standing standing) {
+    const bool may_be_own =
+        unit->is_founder && emg_fits_well(discharge) && unit->record.rhythm > 0.0f;
     const bool is_own =
-        standing == EMG_BORNE_OUT ||
-        (standing == EMG_UNPROVEN && emg_fits_well(discharge) && unit->record.rhythm > 0.0f);
+        standing == EMG_BORNE_OUT || (standing == EMG_UNPROVEN && (may_be_own || !is_named));
     unit->misgivings =
         (uint8_t)emg_min(emg_max(unit->misgivings + (is_own ? -1 : 1), 0), MOST_MISGIVINGS);
 }
@@ -79,7 +82,7 @@ void emg_unit_observe(const emg_workshop *shop, const emg_scene *scene,
     const bool is_form = emg_has(unit->forms, spike->slot);
     if (is_form) {
         note_timing(unit, scene, discharge);
-        note_standing(unit, discharge, standing);
+        note_standing(unit, emg_has(shop->roster->named, seat->unit), discharge, standing);
         note_company(shop->roster, scene, discharge);
     } else {
         seat->strays += STRAY_LEARNING * ((float)emg_is_stray(scene, spike) + 1e-9f - seat->strays);

@@ -13,7 +13,7 @@ cdef extern from "pydecoder.h" nogil:
         EMG_MAX_UNITS, EMG_MAX_BEAM_WIDTH, EMG_BAD_MODEL
         EMG_FIXED_TEMPLATES, EMG_NO_NEW_UNITS, EMG_NO_OVERLAP_STAGE, EMG_PLAIN_KERNELS
         EMG_DISCHARGE, EMG_UNIT_ADMITTED, EMG_UNIT_RETIRED, EMG_UNIT_MERGED, EMG_MERGED_INTO
-        EMG_UNIT_SPLIT, EMG_CHANNEL_DEAD, EMG_CHANNEL_RESTORED, EMG_EFFORT_DOUBTED
+        EMG_UNIT_SPLIT, EMG_CHANNEL_DEAD, EMG_CHANNEL_RESTORED, EMG_EFFORT_DOUBTED, EMG_MAINS
     ctypedef struct emg_decoder
     ctypedef struct emg_unit_model:
         uint32_t id
@@ -83,7 +83,7 @@ _EVENT_KINDS = {
     1: "gap", 2: "flat", 3: "clipping", 4: "artefact", 5: "signal_ok", 6: "unit_admitted",
     7: "unit_retired", 8: "slots_full", 9: "fit_decayed", 10: "fit_restored", 11: "overload",
     12: "unit_merged", 13: "stimulation_started", 14: "stimulation_stopped", 15: "unit_merged",
-    16: "unexplained", 17: "effort_doubted", 18: "effort_restored",
+    16: "unexplained", 17: "effort_doubted", 18: "effort_restored", 19: "mains",
     20: "unit_split", 21: "tall_unexplained", 22: "channel_dead", 23: "channel_clipped",
     24: "channel_noisy", 25: "channel_duplicate", 26: "channel_restored",
 }
@@ -133,6 +133,7 @@ cdef class Decoder:
     cdef readonly uint32_t channels
     cdef dict unit_channels
     cdef object notices
+    cdef public str signal_units
     cdef uint32_t merging_id
     cdef readonly size_t footprint_bytes
 
@@ -165,6 +166,7 @@ cdef class Decoder:
         self.rate_hz = rate_hz
         self.channels, self.unit_channels = channels, {}
         self.notices = deque(maxlen=4096)
+        self.signal_units = ""
 
     def __dealloc__(self):
         PyMem_Free(self.memory)
@@ -180,6 +182,9 @@ cdef class Decoder:
             self.notices.append((*head, self.merging_id, event.unit))
         elif EMG_CHANNEL_DEAD <= event.kind <= EMG_CHANNEL_RESTORED:
             self.notices.append((*head, None, None, event.unit))
+        elif event.kind == EMG_MAINS:
+            size = f"{event.unit} Hz, {float(f'{event.amplitude:.2g}'):g} {self.signal_units}".strip()
+            self.notices.append((*head, None, None, None, size + " RMS"))
         elif event.kind == EMG_EFFORT_DOUBTED:
             self.notices.append((head[0], _DOUBTS[event.unit], None, None))
         else:

@@ -11,6 +11,7 @@ def condition(model: Model, signal: NDArray[np.float32], rate_hz: float) -> byte
 
 class Decoder:
     footprint_bytes: int
+    signal_units: str
     channels: int
     def __init__(
         self,

@@ -37,10 +37,11 @@ class Channel:
     ) -> None:
         self.numbers, self.number = numbers, numbers[0]
         self._model_units = model.signal_units if model else signal_units
+        self._scale = settings.scale or (model.scale_from(signal_units) if model else 1.0)
         self.decoder = Decoder(
             model,
             rate=rate_hz,
-            scale=settings.scale or (model.scale_from(signal_units) if model else 1.0),
+            scale=self._scale,
             channels=len(numbers),
             frozen=settings.frozen,
             delay_ms=settings.delay_ms,
@@ -120,6 +121,7 @@ class Channel:
     def health(self) -> ChannelHealth:
         gauges = self.gauges
         gauges.read()
+        status = self.decoder.status
         return ChannelHealth(
             self.number,
             tuple(gauges.rates_hz),
@@ -129,6 +131,8 @@ class Channel:
             gauges.blanked_s,
             gauges.has_effort_scale(),
             tuple(sorted(self._set_aside)),
+            status.mains_hz,
+            status.mains_rms / abs(self._scale),
         )
 
     def unmatched_units(self, seen_s: float) -> list[int]:

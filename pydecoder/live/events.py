@@ -63,6 +63,7 @@ class ChannelHealth:
 
     After a cold start, effort is not valid until `effort_marked`. `set_aside` are the channels that
     joint decoding goes on without.
+    `mains_hz` is that of the mains being cancelled, or 0, and `mains_rms` is in the source's units.
     """
 
     channel: int
@@ -73,6 +74,8 @@ class ChannelHealth:
     blanked_s: float
     effort_marked: bool = True
     set_aside: tuple[int, ...] = ()
+    mains_hz: float = 0.0
+    mains_rms: float = 0.0
 
 
 @dataclass(frozen=True)

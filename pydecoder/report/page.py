@@ -87,6 +87,9 @@ class Findings:
             yield "Discharges", str(summary.discharges), f"in {summary.duration_s:.1f} s"
             yield "Unexplained", f"{summary.unexplained:.1%}", "of filtered energy"
             yield "Not decoded", f"{summary.blanked_s:.2f} s", "gaps and bad signal"
+            if summary.mains:
+                frequency, size = summary.mains.split(", ", 1)
+                yield "Mains", size.removesuffix(" RMS"), f"RMS at {frequency}, cancelled"
         if score := self.score:
             yield "Accuracy", f"{score.accuracy:.3f}", f"{len(score.units)} reference units"
 

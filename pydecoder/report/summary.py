@@ -25,7 +25,14 @@ _SPANS_NAMED = 3
 # A unit that matches gives at least this many intervals as short as its model expects.
 _FEWEST_INTERVALS = 3
 
-_ROUTINE = ("signal_ok", "stimulation_stopped", "unit_admitted", "unit_merged", "unit_split")
+_ROUTINE: tuple[str, ...] = (
+    "signal_ok",
+    "stimulation_stopped",
+    "unit_admitted",
+    "unit_merged",
+    "unit_split",
+)
+_ROUTINE += ("mains", "no_units", "effort_restored")
 
 Row = tuple[str, ...]
 Span = tuple[float, float]
@@ -135,6 +142,8 @@ class Summary:
     def finish(self, unexplained: float) -> None:
         self._end_blank(self.duration_s)
         self.unexplained = unexplained
+        if self.mains:
+            self.remarks.append(f"Mains was cancelled: {self.mains}")
         merges = [f"{one.unit} into {one.survivor}" for one in self._merges]
         if merges:
             self.remarks.append(
@@ -153,6 +162,12 @@ class Summary:
     @property
     def blanked_s(self) -> float:
         return sum(seen.total_s for seen in self._notices.values())
+
+    @property
+    def mains(self) -> str:
+        """Its frequency and size when it was first found, if any was cancelled."""
+        seen = self._notices.get(("mains", None))
+        return seen.first.size if seen else ""
 
     @property
     def blanked_spans(self) -> list[Span]:

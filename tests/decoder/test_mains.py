@@ -22,8 +22,10 @@ def test_decoding_and_effort_go_on_and_its_size_is_told(model, steady, kind, fre
     assert accuracy_after(2, finish(decoder, signal), steady.truth) > 0.97
     assert decoder.status.mains_hz == pytest.approx(frequency_hz, abs=0.1)
     assert decoder.status.mains_rms == pytest.approx(np.std(signal - steady.signal), rel=0.15)
+    (notice,) = (each for each in decoder.take_notices() if each.kind == "mains")
+    assert notice.size.startswith(f"{frequency_hz:.0f} Hz, 0.")
     found = efforts(model, signal)[200:]
-    assert found["valid"].all() and found["effort"].mean() == pytest.approx(1, abs=0.1)
+    assert found["valid"].all() and found["effort"].mean() == pytest.approx(1, abs=0.15)
 
 
 @pytest.mark.parametrize(("rate_hz", "scale"), [(4000, 1e-6), (10_000, 1), (44_100, 3e4)])

@@ -56,7 +56,7 @@ def test_decoding_and_effort_go_on_between_pulses(model, steady, pulse_rate_hz):
 def test_evoked_waves_are_no_effort(model, rest, pulse_rate_hz, strength):
     found = efforts(model, stimulated(rest, pulse_rate_hz, STRENGTHS[strength])[0])[80:]
     assert found["valid"].mean() > 0.95
-    assert found["effort"].mean() < 0.04 and found["effort"].max() < 0.6
+    assert found["effort"].mean() < 0.02 and found["effort"].max() < 0.4
 
 
 @pytest.mark.parametrize("pulse_rate_hz", [10, 50])

@@ -27,7 +27,7 @@ def test_effort_is_valid_under_stimulation(model, pulse_rate_hz, live_share):
     events = Rig(signal).run(model)
     assert len(events.named("stimulation_started")) == 1
     assert valid_share(events, 1.5, 3.9) == 1
-    assert np.mean([each.effort for each in events.of("rates", 1.5, 3.9)]) == pytest.approx(1, 0.4)
+    assert np.mean([each.effort for each in events.of("rates", 1.5, 3.9)]) == pytest.approx(1, 0.2)
     # At 50 Hz the waves hide half of the discharges, and drive_hz would read low.
     assert events.live_share(2, 3.9) == live_share
 
@@ -45,8 +45,8 @@ def test_a_fault_makes_effort_invalid(muscle, model, fault):
     assert valid_share(events, 0.5, 1.85) == valid_share(events, 2.5, 3.9) == 1
 
 
-def test_effort_outlasts_the_fit(model):
-    events = Rig(contraction(4, units=10, seed=5).signal).run(model, frozen=True)
+def test_effort_outlasts_the_fit(muscle, model):
+    events = Rig(muscle.signal + contraction(4, units=10, seed=5).signal).run(model, frozen=True)
     assert events.live_share(3, 3.9) == 0 and valid_share(events, 3, 3.9) == 1
 
 

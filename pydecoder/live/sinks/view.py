@@ -23,6 +23,7 @@ _FULL_BAR_EFFORT, _EFFORT_BAR_WIDTH = 3, 30
 _REPEAT_S = 5.0
 _FREQUENT = {"gap", "flat", "clipping", "artefact", "overload", "slots_full", "catching_up"}
 _FREQUENT |= {"stimulation_started", "stimulation_stopped", "tall_unexplained"}
+_FREQUENT |= {"mains", "noise", "interference", "no_units", "effort_restored"}
 _UNPRINTED = {"report", "started"}
 _GREEN, _YELLOW, _RED = "32", "33", "31"
 _STATE_COLOURS = {"live": _GREEN, "no_signal": _RED, "disconnected": _RED}
@@ -187,6 +188,8 @@ class Panel(Log):
             f"{name}   drive {drive}   signal {signal}   "
             f"fit {'ok' if health.fit_ok else 'BAD'}   unexplained {health.unexplained:.0%}"
         )
+        if health.mains_hz:
+            summary += f"   mains {health.mains_rms:.3g}"
         columns = max(1, width - 30 - _BAR_WIDTH)
         rasters = {unit: [" "] * columns for unit in rates.rates_hz}
         for discharge in self._recent:

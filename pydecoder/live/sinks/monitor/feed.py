@@ -192,6 +192,7 @@ def _describe_status(status: Status, number: int | None) -> dict[str, Any]:
             described |= {"signal_ok": health.signal_ok, "fit_ok": health.fit_ok}
             described["unexplained"] = _finite(health.unexplained)
             described |= {"effort_marked": health.effort_marked, "set_aside": health.set_aside}
+            described |= {"mains_hz": health.mains_hz, "mains_rms": _finite(health.mains_rms)}
     return described
 
 

@@ -37,11 +37,12 @@ export function judge(run, failed, clockS) {
   return { state: "live", title: "Live", reason, decoded: true, ...current };
 }
 
-function whyStale({ status, rates, trace, clipped, fitMessage }) {
+function whyStale({ status, rates, trace, clipped, fitMessage, doubtMessage }) {
   if (clipped) return "The signal is clipped; lower the amplifier's gain";
   if (trace?.flat) return "The signal is flat; check the electrode";
   if (status.state === "catching_up") return "Decoding is behind the signal";
-  if (status.fit_ok === false) return fitMessage[0].toUpperCase() + fitMessage.slice(1);
+  const message = doubtMessage || (status.fit_ok === false ? fitMessage : "");
+  if (message) return message[0].toUpperCase() + message.slice(1);
   if (status.signal_ok === false) return "The signal is disturbed";
   if (rates?.effort_valid) return "Effort is valid, but the units' rates are not";
   return "Rates cannot be trusted; see the messages below";
@@ -54,7 +55,10 @@ function signal(run, verdict) {
   if (aside.length && verdict.decoded) return ["warn", "Set aside", `channel ${aside.join(", ")}`];
   if (run.clipped) return ["bad", "Clipped", rate];
   if (run.trace?.flat) return ["bad", "Flat", rate];
-  return run.status.signal_ok === false && !verdict.decoded ? ["warn", "Disturbed", rate] : ["good", "OK", rate];
+  if (run.status.signal_ok === false && !verdict.decoded) return ["warn", "Disturbed", rate];
+  if (!run.status.mains_hz) return ["good", "OK", rate];
+  const size = `${Number(run.status.mains_rms.toPrecision(2))} ${run.trace?.units ?? ""}`;
+  return ["warn", `${Math.round(run.status.mains_hz)} Hz mains`, `${size} RMS, cancelled`];
 }
 
 function fit({ status }, verdict) {

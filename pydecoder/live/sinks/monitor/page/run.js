@@ -6,6 +6,7 @@ export const HISTORY_S = 8;
 // Rates are made every 20 ms whatever the signal does, so a longer silence is a fault on the way.
 const OLD_AFTER_S = 0.5;
 // A person follows a target better with effort a little calmer than a rig wants it.
+const DOUBTS = ["noise", "interference", "no_units", "gain_switched"];
 const SMOOTHING_S = 0.12;
 const CLIPPED_FOR_S = 0.5;
 
@@ -27,6 +28,7 @@ export class Run {
   sizes = {};
   doubtful = new Set();
   fitMessage = "the model no longer fits the signal; calibrate again";
+  doubtMessage = "";
   madeAtS = -Infinity;
   clippedS = -Infinity;
 
@@ -44,6 +46,8 @@ export class Run {
     for (const { event, channel, text } of news.messages) {
       const isOwn = joint || channel === this.channel;
       if (isOwn && ["fit_decayed", "unexplained"].includes(event)) this.fitMessage = text;
+      if (isOwn && DOUBTS.includes(event)) this.doubtMessage = text;
+      if (isOwn && event === "effort_restored") this.doubtMessage = "";
     }
     if (news.templates) this.takeTemplates(news.templates);
     if (news.signal) this.takeSignal(news.signal);
