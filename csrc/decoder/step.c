@@ -31,7 +31,8 @@ static void take_samples(emg_decoder *decoder, const emg_scene *scene) {
     if (adapts(decoder) || scene->geometry->channels > 1)
         emg_background_watch(emg_background_of(decoder), intake);
     emg_intake_mute_ungauged(intake);
-    const emg_verdict verdict = emg_stimulus_step(stimulus, intake, &decoder->events);
+    stimulus->pulses.known_energy = emg_effort_of(decoder)->tallest;
+const emg_verdict verdict = emg_stimulus_step(stimulus, intake, &decoder->events);
     emg_window_residues(scene->window, residues);
     emg_screen_step(intake,
                     &(emg_screening){residues, scene->matcher->tallest, verdict,

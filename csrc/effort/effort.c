@@ -130,6 +130,9 @@ void emg_effort_note(emg_effort_state *effort, const emg_scene *scene, const emg
         emg_logf(energy) - effort->units[spike->slot].first_log_energy - effort->activity.log_gain;
     if (discharge->confidence > 0.8f && !emg_effort_is_foreign(effort))
         emg_activity_weigh(&effort->activity, energy, size_error);
+    if (is_founder ||
+        (unit->was_timely && unit->rhythm > 0.9f && unit->last_interval > 1.5f * EMG_PULSING_TICKS))
+        effort->tallest = emg_maxf(effort->tallest, template->whole_norm * template->whole_norm);
     const float samples = (float)(EMG_POTENTIAL_STEPS * scene->geometry->step);
     const float power = energy / (samples * (float)emg_count(scene->health->live));
     const float noise = samples * emg_noise_power(scene->window, template->channels);
@@ -283,6 +286,7 @@ static void portray_a_unit(emg_effort_state *effort, const emg_scene *scene) {
     effort->portrayed++;
     if (emg_has(scene->matcher->seated, slot)) {
         const emg_template *template = emg_template_of(scene, slot);
+        effort->tallest = emg_maxf(effort->tallest, template->whole_norm * template->whole_norm);
         emg_texture_guess(&effort->texture, template->shapes[template->main].value,
                           scene->geometry);
     }

@@ -35,6 +35,7 @@ typedef struct {
     int32_t doubt_steps;       /* left before a disturbance is over */
     int32_t hole_steps;        /* since the last clean one, up to 2 */
     float last_activity;
+    float tallest; /* energy of a founder, or of a unit that has fired at a motor unit's pace */
     bool enough_signal, was_stimulated;
     int32_t portrayed; /* slots that the first guess at the muscle's look has taken in */
     uint8_t announced_doubt;

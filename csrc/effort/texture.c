@@ -22,6 +22,7 @@
 #define FAMILIAR_GAP 0.6f
 #define FAMILIAR_PERSISTENCE 0.15f
 #define CROWD_PERSISTENCE -0.12f
+#define LASTING_PERSISTENCE 0.28f
 /* A gap is stark if it passes the muscle's own by the first of these, and also the second. */
 #define STARKER_GAP 1.3f
 #define STARK_GAP 3.6f
@@ -32,12 +33,12 @@ static float strangeness_of(float value, float strange, float alien) {
 
 static bool is_familiar(const emg_texture *texture) {
     const emg_look_of_activity *lately = &texture->lately, *own = &texture->own;
-    const bool is_crowd = texture->is_crowd;
-    const float leeway = is_crowd ? 2.0f : 1.0f;
+    const float leeway = texture->is_lasting ? 3.0f : texture->is_crowd ? 2.0f : 1.0f;
+    const float least =
+        texture->is_crowd ? CROWD_PERSISTENCE : own->persistence - FAMILIAR_PERSISTENCE;
     return emg_absf(lately->tone - own->tone) < leeway * FAMILIAR_TONE &&
            lately->gap < own->gap + FAMILIAR_GAP && texture->strangeness < 0.5f &&
-           lately->persistence >
-               (is_crowd ? CROWD_PERSISTENCE : own->persistence - FAMILIAR_PERSISTENCE);
+           (texture->is_lasting || lately->persistence > least);
 }
 
 static void judge_texture(emg_texture *texture, float rest, int samples) {
@@ -52,6 +53,7 @@ static void judge_texture(emg_texture *texture, float rest, int samples) {
     texture->is_machine = machine > 0.5f;
     texture->is_stark = now->gap > emg_maxf(own->gap + STARKER_GAP, STARK_GAP);
     texture->is_crowd = texture->lately_floor > emg_logf(rest);
+    texture->is_lasting = texture->lately.persistence > LASTING_PERSISTENCE;
     texture->is_familiar = is_familiar(texture);
 }
 

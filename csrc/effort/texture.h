@@ -36,6 +36,7 @@ typedef struct {
     bool is_machine;   /* no muscle at all looks like this */
     bool is_stark;     /* what it holds stands out far more than the muscle's potentials do */
     bool is_crowd;     /* no step is free of activity, and no potential stands out for long */
+    bool is_lasting;   /* what it holds lasts longer than any click */
     bool is_familiar;  /* it is closely like the muscle, or like a crowd of its potentials */
 } emg_texture;
 

@@ -10,7 +10,7 @@
 #define RESTORING_SHARE 0.75f
 /* Units must explain this share of the activity, or far less if it is excused. */
 #define LEAST_EXPLAINED 0.4f
-#define LEAST_EXPLAINED_IF_EXCUSED 0.1f
+#define LEAST_EXPLAINED_IF_EXCUSED 0.07f
 /* The debt of a tick: at rest, if it is excused, and beyond the plain one if wholly strange. */
 #define RESTING_DEBT -0.7f
 #define EXCUSED_DEBT 0.25f
@@ -26,10 +26,10 @@
 #define FULL_RHYTHM 0.75f
 #define CHANCE_RHYTHM 0.3f
 #define LEAST_RHYTHM_WEIGHT 0.2f
+#define RECENT_KEPT_TICK 0.96f
 #define SPELL_TICKS 20
 #define MANY_TEMPLATES 4
-/* What fires faster than this may be a stimulator. */
-#define PULSING_TICKS 4.5f
+
 /* A potential that follows another within this long may be a wave that a pulse evoked. */
 #define EVOKED_TICKS 3
 /* Even in a crowd some unit stands out this often. */
@@ -77,7 +77,7 @@ void emg_trust_hear(emg_trust *trust, const emg_texture *texture, const emg_test
     const bool is_founder = testimony->is_founder;
     /* A founder does not race while the others rest. */
     const bool is_alone = (trust->founders & ~own) && !(lately(trust->company) & ~own);
-    const bool is_pulse = testimony->interval < PULSING_TICKS && (!is_founder || is_alone);
+    const bool is_pulse = testimony->interval < EMG_PULSING_TICKS && (!is_founder || is_alone);
     if (fit > LEAST_FIT) {
         const bool is_train = testimony->is_timely && rhythm == 1.0f && !is_pulse;
         trust->seen[0] |= is_pulse ? 0 : own;
@@ -91,16 +91,18 @@ void emg_trust_hear(emg_trust *trust, const emg_texture *texture, const emg_test
     if ((is_pulse && !texture->is_crowd) || !(is_founder || is_seconded))
         return;
     trust->is_shaken &= trust->leaderless && !is_seconded && !texture->is_crowd;
-    trust->earned += fit * rhythm * EMG_POTENTIAL_STEPS * emg_activity_of(testimony->power, 1.0f);
+    trust->earned += fit * (texture->is_lasting ? 1.0f : rhythm) * EMG_POTENTIAL_STEPS *
+                     emg_activity_of(testimony->power, 1.0f);
     trust->silence = fit > LEAST_FIT ? 0 : trust->silence;
     trust->fits += is_founder && fit == 1.0f ? emg_sqrtf(testimony->power) : 0.0f;
 }
 
-/* Units may explain little of a familiar signal: if it is too crowded to decode, if a founder fires
- * steadily among strangers, or if the needle has slipped and many templates still fit a little. */
+/* Units may explain little of a familiar signal: if it is too crowded to decode or could be no
+ * train of clicks, if a founder fires steadily among strangers, or if the needle has slipped and
+ * many templates still fit a little. */
 static bool is_excused(const emg_trust *trust, const emg_texture *texture) {
     return texture->is_familiar && !is_wary(trust) && trust->silence < LONGEST_SILENCE_TICKS &&
-           (texture->is_crowd || trust->leaderless < 2 * SPELL_TICKS ||
+           (texture->is_crowd || texture->is_lasting || trust->leaderless < 2 * SPELL_TICKS ||
             emg_count(lately(trust->seen)) >= MANY_TEMPLATES);
 }
 
@@ -113,8 +115,11 @@ static float debt_of_tick(const emg_trust *trust, const emg_texture *texture,
                                                        : 1.0f;
     /* At an onset, the last glance may still be of the rest before it. */
     const float seen = emg_minf(texture->level / (claim->level + 0.01f), 1.0f);
-    return plain +
-           STRANGE_DEBT * texture->strangeness * seen * emg_minf(2.0f * claim->effort, 1.0f);
+    /* One unit's potential may be unlike the rest, but then it is explained. */
+    const float least = texture->is_machine ? 1.0f : 0.15f;
+    const float unexplained = emg_maxf(1.0f - trust->recent_earned / trust->recent_activity, least);
+    return plain + STRANGE_DEBT * texture->strangeness * unexplained * seen *
+                       emg_minf(2.0f * claim->effort, 1.0f);
 }
 
 static emg_doubt cause_of_doubt(const emg_trust *trust, const emg_texture *texture) {
@@ -134,8 +139,11 @@ void emg_trust_tick(emg_trust *trust, emg_texture *texture, const emg_claim *cla
     const emg_activity *activity = claim->activity;
     const float visible = emg_maxf(claim->visible, 0.3f);
 
-    const float owed = (is_excused(trust, texture) ? LEAST_EXPLAINED_IF_EXCUSED : LEAST_EXPLAINED) *
-                       EMG_TICK_STEPS * visible * (claim->level + 0.01f);
+    const float measured = EMG_TICK_STEPS * visible * (claim->level + 0.01f);
+    const float owed =
+        measured * (is_excused(trust, texture) ? LEAST_EXPLAINED_IF_EXCUSED : LEAST_EXPLAINED);
+    trust->recent_earned = RECENT_KEPT_TICK * trust->recent_earned + trust->earned + 1e-9f;
+    trust->recent_activity = RECENT_KEPT_TICK * trust->recent_activity + measured;
     const float debt = debt_of_tick(trust, texture, claim);
     trust->credit =
         emg_clampf(trust->credit + trust->earned / owed - debt, -MOST_DEBT, most_credit(trust));

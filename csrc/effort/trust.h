@@ -16,7 +16,8 @@ typedef struct {
     emg_set founders;   /* the slots in which one has fired in a train */
     float credit;       /* in ticks of plain activity */
     float earned, fits; /* in this tick: activity explained, and as in emg_outline */
-    int32_t spell;      /* ticks into it */
+    float recent_earned, recent_activity; /* running sums */
+    int32_t spell;                        /* ticks into it */
     /* Ticks since a fit: by any unit, by one that counts, and by a founder in a train. */
     int32_t hush, silence, leaderless;
     int32_t foreign_ticks; /* of a suspect signal, in this doubt */
@@ -36,6 +37,8 @@ typedef struct {
 } emg_testimony;
 
 #define EMG_POTENTIAL_STEPS 4
+/* What fires faster than this may be a stimulator. */
+#define EMG_PULSING_TICKS 4.5f
 
 /* The state of the estimate, at the end of a tick. */
 typedef struct {

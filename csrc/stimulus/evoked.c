@@ -27,6 +27,8 @@
 #define HAUNTING_EXCESS 1.0f
 #define HAUNTING_POWER 6.0f
 #define HAUNTED_PULSES 300
+/* A fault this soon after a pulse is the amplifier's recovery. */
+#define RECOVERY_STEPS 4
 
 static float loudness_of(float power) {
     return emg_logf(1.0f + power / LOUDNESS_KNEE);
@@ -114,7 +116,9 @@ emg_verdict emg_evoked_step(emg_evoked *evoked, const emg_pulses *pulses, int st
         verdict = EMG_SPOILT;
     if (wave_power > HAUNTING_POWER && *excess > HAUNTING_EXCESS)
         evoked->haunted[bin] = HAUNTED_PULSES;
-    const bool is_due = (float)(emg_pulses_phase(pulses) + 2 * step) > pulses->period;
+    const int phase = emg_pulses_phase(pulses);
+    const bool is_due = phase < RECOVERY_STEPS * step ||
+                        (float)(phase + 2 * step) + 3.0f * pulses->scatter > pulses->period;
     if (faulty && (pulses->count == 1 || is_due ||
                    emg_maxf(excess[0], emg_maxf(excess[-1], excess[1])) > SPOILING_EXCESS))
         verdict = EMG_SPOILT;

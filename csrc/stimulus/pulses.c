@@ -16,6 +16,8 @@
 #define LOUDEST_KEPT 0.995f
 /* Successive pulses differ by less than this in energy, and in timing by less than this. */
 #define PULSE_RATIO 8.0f
+#define TWIN_RATIO 2.0f
+#define OVERSIZE 2.5f
 #define JITTER_STEPS 1.5f
 /* Some motor units keep time to a millisecond, so bursts that could be potentials must do better.
  */
@@ -40,22 +42,34 @@ static bool is_alike(const emg_burst *one, const emg_burst *other) {
     return one->energy < PULSE_RATIO * other->energy && other->energy < PULSE_RATIO * one->energy;
 }
 
-/* Artefacts that come faster than any unit need not keep time. */
+/* Bursts that are larger than any known unit and come faster than any unit need not keep time. */
 static float free_jitter(float period, float step) {
     return period < FASTEST_UNIT_STEPS * step ? FREE_JITTER * period : 0.0f;
 }
 
 /* An interval that is out of time may be to some other burst, and does not count. */
-static float regularity(float interval, float period, float step, bool is_faulty) {
-    const float jitter = is_faulty ? emg_maxf(JITTER_STEPS, free_jitter(period, step) / step)
-                                   : STRICT_JITTER_SAMPLES / step;
-    return emg_maxf(emg_clockwork_odds(interval / step, period / step, jitter), 0.0f);
+static float regularity(float interval, float period, float step, float jitter) {
+    return emg_maxf(emg_clockwork_odds(interval / step, period / step, jitter / step), 0.0f);
 }
 
-static float proof_needed(unsigned faults, float energy, float period_steps) {
+static bool is_foreign(const emg_burst *burst) {
+    return burst->faults || burst->is_oversize;
+}
+
+static bool is_twin(const emg_burst *one, const emg_burst *other) {
+    return is_foreign(one) && is_foreign(other) && one->energy < TWIN_RATIO * other->energy &&
+           other->energy < TWIN_RATIO * one->energy;
+}
+
+static float jitter_for(bool is_faulty, float step) {
+    return is_faulty ? JITTER_STEPS * step : STRICT_JITTER_SAMPLES;
+}
+
+static float proof_needed(unsigned faults, const emg_burst *newest, float period_steps) {
     if (!faults)
-        return PROOF_FOR_POTENTIALS;
-    return faults & 1 << EMG_CLIPPING || energy > LARGEST_POTENTIAL ||
+        return newest->is_oversize && period_steps < FASTEST_UNIT_STEPS ? PROOF_FOR_ARTEFACTS
+                                                                        : PROOF_FOR_POTENTIALS;
+    return faults & 1 << EMG_CLIPPING || newest->energy > LARGEST_POTENTIAL ||
                    period_steps < FASTEST_UNIT_STEPS
                ? PROOF_FOR_PLAIN_PULSES
                : PROOF_FOR_ARTEFACTS;
@@ -69,14 +83,16 @@ static bool keeps_time(const emg_pulses *pulses, int second, float step) {
         !is_alike(later, newest))
         return false;
     unsigned faults = later->faults ? newest->faults : 0;
-    float proof = regularity(period, pulses->period, step, faults);
+    float proof = regularity(period, pulses->period, step, jitter_for(faults, step));
     for (const emg_burst *burst = later + 1;; burst++) {
-        if (proof > proof_needed(faults, newest->energy, period / step))
+        if (proof > proof_needed(faults, newest, period / step))
             return true;
         if (burst == pulses->bursts + EMG_BURSTS)
             return false;
-        const float odds =
-            regularity((float)(later->time - burst->time), period, step, newest->faults);
+        const bool is_free = is_twin(burst, later) && is_twin(later, newest);
+        const float jitter =
+            emg_maxf(jitter_for(newest->faults, step), is_free ? free_jitter(period, step) : 0.0f);
+        const float odds = regularity((float)(later->time - burst->time), period, step, jitter);
         if (odds > 0.0f && is_alike(burst, later)) {
             proof += odds, later = burst;
             faults = burst->faults ? faults : 0;
@@ -100,16 +116,21 @@ static void look_for_train(emg_pulses *pulses, float step, emg_events *events) {
             emg_report(events, EMG_STIMULATION_STARTED, (float)emg_pulses_phase(pulses));
         pulses->count = 1;
         pulses->on_trial = TRIAL_PULSES - 1;
+        pulses->scatter = 0.0f;
         return;
     }
 }
 
 static void follow_pulse(emg_pulses *pulses, emg_burst burst, float step) {
     const float error = (float)(burst.time - pulses->pulse.time) - pulses->period;
-    if (emg_absf(error) < JITTER_STEPS * step)
+    const bool is_plain = is_foreign(&burst) && burst.energy > LIKE_SHARE * pulses->pulse.energy;
+    if (is_plain)
+        pulses->scatter += 0.3f * (emg_absf(error) + 1e-9f - pulses->scatter);
+    if (emg_absf(error) < JITTER_STEPS * step ||
+        (is_plain && free_jitter(pulses->period, step) > 0.0f))
         pulses->period += 0.2f * error;
-    else if (burst.faults && burst.energy > LIKE_SHARE * pulses->pulse.energy)
-        pulses->period += free_jitter(pulses->period, step) > 0.0f ? 0.3f * error : error;
+    else if (is_plain)
+        pulses->period += error;
     else /* More likely a potential beside the pulse, so the beat goes on as it was. */
         burst.time -= error > 0.0f ? (uint32_t)(0.75f * error) : 0;
     pulses->period =
@@ -121,8 +142,9 @@ static void follow_pulse(emg_pulses *pulses, emg_burst burst, float step) {
 
 static void close_burst(emg_pulses *pulses, float step, emg_events *events) {
     const float age = pulses->moment / pulses->energy;
-    const emg_burst burst = {pulses->clock - (uint32_t)(age + 0.5f), pulses->energy,
-                             pulses->open_faults};
+    const emg_burst burst = {
+        pulses->clock - (uint32_t)(age + 0.5f), pulses->energy, pulses->open_faults,
+        pulses->known_energy > 0.0f && pulses->energy > OVERSIZE * pulses->known_energy};
     memmove(pulses->bursts + 1, pulses->bursts, sizeof pulses->bursts - sizeof burst);
     pulses->bursts[0] = burst;
     if (pulses->open_is_pulse) {
@@ -136,7 +158,7 @@ static void close_burst(emg_pulses *pulses, float step, emg_events *events) {
 /* How far from its due time a pulse may come. */
 static float leeway(const emg_pulses *pulses, float step) {
     const float usual = (pulses->count < TRIAL_PULSES ? JITTER_STEPS + 0.5f : LEEWAY_STEPS) * step;
-    return pulses->pulse.faults ? emg_maxf(usual, free_jitter(pulses->period, step)) : usual;
+    return is_foreign(&pulses->pulse) ? emg_maxf(usual, free_jitter(pulses->period, step)) : usual;
 }
 
 /* The strength may fall from one pulse to the next, but a weak burst that is out of time is a

@@ -12,6 +12,7 @@ typedef struct {
     uint32_t time; /* of the centre of its energy, on the clock below */
     float energy;
     uint8_t faults;
+    bool is_oversize; /* far larger than any known potential */
 } emg_burst;
 
 typedef struct {
@@ -22,10 +23,12 @@ typedef struct {
     float energy, moment;         /* of that burst */
     uint8_t open_faults;
     bool open_is_pulse;
-    int32_t on_trial; /* pulses that must come in time before one may be missed */
-    emg_burst pulse;  /* the last of the train */
-    float period;     /* in samples; it outlasts the train, so that the next is known sooner */
-    int32_t count;    /* of pulses since the train was recognised, up to a limit; 0 for no train */
+    int32_t on_trial;   /* pulses that must come in time before one may be missed */
+    emg_burst pulse;    /* the last of the train */
+    float period;       /* in samples; it outlasts the train, so that the next is known sooner */
+    float scatter;      /* of the intervals about it */
+    float known_energy; /* of the tallest true potential, or 0; set by the caller */
+    int32_t count; /* of pulses since the train was recognised, up to a limit; 0 for no train */
 } emg_pulses;
 
 /* Takes a step's samples, their energy, and a bit each for EMG_CLIPPING and for EMG_ARTEFACT if

@@ -3,6 +3,7 @@
 
 #include "roster.h"
 
+#define PULSING_S 0.045f
 #define MOST_MISGIVINGS (3 * EMG_DISOWNING_MISGIVINGS)
 /* A model's grade stands until the unit has discharged this often. */
 #define DISCHARGES_TO_REGRADE 20
@@ -53,8 +54,8 @@ static void note_timing(emg_unit *unit, const emg_scene *scene, const emg_pendin
 /* An unproven signal may be a needle that has slipped, so its units can still be announced. */
 static void note_standing(emg_unit *unit, bool is_named, const emg_pending *discharge,
                           emg_standing standing) {
-    const bool may_be_own =
-        unit->is_founder && emg_fits_well(discharge) && unit->record.rhythm > 0.0f;
+    const bool may_be_own = unit->is_founder && emg_fits_well(discharge) &&
+                            unit->record.rhythm > 0.0f && unit->record.beat_s > PULSING_S;
     const bool is_own =
         standing == EMG_BORNE_OUT || (standing == EMG_UNPROVEN && (may_be_own || !is_named));
     unit->misgivings =

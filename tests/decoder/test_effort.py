@@ -140,8 +140,8 @@ def test_more_noise_at_rest_is_soon_no_effort(model):
     assert efforts(model, signal)["effort"][400:].mean() < 0.05
 
 
-def test_it_stays_valid_when_no_unit_fits(model):
+def test_it_stays_valid_among_units_that_the_model_does_not_know(model, steady):
     decoder = Decoder(model, frozen=True)
-    decoder.process(contraction(4.0, seed=5, units=12).signal)
+    decoder.process(steady.signal[:40_000] + contraction(4.0, seed=5, units=12).signal)
     assert not decoder.status.fit_ok
     assert decoder.effort_valid and decoder.effort > 0.5
