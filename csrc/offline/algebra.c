@@ -1,4 +1,4 @@
-/* The two hot loops, each compiled for the baseline instruction set and for AVX2. */
+/* The hot loops, each compiled for the baseline instruction set and for AVX2. */
 #if defined(__GNUC__) && !defined(__clang__)
 #pragma GCC optimize("fp-contract=fast")
 #endif
@@ -10,87 +10,114 @@
 #include "stretch.h"
 
 #define MODES EMG_OFFLINE_MODES
-#define INLINED static inline __attribute__((always_inline))
-#define EACH_MODE(k) _Pragma("GCC unroll 8") for (int k = 0; k < MODES; k++)
+#define INLINED static EMG_ALWAYS_INLINE
 
-/* block += sign * left' right, over `count` rows. */
-INLINED void accumulate(emg_lanes *restrict block, float sign, const float *left,
-                        const emg_lanes *right, int count) {
-    for (int i = 0; i < count; i++) {
-        const emg_lanes row = sign * right[i];
-        EACH_MODE(k) block[k] += left[MODES * i + k] * row;
+static const emg_modes zero;
+
+/* block -= left' right, over `count` rows. */
+INLINED void take_off(emg_modes *block, const emg_modes *left, const emg_modes *right, int count) {
+    for (int i = 0; i < count; i++)
+        EMG_EACH_MODE(k) EMG_ADD_SCALED(block[k], right[i], -((const float *)left)[MODES * i + k]);
+}
+
+INLINED const emg_modes *rows_of(const emg_stretch *stretch, emg_member member) {
+    const emg_offline_unit *unit = &stretch->problem->units[member.unit];
+    return (const emg_modes *)&unit->rows[member.position % EMG_OFFLINE_PHASES];
+}
+
+/* Null if the two share no sample. */
+INLINED const emg_products *products_of(emg_stretch *stretch, emg_member member, emg_member other) {
+    const emg_offline_unit *units = stretch->problem->units;
+    const int start = member.position / EMG_OFFLINE_PHASES;
+    const int lag = other.position / EMG_OFFLINE_PHASES - start;
+    const int first = emg_max(units[member.unit].first, units[other.unit].first + lag);
+    const int end = emg_min(units[member.unit].end, units[other.unit].end + lag);
+    if (first >= end)
+        return NULL;
+    const uint64_t key = emg_hash_of(stretch, member) + 2 * emg_hash_of(stretch, other);
+    emg_products *products = &stretch->products[key % EMG_REMEMBERED_PRODUCTS];
+    if (products->key == key)
+        return products;
+    const emg_modes *rows = rows_of(stretch, member);
+    const float *others = (const float *)rows_of(stretch, other);
+    const float *signal = stretch->signal + (start - stretch->origin);
+    const float *precision = stretch->precision + (start - stretch->origin);
+    emg_modes block[MODES], side = zero;
+    EMG_EACH_MODE(k) block[k] = zero;
+    for (int t = first; t < end; t++) {
+        const float *factors = others + MODES * (t - lag);
+        emg_modes weighted;
+        EMG_SET_SCALED(weighted, rows[t], precision[t]);
+        EMG_ADD_SCALED(side, weighted, signal[t]);
+        EMG_EACH_MODE(k) EMG_ADD_SCALED(block[k], weighted, factors[k]);
     }
+    EMG_EACH_MODE(k) products->block[k] = block[k];
+    products->side = side;
+    products->key = key;
+    return products;
 }
 
 /* Fills the new level's coupling with level `index`, by forward substitution. */
-INLINED void couple(emg_stretch *stretch, int index, const emg_lanes *weighted, int start,
-                    const emg_offline_unit *unit) {
+INLINED void couple(emg_stretch *stretch, int index) {
     emg_level *top = &stretch->levels[stretch->depth];
     const emg_level *level = &stretch->levels[index];
-    const emg_offline_unit *other = &stretch->problem->units[level->member.unit];
-    const int lag = level->member.position / EMG_OFFLINE_PHASES - start;
-    const int first = emg_max(unit->first, other->first + lag);
-    const int end = emg_min(unit->end, other->end + lag);
-    if (first >= end && top->first_coupled == index) {
+    const emg_products *products = products_of(stretch, top->member, level->member);
+    if (!products && top->first_coupled == index) {
         top->first_coupled++;
         return;
     }
-    emg_lanes block[MODES];
-    EACH_MODE(k) block[k] = (emg_lanes){0};
-    if (first < end) {
-        const float *rows =
-            (const float *)&other->rows[level->member.position % EMG_OFFLINE_PHASES];
-        accumulate(block, 1.0f, rows + MODES * (first - lag), weighted + first, end - first);
-    }
+    emg_modes block[MODES];
+    EMG_EACH_MODE(k) block[k] = products ? products->block[k] : zero;
     const int from = MODES * emg_max(top->first_coupled, level->first_coupled);
-    accumulate(block, -1.0f, (const float *)(level->coupling + from), top->coupling + from,
-               MODES * index - from);
-    EACH_MODE(k) {
-        const emg_lanes solved = block[k] * level->inverse_diagonal[k];
+    take_off(block, level->coupling + from, top->coupling + from, MODES * index - from);
+    EMG_EACH_MODE(k) {
+        emg_modes solved;
+        EMG_SET_SCALED(solved, block[k], EMG_MODE(level->inverse_diagonal, k));
         top->coupling[MODES * index + k] = solved;
-        EACH_MODE(later) if (later > k) block[later] -= level->columns[k][later] * solved;
+        EMG_EACH_MODE(later) {
+            if (later > k)
+                EMG_ADD_SCALED(block[later], solved, -EMG_MODE(level->columns[k], later));
+        }
     }
 }
 
 INLINED float factor(emg_stretch *stretch, emg_member member) {
-    const emg_offline_unit *unit = &stretch->problem->units[member.unit];
-    const emg_lanes *rows = (const emg_lanes *)&unit->rows[member.position % EMG_OFFLINE_PHASES];
-    const int start = member.position / EMG_OFFLINE_PHASES, offset = start - stretch->origin;
     emg_level *top = &stretch->levels[stretch->depth];
-    emg_lanes weighted[EMG_MAX_TEMPLATE_LENGTH], side = {unit->mean_weight};
-    for (int t = unit->first; t < unit->end; t++) {
-        weighted[t] = rows[t] * stretch->precision[offset + t];
-        side += weighted[t] * stretch->signal[offset + t];
-    }
     top->member = member;
     top->first_coupled = 0;
     for (int index = 0; index < stretch->depth; index++)
-        couple(stretch, index, weighted, start, unit);
+        couple(stretch, index);
 
-    emg_lanes block[MODES];
-    EACH_MODE(k) block[k] = (emg_lanes){0};
-    accumulate(block, 1.0f, (const float *)(rows + unit->first), weighted + unit->first,
-               unit->end - unit->first);
+    const float *means = emg_mean_weights(stretch->problem, member);
+    const emg_products *own = products_of(stretch, member, member);
+    emg_modes block[MODES], side = own->side;
+    EMG_ADD_SCALED(side, *(const emg_modes *)means, 1.0f);
+    EMG_EACH_MODE(k) block[k] = own->block[k];
     const int from = MODES * top->first_coupled;
-    accumulate(block, -1.0f, (const float *)(top->coupling + from), top->coupling + from,
-               MODES * stretch->depth - from);
-    for (int index = top->first_coupled; index < stretch->depth; index++)
-        EACH_MODE(k)
-    side -= stretch->levels[index].projection[k] * top->coupling[MODES * index + k];
+    take_off(block, top->coupling + from, top->coupling + from, MODES * stretch->depth - from);
+    for (int index = top->first_coupled; index < stretch->depth; index++) {
+        const emg_modes *coupling = top->coupling + MODES * index;
+        const float *projection = (const float *)&stretch->levels[index].projection;
+        EMG_EACH_MODE(k) EMG_ADD_SCALED(side, coupling[k], -projection[k]);
+    }
 
-    float determinant = 1.0f, explained = -unit->mean_weight * unit->mean_weight;
-    EACH_MODE(k) {
+    float determinant = 1.0f, explained = 0.0f;
+    EMG_EACH_MODE(k) {
         /* The prior adds 1 to each pivot, and only rounding can make the rest negative. */
-        const float root = sqrtf(1.0f + emg_maxf(block[k][k], 0.0f)), inverse = 1.0f / root;
-        const emg_lanes column = block[k] * inverse;
-        const float solved = side[k] * inverse;
+        const float root = sqrtf(1.0f + emg_maxf(EMG_MODE(block[k], k), 0.0f));
+        const float inverse = 1.0f / root, solved = EMG_MODE(side, k) * inverse;
+        emg_modes column;
+        EMG_SET_SCALED(column, block[k], inverse);
         top->columns[k] = column;
-        top->inverse_diagonal[k] = inverse;
-        top->projection[k] = solved;
-        side -= solved * column;
-        EACH_MODE(later) if (later > k) block[later] -= column[later] * column;
+        ((float *)&top->inverse_diagonal)[k] = inverse;
+        ((float *)&top->projection)[k] = solved;
+        EMG_ADD_SCALED(side, column, -solved);
+        EMG_EACH_MODE(later) {
+            if (later > k)
+                EMG_ADD_SCALED(block[later], column, -EMG_MODE(column, later));
+        }
         determinant *= root;
-        explained += solved * solved;
+        explained += (solved - means[k]) * (solved + means[k]);
     }
     return emg_logf(determinant) - 0.5f * explained;
 }
@@ -98,14 +125,41 @@ INLINED float factor(emg_stretch *stretch, emg_member member) {
 INLINED void render(const emg_offline_unit *unit, int phase, const float *weights, float sign,
                     float *samples) {
     for (int t = unit->first / MODES * MODES; t < unit->end; t += MODES) {
-        emg_lanes sum = {0};
-        EACH_MODE(k) sum += weights[k] * *(const emg_lanes *)&unit->modes[phase][k][t];
-        *(emg_lanes *)(samples + t) += sign * sum;
+        emg_modes sum = zero;
+        EMG_EACH_MODE(k) {
+            EMG_ADD_SCALED(sum, *(const emg_modes *)&unit->modes[phase][k][t], weights[k]);
+        }
+        EMG_ADD_SCALED(*(emg_modes *)(samples + t), sum, sign);
     }
 }
 
+/* Makes `width` vectors of outputs together, since each sum must wait for its last term. */
+INLINED void filter_some(const float *in, const float *taps, int tap_count, float *out, int width) {
+    emg_modes sums[MODES];
+    EMG_EACH_MODE(j) sums[j] = zero;
+    for (int k = 0; k < tap_count; k++)
+        EMG_EACH_MODE(j) {
+            if (j < width)
+                EMG_ADD_SCALED(sums[j], *(const emg_modes *)(in + k + MODES * j), taps[k]);
+        }
+    EMG_EACH_MODE(j) {
+        if (j < width)
+            ((emg_modes *)out)[j] = sums[j];
+    }
+}
+
+INLINED void filter(const float *in, const float *taps, int tap_count, float *out, int count) {
+    int done = 0;
+    for (; done + 8 * MODES <= count; done += 8 * MODES)
+        filter_some(in + done, taps, tap_count, out + done, 8);
+    for (; done + 4 * MODES <= count; done += 4 * MODES)
+        filter_some(in + done, taps, tap_count, out + done, 4);
+    for (; done < count; done += 2 * MODES)
+        filter_some(in + done, taps, tap_count, out + done, 2);
+}
+
 #ifdef EMG_HAS_AVX2
-#define WIDE __attribute__((target("avx2,fma")))
+#define WIDE EMG_RELOADING __attribute__((target("avx2,fma")))
 #else
 #define WIDE
 #endif
@@ -119,6 +173,11 @@ WIDE static void render_wide(const emg_offline_unit *unit, int phase, const floa
     render(unit, phase, weights, sign, samples);
 }
 
+WIDE static void filter_wide(const float *in, const float *taps, int tap_count, float *out,
+                             int count) {
+    filter(in, taps, tap_count, out, count);
+}
+
 float emg_stretch_factor(emg_stretch *stretch, emg_member member) {
     return stretch->problem->vector ? factor_wide(stretch, member) : factor(stretch, member);
 }
@@ -130,4 +189,12 @@ void emg_offline_render(const emg_offline_problem *problem, emg_member member, c
         render_wide(unit, member.position % EMG_OFFLINE_PHASES, weights, sign, samples);
     else
         render(unit, member.position % EMG_OFFLINE_PHASES, weights, sign, samples);
+}
+
+void emg_offline_filter(const emg_offline_problem *problem, const float *in, const float *taps,
+                        int tap_count, float *out, int count) {
+    if (problem->vector)
+        filter_wide(in, taps, tap_count, out, count);
+    else
+        filter(in, taps, tap_count, out, count);
 }

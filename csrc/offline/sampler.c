@@ -4,7 +4,6 @@
 #include "stretch.h"
 
 #define LONGEST_NUDGE 3
-#define SAME_DISCHARGE (5 * EMG_OFFLINE_PHASES)
 
 /* Turns the options' costs into probabilities. */
 static void normalise(const emg_option *options, int count, double *probabilities) {
@@ -28,13 +27,14 @@ static bool offers(const emg_option *options, int count, emg_member member) {
 static void redraw(emg_stretch *stretch, emg_layout *layout) {
     const int slot = emg_random_below(stretch, layout->count + 1);
     emg_layout rest = emg_layout_without(layout, slot);
-    emg_option options[EMG_MAX_OPTIONS + 1];
-    const double rest_cost = emg_stretch_set(stretch, &rest);
-    const int count = emg_stretch_options(stretch, options);
+    emg_choices choices;
+    emg_stretch_choices(stretch, &rest, EMG_NOWHERE, false, &choices);
+    emg_option *options = choices.options;
+    const int count = choices.count;
     if (slot < layout->count && !offers(options, count, layout->members[slot]))
         return; /* there would be no way back */
     /* A layout with one member fewer picks this slot more often, by this ratio. */
-    options[count].cost = rest_cost - log((rest.count + 2.0) / (rest.count + 1.0));
+    options[count].cost = choices.cost - log((rest.count + 2.0) / (rest.count + 1.0));
     double probabilities[EMG_MAX_OPTIONS + 1], left = emg_uniform(stretch);
     normalise(options, count + 1, probabilities);
     for (int i = 0; i < count && left > 0.0; i++)
@@ -106,22 +106,4 @@ void emg_sampler_run(emg_stretch *stretch, emg_layout *layout, int moves) {
         else
             swap_units(stretch, layout);
     }
-}
-
-float emg_sampler_confidence(emg_stretch *stretch, const emg_layout *layout, int index) {
-    const emg_member member = layout->members[index];
-    const emg_layout rest = emg_layout_without(layout, index);
-    emg_option options[EMG_MAX_OPTIONS + 2];
-    const double rest_cost = emg_stretch_set(stretch, &rest);
-    int count = emg_stretch_options(stretch, options);
-    if (!offers(options, count, member))
-        options[count++] = (emg_option){member, emg_stretch_try(stretch, member)};
-    options[count].cost = rest_cost;
-    double probabilities[EMG_MAX_OPTIONS + 2], total = 0.0;
-    normalise(options, count + 1, probabilities);
-    for (int i = 0; i < count; i++)
-        if (emg_train_of(stretch, options[i].member) == emg_train_of(stretch, member) &&
-            abs(options[i].member.position - member.position) <= SAME_DISCHARGE)
-            total += probabilities[i];
-    return (float)total;
 }

@@ -1,23 +1,44 @@
 #include "stretch.h"
 
 #include <math.h>
+#include <string.h>
 
+#include "../base/lanes.h"
 #include "../base/maths.h"
 
-/* Linear between the knots, and beyond the last. */
-static float look_up(const emg_offline_unit *unit, const float *costs, int interval) {
-    const float at = (float)emg_max(interval - unit->refractory, 0) / unit->knot_step;
+void emg_stretch_load(emg_stretch *stretch, int first, int end) {
+    stretch->first = first;
+    stretch->end = end;
+    stretch->origin = first / EMG_OFFLINE_PHASES;
+    stretch->span = (end - 1) / EMG_OFFLINE_PHASES - stretch->origin + EMG_MAX_TEMPLATE_LENGTH;
+    stretch->depth = 0;
+    stretch->visit++;
+    const size_t bytes = (size_t)stretch->span * sizeof(float);
+    memcpy(stretch->signal, stretch->problem->residual + stretch->origin, bytes);
+    memcpy(stretch->precision, stretch->problem->precision + stretch->origin, bytes);
+    memset(stretch->signal + stretch->span, 0, EMG_PADDING * sizeof(float));
+    memset(stretch->precision + stretch->span, 0, EMG_PADDING * sizeof(float));
+}
+
+/* Linear between the knots and beyond the last, and level before the first. */
+static float look_up(const float *costs, float log_interval) {
+    const float at =
+        emg_maxf(EMG_OFFLINE_KNOTS_PER_NAT * log_interval + EMG_OFFLINE_KNOTS / 2, 0.0f);
     const int knot = (int)emg_minf(at, EMG_OFFLINE_KNOTS - 2);
     return costs[knot] + (at - (float)knot) * (costs[knot + 1] - costs[knot]);
 }
 
-/* The cost of a unit's being silent between two discharges, or up to an end of the signal. */
-static float gap_cost(const emg_stretch *stretch, const emg_offline_unit *unit, int from, int to) {
-    if (from != EMG_NOWHERE && to != EMG_NOWHERE)
-        return look_up(unit, unit->interval_cost, to - from);
-    const int end = to == EMG_NOWHERE ? stretch->problem->length * EMG_OFFLINE_PHASES : to;
-    const float silence = look_up(unit, unit->silence_cost, end - emg_max(from, 0));
-    return to == EMG_NOWHERE ? silence : silence + unit->first_cost;
+float emg_gap_cost(const emg_offline_problem *problem, const emg_offline_unit *unit, int from,
+                   int to) {
+    const int first = emg_max(from, 0);
+    const int last = to == EMG_NOWHERE ? problem->length * EMG_OFFLINE_PHASES - 1 : to;
+    const float log_usual = unit->log_usual[emg_epoch_of(problem, (first + last) / 2)];
+    const float log_interval = emg_logf((float)emg_max(last - first, 1)) - log_usual;
+    if (from == EMG_NOWHERE || to == EMG_NOWHERE)
+        return look_up(unit->silence_cost, log_interval) +
+               (to == EMG_NOWHERE ? 0.0f : unit->first_cost);
+    const float cost = look_up(unit->interval_cost, log_interval) + log_usual;
+    return to - from < unit->doublet ? emg_minf(cost, unit->doublet_cost) : cost;
 }
 
 float emg_stretch_interval_cost(const emg_stretch *stretch, emg_member member) {
@@ -35,8 +56,9 @@ float emg_stretch_interval_cost(const emg_stretch *stretch, emg_member member) {
     if ((before != EMG_NOWHERE && member.position - before < unit->refractory) ||
         (after != EMG_NOWHERE && after - member.position < unit->refractory))
         return INFINITY;
-    return unit->form_cost + gap_cost(stretch, unit, before, member.position) +
-           gap_cost(stretch, unit, member.position, after) - gap_cost(stretch, unit, before, after);
+    return unit->form_cost + emg_gap_cost(stretch->problem, unit, before, member.position) +
+           emg_gap_cost(stretch->problem, unit, member.position, after) -
+           emg_gap_cost(stretch->problem, unit, before, after);
 }
 
 static double current_cost(const emg_stretch *stretch) {
@@ -59,16 +81,16 @@ double emg_stretch_set(emg_stretch *stretch, const emg_layout *layout) {
     return current_cost(stretch);
 }
 
-static void add_normal_noise(emg_stretch *stretch, emg_lanes *values) {
+static void add_normal_noise(emg_stretch *stretch, emg_modes *values) {
     for (int k = 0; k < EMG_OFFLINE_MODES; k += 2) {
         const float radius = sqrtf(-2.0f * logf((float)emg_uniform(stretch)));
         const float turn = 2.0f * (float)emg_uniform(stretch);
-        (*values)[k] += radius * emg_sinpi(turn);
-        (*values)[k + 1] += radius * emg_sinpi(turn + 0.5f);
+        EMG_MODE(*values, k) += radius * emg_sinpi(turn);
+        EMG_MODE(*values, k + 1) += radius * emg_sinpi(turn + 0.5f);
     }
 }
 
-void emg_stretch_weights(emg_stretch *stretch, int from, int to, bool draw, emg_lanes *weights) {
+void emg_stretch_weights(emg_stretch *stretch, int from, int to, bool draw, emg_modes *weights) {
     for (int i = from; i < to; i++) {
         weights[i - from] = stretch->levels[i].projection;
         if (draw)
@@ -80,14 +102,13 @@ void emg_stretch_weights(emg_stretch *stretch, int from, int to, bool draw, emg_
         for (int k = EMG_OFFLINE_MODES - 1; k >= 0; k--) {
             float value = own[k];
             for (int later = k + 1; later < EMG_OFFLINE_MODES; later++)
-                value -= level->columns[k][later] * own[later];
-            own[k] = value * level->inverse_diagonal[k];
+                value -= EMG_MODE(level->columns[k], later) * own[later];
+            own[k] = value * EMG_MODE(level->inverse_diagonal, k);
         }
         for (int j = emg_max(from, level->first_coupled); j < i; j++)
-            for (int k = 0; k < EMG_OFFLINE_MODES; k++) {
-                const emg_lanes p = level->coupling[EMG_OFFLINE_MODES * j + k] * weights[i - from];
-                weights[j - from][k] -=
-                    ((p[0] + p[4]) + (p[1] + p[5])) + ((p[2] + p[6]) + (p[3] + p[7]));
-            }
+            for (int k = 0; k < EMG_OFFLINE_MODES; k++)
+                ((float *)&weights[j - from])[k] -=
+                    emg_dot((const float *)&level->coupling[EMG_OFFLINE_MODES * j + k], own,
+                            EMG_OFFLINE_MODES);
     }
 }

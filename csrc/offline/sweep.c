@@ -5,6 +5,21 @@
 #include "../base/maths.h"
 #include "stretch.h"
 
+static const emg_care thorough = {.margin = 12.0f,
+                                  .optimism = 1.4f,
+                                  .peaks = EMG_MAX_PEAKS,
+                                  .reach = 32,
+                                  .patience = 3,
+                                  .guesses = 4,
+                                  .far_behind = 1e30f};
+static const emg_care quick = {.margin = 3.0f,
+                               .optimism = 1.15f,
+                               .off_time = 0.9f,
+                               .peaks = 5,
+                               .reach = 16,
+                               .patience = 1,
+                               .far_behind = 30.0f};
+
 /* The potentials, split around the stretch: [0, head) lie before it and [tail, capacity) after.
  * Each links to its train's next position away from the split, so every step takes constant time.
  */
@@ -46,14 +61,6 @@ static void split_at(split_list *list, int position) {
         push_before(list, pop_after(list));
 }
 
-static emg_member render(const emg_offline_problem *problem, const emg_offline_potential *potential,
-                         float sign) {
-    const emg_member member = {potential->position, potential->unit};
-    emg_offline_render(problem, member, potential->weights, sign,
-                       problem->residual + member.position / EMG_OFFLINE_PHASES);
-    return member;
-}
-
 /* Moves the range's potentials from the list to the layout, and back into the signal. */
 static emg_layout open_stretch(emg_stretch *stretch, split_list *list, emg_offline_range range) {
     const emg_offline_problem *problem = stretch->problem;
@@ -65,21 +72,11 @@ static emg_layout open_stretch(emg_stretch *stretch, split_list *list, emg_offli
             break;
         }
         const emg_offline_potential potential = pop_after(list);
-        layout.members[layout.count++] = render(problem, &potential, 1.0f);
+        emg_render_potential(problem, &potential, 1.0f);
+        layout.members[layout.count++] = emg_member_of(&potential);
     }
-    stretch->first = range.first;
-    stretch->end = range.end;
-    stretch->origin = range.first / EMG_OFFLINE_PHASES;
-    stretch->span =
-        (range.end - 1) / EMG_OFFLINE_PHASES - stretch->origin + EMG_MAX_TEMPLATE_LENGTH;
+    emg_stretch_load(stretch, range.first, range.end);
     stretch->room = emg_min(EMG_OFFLINE_MAX_MEMBERS, list->tail - list->head);
-    stretch->depth = 0;
-    stretch->has_energies = false;
-    const size_t bytes = (size_t)stretch->span * sizeof(float);
-    memset(stretch->signal, 0, sizeof stretch->signal);
-    memset(stretch->precision, 0, sizeof stretch->precision);
-    memcpy(stretch->signal, problem->residual + stretch->origin, bytes);
-    memcpy(stretch->precision, problem->precision + stretch->origin, bytes);
     return layout;
 }
 
@@ -96,12 +93,15 @@ static void sort_by_position(emg_layout *layout) {
 static void visit(emg_stretch *stretch, split_list *list, emg_offline_task task,
                   emg_offline_range range) {
     emg_layout layout = open_stretch(stretch, list, range);
-    if (task == EMG_OFFLINE_SEARCH)
+    const bool searches = task != EMG_OFFLINE_FIT && task != EMG_OFFLINE_SAMPLE;
+    if (task == EMG_OFFLINE_DESCEND)
+        emg_tabu_descend(stretch, &layout);
+    if (task == EMG_OFFLINE_SEARCH || task == EMG_OFFLINE_MEND)
         emg_tabu_search(stretch, &layout, range.effort);
     if (task == EMG_OFFLINE_SAMPLE)
         emg_sampler_run(stretch, &layout, range.effort);
     sort_by_position(&layout);
-    emg_lanes weights[EMG_OFFLINE_MAX_MEMBERS];
+    emg_modes weights[EMG_OFFLINE_MAX_MEMBERS];
     emg_stretch_set(stretch, &layout);
     emg_stretch_weights(stretch, 0, layout.count, task == EMG_OFFLINE_SAMPLE, weights);
     emg_offline_potential fitted[EMG_OFFLINE_MAX_MEMBERS];
@@ -109,11 +109,13 @@ static void visit(emg_stretch *stretch, split_list *list, emg_offline_task task,
         fitted[i] = (emg_offline_potential){.position = layout.members[i].position,
                                             .unit = layout.members[i].unit};
         memcpy(fitted[i].weights, &weights[i], sizeof fitted[i].weights);
-        if (task == EMG_OFFLINE_JUDGE)
-            fitted[i].confidence = emg_sampler_confidence(stretch, &layout, i);
+        if (searches)
+            fitted[i].confidence = emg_stretch_confidence(stretch, &layout, i);
     }
+    if (task == EMG_OFFLINE_DESCEND)
+        emg_stretch_doubts(stretch, &layout, fitted);
     for (int i = 0; i < layout.count; i++) {
-        render(stretch->problem, &fitted[i], -1.0f);
+        emg_render_potential(stretch->problem, &fitted[i], -1.0f);
         push_before(list, fitted[i]);
     }
 }
@@ -125,19 +127,16 @@ static bool within(int first, int end, int limit) {
     return 0 <= first && first < end && end <= limit;
 }
 
-static int position_limit(const emg_offline_problem *problem) {
-    return (problem->length - EMG_MAX_TEMPLATE_LENGTH + 1) * EMG_OFFLINE_PHASES;
-}
-
 static bool is_valid(const emg_offline_problem *problem, const emg_offline_potential *potentials,
                      int count) {
-    if (!within(0, problem->unit_count, EMG_MAX_UNITS) || !within(0, problem->length, MOST_SAMPLES))
+    if (!within(0, problem->unit_count, EMG_OFFLINE_MAX_UNITS) ||
+        !within(0, problem->length, MOST_SAMPLES))
         return false;
     for (int u = 0; u < problem->unit_count; u++) {
         const emg_offline_unit *unit = &problem->units[u];
         if (!within(unit->first, unit->end, EMG_MAX_TEMPLATE_LENGTH) ||
             !within(unit->core_first, unit->core_end, EMG_MAX_TEMPLATE_LENGTH) ||
-            !within(unit->train, problem->unit_count, EMG_MAX_UNITS) || !(unit->knot_step > 0.0f) ||
+            !within(unit->train, problem->unit_count, EMG_OFFLINE_MAX_UNITS) ||
             !within(0, unit->refractory, MOST_SAMPLES))
             return false;
         for (int other = 0; other < problem->unit_count; other++)
@@ -146,7 +145,7 @@ static bool is_valid(const emg_offline_problem *problem, const emg_offline_poten
     }
     for (int i = 0; i < count; i++)
         if (potentials[i].position < (i ? potentials[i - 1].position : 0) ||
-            potentials[i].position >= position_limit(problem) || potentials[i].unit < 0 ||
+            potentials[i].position >= emg_position_limit(problem) || potentials[i].unit < 0 ||
             potentials[i].unit >= problem->unit_count)
             return false;
     return count >= 0;
@@ -164,18 +163,18 @@ int emg_offline_subtract(const emg_offline_problem *problem,
         return EMG_OFFLINE_BAD_ARGUMENT;
     const emg_offline_problem usable = for_this_processor(problem);
     for (int i = 0; i < count; i++)
-        render(&usable, &potentials[i], -1.0f);
+        emg_render_potential(&usable, &potentials[i], -1.0f);
     return 0;
 }
 
 int emg_offline_sweep(const emg_offline_problem *problem, emg_offline_task task,
                       const emg_offline_range *ranges, int range_count,
                       emg_offline_potential *potentials, int count, int capacity, uint64_t seed) {
-    if (count > capacity || (unsigned)task > EMG_OFFLINE_JUDGE ||
+    if (count > capacity || (unsigned)task > EMG_OFFLINE_MEND ||
         !is_valid(problem, potentials, count))
         return EMG_OFFLINE_BAD_ARGUMENT;
     for (int i = 0; i < range_count; i++)
-        if (!within(ranges[i].first, ranges[i].end, position_limit(problem)) ||
+        if (!within(ranges[i].first, ranges[i].end, emg_position_limit(problem)) ||
             ranges[i].end - ranges[i].first > EMG_OFFLINE_MAX_WIDTH * EMG_OFFLINE_PHASES ||
             (uint32_t)ranges[i].effort > MOST_EFFORT)
             return EMG_OFFLINE_BAD_ARGUMENT;
@@ -185,7 +184,8 @@ int emg_offline_sweep(const emg_offline_problem *problem, emg_offline_task task,
     const emg_offline_problem usable = for_this_processor(problem);
     stretch->problem = &usable;
     stretch->random = seed;
-    for (int u = 0; u < EMG_MAX_UNITS; u++)
+    stretch->care = task >= EMG_OFFLINE_DESCEND ? &quick : &thorough;
+    for (int u = 0; u < EMG_OFFLINE_MAX_UNITS; u++)
         stretch->before[u] = stretch->after[u] = EMG_NOWHERE;
     split_list list = {potentials,    0, capacity, capacity, stretch->before, stretch->after,
                        problem->units};
@@ -196,4 +196,30 @@ int emg_offline_sweep(const emg_offline_problem *problem, emg_offline_task task,
     split_at(&list, INT32_MAX);
     free(stretch);
     return list.head;
+}
+
+int emg_offline_trade(const emg_offline_problem *problem, const int32_t *pairs, int pair_count,
+                      emg_offline_potential *potentials, int count) {
+    if (!is_valid(problem, potentials, count))
+        return EMG_OFFLINE_BAD_ARGUMENT;
+    for (int i = 0; i < pair_count; i++)
+        if (!within(pairs[2 * i], pairs[2 * i + 1], problem->unit_count - 1))
+            return EMG_OFFLINE_BAD_ARGUMENT;
+    emg_stretch *stretch = calloc(1, sizeof *stretch);
+    if (!stretch)
+        return EMG_OFFLINE_NO_MEMORY;
+    const emg_offline_problem usable = for_this_processor(problem);
+    stretch->problem = &usable;
+    int status = 0;
+    for (int i = 0; i < pair_count && !status; i++) {
+        status = emg_trade(stretch, pairs + 2 * i, potentials, count);
+        for (int j = 1; j < count; j++)
+            for (int k = j; k && potentials[k - 1].position > potentials[k].position; k--) {
+                const emg_offline_potential later = potentials[k - 1];
+                potentials[k - 1] = potentials[k];
+                potentials[k] = later;
+            }
+    }
+    free(stretch);
+    return status;
 }

@@ -5,7 +5,6 @@
 #include "stretch.h"
 
 #define TENURE 4
-#define PATIENCE 3
 #define MAX_STEPS 40
 /* Smaller gains, in nats, may be rounding. */
 #define LEAST_GAIN 0.02
@@ -13,11 +12,11 @@
 #define HOPELESS 25.0
 /* A restart clears discharges up to this many positions from a chosen one. */
 #define RESTART_REACH (30 * EMG_OFFLINE_PHASES)
+#define CLEARED_SHARE 0.9
 #define REMEMBERED 32
 /* A blind guess lies up to this many positions from a discharge. */
 #define GUESS_REACH (6 * EMG_OFFLINE_PHASES)
 #define GUESSES 6
-#define GUESSED_STARTS 4
 /* Nudging cannot make up for more than this, in nats. */
 #define BAD_GUESS 60.0
 #define MAX_NUDGES 6
@@ -67,13 +66,13 @@ static move best_move(emg_stretch *stretch, const solution *current, const tabu_
         const emg_layout rest = emg_layout_without(&current->layout, slot);
         const bool removes = slot < current->layout.count;
         const emg_member removed = removes ? current->layout.members[slot] : nobody;
-        emg_option options[EMG_MAX_OPTIONS + 1];
-        const double rest_cost = emg_stretch_set(stretch, &rest);
-        int count = emg_stretch_options(stretch, options);
+        emg_choices choices;
+        emg_stretch_choices(stretch, &rest, removes ? removed.position : EMG_NOWHERE, false,
+                            &choices);
         if (removes)
-            options[count++] = (emg_option){nobody, rest_cost};
-        for (int i = 0; i < count; i++) {
-            const emg_option option = options[i];
+            choices.options[choices.count++] = (emg_option){nobody, choices.cost};
+        for (int i = 0; i < choices.count; i++) {
+            const emg_option option = choices.options[i];
             double limit = INFINITY;
             if (emg_alike(option.member, removed))
                 limit = current->cost - LEAST_GAIN; /* or a walk would only ever fidget */
@@ -119,15 +118,15 @@ static solution rebuild(emg_stretch *stretch, const emg_layout *layout) {
     for (int i = 0; i < layout->count; i++) {
         const emg_member member = layout->members[i];
         const bool near = abs(member.position - centre.position) <= RESTART_REACH;
-        if (!emg_same_member(member, centre) && emg_uniform(stretch) > (near ? 0.8 : 0.15))
+        if (!emg_same_member(member, centre) && (!near || emg_uniform(stretch) > CLEARED_SHARE))
             built.layout.members[built.layout.count++] = member;
     }
     for (bool first = true;; first = false) {
-        emg_option options[EMG_MAX_OPTIONS];
-        built.cost = emg_stretch_set(stretch, &built.layout);
-        stretch->thorough = first;
-        const int count = emg_stretch_options(stretch, options);
-        stretch->thorough = false;
+        emg_choices choices;
+        emg_stretch_choices(stretch, &built.layout, centre.position, first, &choices);
+        const emg_option *options = choices.options;
+        const int count = choices.count;
+        built.cost = choices.cost;
         int choice = first && count ? emg_random_below(stretch, count) : 0;
         for (int i = 1; i < count && !first; i++)
             if (options[i].cost < options[choice].cost)
@@ -198,8 +197,18 @@ static bool same_discharges(const emg_layout *a, const emg_layout *b) {
     return true;
 }
 
+static solution costed(emg_stretch *stretch, const emg_layout *layout) {
+    emg_choices choices;
+    emg_stretch_choices(stretch, layout, EMG_NOWHERE, false, &choices);
+    return (solution){*layout, choices.cost};
+}
+
+void emg_tabu_descend(emg_stretch *stretch, emg_layout *layout) {
+    *layout = walk(stretch, costed(stretch, layout), 1).layout;
+}
+
 void emg_tabu_search(emg_stretch *stretch, emg_layout *layout, int effort) {
-    solution best = walk(stretch, (solution){*layout, emg_stretch_set(stretch, layout)}, PATIENCE);
+    solution best = walk(stretch, costed(stretch, layout), stretch->care->patience);
     emg_layout tried[REMEMBERED];
     int tried_count = 0;
     for (int restart = 0; restart < effort * best.layout.count; restart++) {
@@ -207,7 +216,7 @@ void emg_tabu_search(emg_stretch *stretch, emg_layout *layout, int effort) {
         bool known = same_discharges(&start.layout, &best.layout);
         for (int i = 0; i < emg_min(tried_count, REMEMBERED) && !known; i++)
             known = same_discharges(&start.layout, &tried[i]);
-        if (known && start.cost >= best.cost - LEAST_GAIN)
+        if (start.cost >= best.cost + (known ? -LEAST_GAIN : stretch->care->far_behind))
             continue;
         tried[tried_count++ % REMEMBERED] = start.layout;
         const solution found = walk(stretch, start, 1);
@@ -215,7 +224,7 @@ void emg_tabu_search(emg_stretch *stretch, emg_layout *layout, int effort) {
             best = found;
     }
     best = nudge(stretch, best);
-    for (int tries = 0; tries < GUESSED_STARTS * effort && best.layout.count; tries++) {
+    for (int tries = 0; tries < stretch->care->guesses * effort && best.layout.count; tries++) {
         solution start = guess(stretch, &best.layout);
         if (!(start.cost < best.cost + BAD_GUESS))
             continue;

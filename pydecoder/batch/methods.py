@@ -9,10 +9,9 @@ import numpy as np
 from pydecoder.batch.decoding import Decoding
 from pydecoder.batch.groups import Group, frame_blocks, numbers_of
 from pydecoder.control.effort import EffortTrace
-from pydecoder.decoder import Decoder, renumbered
+from pydecoder.decoder import Decoder, Notice, renumbered
 from pydecoder.discharges import Discharges
-from pydecoder.files import require_short_pauses
-from pydecoder.methods import OfflineResult, decode_mcmc, decode_tabu
+from pydecoder.methods import OfflineResult, decode_mcmc, decode_refine, decode_tabu
 
 if TYPE_CHECKING:
     from pydecoder.batch.options import Options
@@ -53,6 +52,28 @@ def _live(group: Group, decoding: Decoding, options: "Options", advance: Advance
     decoding.summary.finish(decoder.status.unexplained)
 
 
+def _refined(group: Group, decoding: Decoding, options: "Options", advance: Advance) -> None:
+    [recording] = group
+
+    def keep(discharges: Discharges, notices: list[Notice]) -> None:
+        decoding.found.add(discharges)
+        decoding.take_notices(notices)
+
+    result = decode_refine(
+        recording,
+        recording.rate_hz,
+        decoding.model,
+        scale=decoding.scale,
+        channel=recording.channel,
+        seed=options.seed,
+        progress=advance,
+        keep=keep,
+    )
+    decoding.model = result.model
+    decoding.summary.note_offline_units(result)
+    decoding.summary.finish(result.unexplained)
+
+
 def _offline(
     search: Callable[..., OfflineResult],
     group: Group,
@@ -60,8 +81,7 @@ def _offline(
     options: "Options",
     advance: Advance,
 ) -> None:
-    [recording] = group
-    require_short_pauses(recording, "the offline methods")
+    recording = group[0]
     result = search(
         recording,
         recording.rate_hz,
@@ -78,8 +98,9 @@ def _offline(
 
 
 METHODS: dict[str, Method] = {
+    "refine": _refined,
     "hmm": _live,
     "tabu": partial(_offline, decode_tabu),
     "mcmc": partial(_offline, decode_mcmc),
 }
-DEFAULT_METHOD = "hmm"
+DEFAULT_METHOD = "refine"

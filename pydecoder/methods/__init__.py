@@ -1,4 +1,4 @@
-"""The offline reference decoders: slower than the live one, and free to look both ways in time."""
+"""The offline decoders: slower than the live one, and free to look both ways in time."""
 
 from collections.abc import Callable
 
@@ -8,12 +8,12 @@ from pydecoder.discharges import Discharges
 from pydecoder.methods import mcmc, tabu
 from pydecoder.methods.blocks import Source
 from pydecoder.methods.overlaps import resolve as resolve
-from pydecoder.methods.procedure import decode
+from pydecoder.methods.procedure import Keep, decode
 from pydecoder.methods.result import OfflineResult
 from pydecoder.methods.statistics import UnitStatistics
 from pydecoder.model import Model
 
-__all__ = ["OfflineResult", "UnitStatistics", "decode_mcmc", "decode_tabu"]
+__all__ = ["OfflineResult", "UnitStatistics", "decode_mcmc", "decode_refine", "decode_tabu"]
 
 
 def decode_tabu(
@@ -54,3 +54,22 @@ def decode_mcmc(
     credible intervals and a check of convergence.
     """
     return decode(mcmc.decompose, signal, rate, model, scale, channel, seed, start, progress)
+
+
+def decode_refine(
+    signal: ArrayLike | Source,
+    rate: float,
+    model: Model | None = None,
+    *,
+    scale: float = 1.0,
+    channel: int = 0,
+    seed: int = 0,
+    start: Discharges | None = None,
+    progress: Callable[[float], None] | None = None,
+    keep: Keep | None = None,
+) -> OfflineResult:
+    """The same as `decode_tabu`, but it searches at length only where the first pass is in doubt.
+
+    If `keep` is given, it takes the discharges and notices block by block, and the result has none.
+    """
+    return decode(tabu.refine, signal, rate, model, scale, channel, seed, start, progress, keep)

@@ -18,11 +18,13 @@ _Result = TypeVar("_Result")
 @dataclass(frozen=True)
 class Job:
     """Only the calling thread draws from `random` and reports progress, and the work is cut up
-    without regard to the workers, so their number cannot change a result."""
+    without regard to the workers, so their number cannot change a result. Without `fresh_ids`,
+    the units stay those that were given."""
 
     workers: Executor
     random: np.random.Generator
     progress: Callable[[float], None]
+    fresh_ids: Iterator[int] | None = None
 
     def part(self, start: float, stop: float) -> "Job":
         """The job whose progress from 0 to 1 is this one's from `start` to `stop`."""
@@ -38,11 +40,13 @@ class Job:
 @dataclass(frozen=True, eq=False)
 class Outcome:
     """`discharges` cover the whole block, and have an index into `states` in place of an id.
-    `tallies`, by id, cover only the block's own time."""
+    `tallies`, by id, cover only the block's own time. `merges` pair each id that was given up with
+    its survivor."""
 
     discharges: Discharges
     states: list[TemplateState]
     tallies: dict[int, Tally]
+    merges: list[tuple[int, int]]
 
 
 def next_seed(random: np.random.Generator) -> int:

@@ -10,8 +10,7 @@ from pydecoder.methods.detector import detect
 from pydecoder.methods.fit import Fit
 from pydecoder.methods.job import Job, Outcome, next_seed
 from pydecoder.methods.native import Task, Vector
-from pydecoder.methods.segments import for_search
-from pydecoder.methods.shapes import Shape
+from pydecoder.methods.segments import for_search, paired
 from pydecoder.methods.states import TemplateState
 from pydecoder.methods.statistics import Tally
 
@@ -32,7 +31,7 @@ class _Chain:
         self.states: list[list[TemplateState]] = []
         self._centres = [state.law for state in origin.states]
         # The number of moves may not depend on the chain's own state, so the origin sets it.
-        self._tilings = [ranges.copy() for ranges in origin.tilings]
+        self._tilings = [paired(ranges) for ranges in origin.tilings]
         for ranges in self._tilings:
             bounds = np.searchsorted(origin.potentials["position"], ranges[:, :2])
             ranges[:, 2] = 1 + bounds[:, 1] - bounds[:, 0]
@@ -40,7 +39,7 @@ class _Chain:
     def mend(self) -> None:
         """Fill the holes of the scattered start, each chain in its own way."""
         for ranges in self.fit.tilings:
-            self.fit.sweep(Task.SEARCH, for_search(ranges, 1), next_seed(self.random))
+            self.fit.sweep(Task.SEARCH, for_search(paired(ranges), 1), next_seed(self.random))
 
     def burn_in(self) -> None:
         self._round(keep=False)
@@ -72,7 +71,7 @@ def decompose(fit: Fit, job: Job) -> Outcome:
     for head in np.unique(fit.trains):
         state = fit.states[head]
         draws = [[d[fit.trains[d["unit"]] == head] for d in chain.draws] for chain in chains]
-        train, disputed = detect(draws, state.law.refractory)
+        train, disputed = detect(draws, state.law.shortest)
         trains.append(train)
         if state.lag_s is None:
             sums: Vector = np.array([[row[state.id].sums for row in c.tallies] for c in chains])
@@ -82,7 +81,7 @@ def decompose(fit: Fit, job: Job) -> Outcome:
         _mean_state([drawn[index] for chain in chains for drawn in chain.states], optimum)
         for index, optimum in enumerate(fit.states)
     ]
-    return Outcome(np.concatenate(trains), states, tallies)
+    return Outcome(np.concatenate(trains), states, tallies, fit.merges)
 
 
 def _mean_state(states: list[TemplateState], optimum: TemplateState) -> TemplateState:
@@ -94,5 +93,5 @@ def _mean_state(states: list[TemplateState], optimum: TemplateState) -> Template
         sd=float(np.mean([state.law.sd for state in states])),
         shares=np.mean([state.law.shares for state in states], axis=0),
     )
-    shape = Shape.of(template, amplitude_sd, optimum.shape.covariance)
+    shape = optimum.shape.having(template, amplitude_sd)
     return replace(optimum, shape=shape, law=law)

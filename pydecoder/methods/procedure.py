@@ -1,17 +1,20 @@
-"""What both methods do around their search: check, calibrate, go block by block, and sum up."""
+"""What the offline methods do around their search: check, calibrate, go by blocks, and sum up."""
 
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pydecoder.calibration import calibrate, choose_stretch
-from pydecoder.decoder import Decoder
+from pydecoder.decoder import Decoder, Notice
 from pydecoder.discharges import DISCHARGE, Discharges, make_discharges
 from pydecoder.errors import InputError
-from pydecoder.methods.blocks import Source, as_source, read_blocks
+from pydecoder.methods import first_pass
+from pydecoder.methods.blocks import Source, as_source
 from pydecoder.methods.fit import Fit
 from pydecoder.methods.job import Job, Outcome
 from pydecoder.methods.ledger import Ledger
@@ -19,6 +22,7 @@ from pydecoder.methods.result import OfflineResult
 from pydecoder.model import Model, check_rate
 
 Method = Callable[[Fit, Job], Outcome]
+Keep = Callable[[Discharges, list[Notice]], None]
 
 _CALIBRATION_SHARE = 0.2
 _READ_SAMPLES = 1 << 16
@@ -34,13 +38,17 @@ def decode(
     seed: int,
     start: Discharges | None,
     progress: Callable[[float], None] | None,
+    keep: Keep | None = None,
 ) -> OfflineResult:
+    """With `keep`, each block's discharges and notices go there, and not into the result."""
     check_rate(rate)
     source = as_source(signal)
     if not source.length:
         raise InputError("the signal has no samples")
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"the seed must be a whole number from 0 up, not {seed!r}")
+    if model is not None and model.contacts:
+        raise InputError("the offline methods take one channel; a joint model needs --method hmm")
     if start is not None:
         _check_start(start, model)
     workers = ThreadPoolExecutor(_available_cores(), "pydecoder-offline")
@@ -50,19 +58,24 @@ def decode(
             # A model learnt here is in the signal's own units, whatever the scale.
             model, scale = _calibrated(source, rate, job.part(0, _CALIBRATION_SHARE)), 1.0
             job = job.part(_CALIBRATION_SHARE, 1)
-        decoder = Decoder(model, rate=rate, scale=scale, admit_units=start is None)
-        ledger, done = Ledger(model), 0.0
-        for reading in read_blocks(source, decoder, scale):
-            outcome = Outcome(make_discharges([], []), [], {})
+        new_decoder = partial(Decoder, model, rate=rate, scale=scale, admit_units=start is None)
+        ledger, found, done = Ledger(model), [make_discharges([], [])], 0.0
+        for reading in first_pass.read(source, new_decoder, scale, look_ahead=start is None):
+            outcome = Outcome(found[0], [], {}, [])
             if states := ledger.open(reading):
                 first = ledger.merged(reading.discharges if start is None else start)
-                outcome = method(Fit(reading.block, states, first), job.part(done, reading.done))
-            ledger.enter(reading.block, outcome)
-            done = reading.done
+                fresh_ids = ledger.fresh_ids() if start is None else None
+                part = replace(job.part(done, reading.done), fresh_ids=fresh_ids)
+                outcome = method(Fit(reading.block, states, first), part)
+            found.append(ledger.enter(reading, outcome))
+            found[-1]["channel"], done = channel, reading.done
+            if keep:
+                keep(found.pop(), ledger.notices)
+                ledger.notices = []
     finally:
         # On Ctrl-C this waits for the few pieces under way, each a fraction of a second long.
         workers.shutdown(cancel_futures=True)
-    result = ledger.result(channel, job.random)
+    result = ledger.result(np.concatenate(found), job.random)
     if progress:
         progress(1.0)
     return result

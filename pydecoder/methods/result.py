@@ -7,7 +7,7 @@ import numpy as np
 from pydecoder.decoder import Notice
 from pydecoder.discharges import Discharges
 from pydecoder.methods.statistics import CONVERGED_R_HAT, UnitStatistics
-from pydecoder.model import Model
+from pydecoder.model import Model, Unit
 
 _UNSURE = 0.9
 _POOR_FIT = 0.5
@@ -18,13 +18,15 @@ class OfflineResult:
     """`model` has the parameters as last updated, and each unit's grade. `units` are in
     the same order as the model's. `unexplained` is the share of the conditioned signal's energy
     that the discharges leave. `notices` mark where gaps, clipping and artefacts start and end,
-    and which ids were merged; no discharge is left under an id that was given up."""
+    and which ids were merged; no discharge is left under an id that was given up. `others`
+    are the units that discharged, but for which the model had no room."""
 
     discharges: Discharges
     model: Model
     units: tuple[UnitStatistics, ...]
     unexplained: float
     notices: tuple[Notice, ...]
+    others: tuple[Unit, ...] = ()
 
     @property
     def converged(self) -> bool | None:

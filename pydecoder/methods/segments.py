@@ -1,79 +1,68 @@
-"""Cut a conditioned signal into the stretches where a potential may lie."""
+"""Cut a block into the short stretches that are searched one at a time."""
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from pydecoder.methods.native import LENGTH, PHASES, Ranges, Vector
+from pydecoder.methods.blocks import Block, moving_mean
+from pydecoder.methods.native import PHASES, Ranges
 
-_THRESHOLD_SDS = 4.0
-_MATCH_SHARE = 0.45
-# In samples, of 0.1 ms at the usual working rate. Two segments, the gap between them and the
-# look-ahead make the widest stretch that the C code takes.
-_MARGIN = 8
-_LONGEST_SEGMENT = 60
-_PAIRED_GAP = 100
-_LOOK_AHEAD = 36
+# In samples, of 0.1 ms at the usual working rate. Two segments and their overlap must fit in the
+# widest stretch that the C code takes.
+_USUAL_SEGMENT = 64
+_OVERLAP = 16
+_SMOOTHING = 17
+_SITE_REACH, _SITE_SPREAD = 30, 24
 
 
-def adaptive_threshold(samples: Vector) -> float:
-    """The lowest level that is four times the RMS of the samples under it (Ge 2010, eq. 10)."""
-    sizes = np.sort(np.abs(samples[samples != 0]))
-    if not len(sizes):
-        return np.inf
-    levels = _THRESHOLD_SDS * np.sqrt(np.cumsum(sizes**2) / np.arange(1, len(sizes) + 1))
-    half = len(sizes) // 2
-    reached = np.flatnonzero(sizes[half:] >= levels[half:])
-    return float(levels[half + reached[0]] if len(reached) else levels[-1])
+def tilings(block: Block) -> list[Ranges]:
+    """Two ways to cover what is usable. Each cuts at the quietest sample near every point of its
+    grid, and one's points lie between the other's."""
+    count, reach = len(block.usable), _USUAL_SEGMENT // 3
+    energy = moving_mean(block.signal**2, _SMOOTHING)[block.anchor :]
+    breaks = np.flatnonzero(np.diff(block.usable, prepend=False, append=False))
+    found = []
+    for offset in (0, _USUAL_SEGMENT // 2):
+        firsts = np.arange(offset, count - 2 * reach, _USUAL_SEGMENT)
+        cuts = firsts + np.argmin(energy[firsts[:, None] + np.arange(2 * reach)], axis=1)
+        edges = np.union1d(cuts, breaks)
+        ranges = np.column_stack([edges[:-1], edges[1:], np.zeros_like(edges[1:])])
+        found.append(PHASES * ranges[block.usable[edges[:-1]]].astype(np.int32))
+    return found
 
 
-def find_segments(
-    signal: Vector,
-    usable: NDArray[np.bool_],
-    templates: list[Vector],
-    anchor: int,
-    positions: NDArray[np.int32],
-) -> Ranges:
-    """Ranges of positions around every peak, every likeness to a template and all `positions`."""
-    count = len(signal) - LENGTH + 1
-    active = np.abs(signal[anchor:][:count]) > adaptive_threshold(signal)
-    for template in templates:
-        match = np.correlate(signal, template)[:count]
-        active |= match > _MATCH_SHARE * (template @ template)
-    active = maximum_filter1d(active, 2 * _MARGIN + 1) & usable
-    for offset in (-1, 0, 1):
-        active[np.clip(positions // PHASES + offset, 0, count - 1)] = True
-    energy = uniform_filter1d(signal**2, 2 * _MARGIN + 1)[anchor:]
-    segments = []
-    for first, end in np.flatnonzero(np.diff(active, prepend=False, append=False)).reshape(-1, 2):
-        while end - first > _LONGEST_SEGMENT:
-            low = first + _LONGEST_SEGMENT // 3
-            high = min(first + _LONGEST_SEGMENT, end - _LONGEST_SEGMENT // 3)
-            cut = low + int(np.argmin(energy[low:high]))
-            segments.append((first, cut, 0))
-            first = cut
-        segments.append((first, end, 0))
-    return np.array(segments, np.int32).reshape(-1, 3) * np.int32(PHASES)
+def _touching(ranges: Ranges) -> NDArray[np.bool_]:
+    return ranges[1:, 0] == ranges[:-1, 1]
 
 
-def paired(segments: Ranges, usable: NDArray[np.bool_], parity: int) -> Ranges:
-    """Join every other segment, from number `parity`, to the next if that follows closely."""
-    lost = np.concatenate([[0], np.cumsum(~usable)])
-    starts, ends = segments[:, 0] // PHASES, segments[:, 1] // PHASES
-    close = starts[1:] - ends[:-1] < _PAIRED_GAP
-    close &= lost[starts[1:]] == lost[ends[:-1]]
-    joined = np.flatnonzero(close & (np.arange(len(close)) % 2 == parity))
+def paired(segments: Ranges) -> Ranges:
+    """Join every other segment to the next, so that look-alike neighbours can change places."""
+    joined = 2 * np.flatnonzero(_touching(segments)[::2])
     ranges = segments.copy()
     ranges[joined, 1] = segments[joined + 1, 1]
     return np.delete(ranges, joined + 1, axis=0)
 
 
 def for_search(ranges: Ranges, effort: int) -> Ranges:
-    """The ranges, each reaching into the next if that is near. A search that could not see a large
-    potential just past its end would explain that potential's front with small ones."""
-    widened = ranges.copy()
-    reach = ranges[:-1, 1] + PHASES * _LOOK_AHEAD
-    near = reach > ranges[1:, 0]
-    widened[:-1, 1][near] = np.minimum(reach, ranges[1:, 1])[near]
+    """The ranges, each reaching into the next. A search that could not see a large potential just
+    past its end would explain that potential's front with small ones."""
+    widened, touching = ranges.copy(), _touching(ranges)
+    reach = np.minimum(ranges[:-1, 1] + PHASES * _OVERLAP, ranges[1:, 1])
+    widened[:-1, 1][touching] = reach[touching]
     widened[:, 2] = effort
     return widened
+
+
+def around(block: Block, positions: NDArray[np.int32], effort: int) -> Ranges:
+    """Ranges that have these ascending positions well inside them, within what is usable."""
+    reach, spread = PHASES * _SITE_REACH, PHASES * _SITE_SPREAD
+    groups: list[list[int]] = []
+    for position in positions.tolist():
+        if groups and position - groups[-1][0] <= spread:
+            groups[-1][1] = position
+        else:
+            groups.append([position, position])
+    firsts, lasts = np.array(groups, np.int32).reshape(-1, 2).T
+    breaks = PHASES * np.flatnonzero(np.diff(block.usable, prepend=False, append=False))
+    run = np.searchsorted(breaks, firsts, "right")
+    ranges = np.maximum(firsts - reach, breaks[run - 1]), np.minimum(lasts + reach, breaks[run])
+    return np.column_stack([*ranges, np.full(len(firsts), effort)]).astype(np.int32)

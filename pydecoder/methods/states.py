@@ -7,8 +7,10 @@ import numpy as np
 from pydecoder.methods.intervals import IntervalLaw
 from pydecoder.methods.native import Vector
 from pydecoder.methods.shapes import Shape
-from pydecoder.model import MAX_UNITS, Part, Unit
+from pydecoder.model import Part, Unit
 
+_MOST_TEMPLATES = 48
+_MOST_LATECOMERS = 12
 _MOST_FORMS = 6
 _MOST_PARTS = 6
 # A template is another form if it differs by this share of its energy, and by this many noise
@@ -60,40 +62,50 @@ def as_unit(states: list[TemplateState], noise_sd: float) -> Unit:
     )
 
 
-def states_of(unit: Unit, noise_sd: float) -> list[TemplateState]:
-    law = IntervalLaw.of(unit)
-    lags = [None] * (1 + len(unit.forms)) + [part.lag_s for part in unit.parts]
-    shapes = (Shape.of(t.astype(np.float64) / noise_sd, unit.amplitude_sd) for t in unit.templates)
-    return [TemplateState(unit.id, s, law, lag) for s, lag in zip(shapes, lags, strict=True)]
+def _lags(unit: Unit) -> list[float | None]:
+    return [*[None] * (1 + len(unit.forms)), *(part.lag_s for part in unit.parts)]
 
 
 def choose_states(
-    known: dict[int, list[TemplateState]], views: list[tuple[Unit, ...]], noise_sd: float
+    known: dict[int, list[TemplateState]],
+    views: list[list[Unit]],
+    latecomers: list[Unit],
+    noise_sd: float,
 ) -> list[TemplateState]:
-    """For the units in the live decoder's last view, the `known` templates and those unlike them
-    in any view: a needle that moves within a block leaves shapes that neither end of it has."""
+    """The templates for a block: those `known` from the block before, and any unlike them that the
+    live decoder has had since. A needle that moves leaves shapes that neither end of a block has.
+
+    If there are too many units, the live decoder's present ones go first.
+    """
+    present = {unit.id: unit for unit in views[-1]}
+    offered = {unit.id: unit for view in views for unit in view if unit.grade != "doubtful"}
+    seen = {unit.id: unit for unit in latecomers[:_MOST_LATECOMERS]} | offered | present
     units = []
-    for last in views[-1]:
-        # A doubtful template follows whatever is near, so its past shapes would only rob others.
-        earlier = views[:-1] if last.grade != "doubtful" else []
-        states = sorted(known.get(last.id, []), key=lambda state: -state.share)
-        past = (replace(unit, parts=()) for view in earlier for unit in view if unit.id == last.id)
-        for unit in (last, *past):
-            for new in states_of(unit, noise_sd):
-                if _is_novel(new, states):
-                    states.append(new)
+    for id in list(dict.fromkeys([*present, *offered, *known, *seen]))[:_MOST_TEMPLATES]:
+        states = sorted(known.get(id, []), key=lambda state: -state.share)
+        # A doubtful template follows whatever is near, so its other shapes would only rob others.
+        sightings = [seen[id]] if id in seen and (id in offered or not states) else []
+        if id in seen and seen[id].grade != "doubtful":
+            past = (unit for view in views[:-1] for unit in view if unit.id == id)
+            sightings += [replace(unit, parts=()) for unit in past]
+        for unit in sightings:
+            for template, lag_s in zip(unit.templates, _lags(unit), strict=True):
+                scaled = template.astype(np.float64) / noise_sd
+                if _is_novel(scaled, lag_s, states):
+                    shape = Shape.of(scaled, unit.amplitude_sd)
+                    states.append(TemplateState(id, shape, IntervalLaw.of(unit), lag_s))
         units.append(_within_limit(states))
-    return fitting_slots(units)
+    return fitting_slots(units, _MOST_TEMPLATES)
 
 
-def fitting_slots(units: list[list[TemplateState]]) -> list[TemplateState]:
-    """The first form of every unit, and as many more templates as a model holds, in turns."""
+def fitting_slots(units: list[list[TemplateState]], slots: int) -> list[TemplateState]:
+    """The first form of every unit, and as many more templates as there is room for, in turns."""
     ranked: list[tuple[int, TemplateState]] = []
     for states in units:
         forms = [state for state in states if state.lag_s is None]
         parts = [state for state in states if state.lag_s is not None]
         ranked += enumerate(forms[:1] + parts + forms[1:])
-    kept = {state for _, state in sorted(ranked, key=lambda pair: pair[0])[:MAX_UNITS]}
+    kept = {state for _, state in sorted(ranked, key=lambda pair: pair[0])[:slots]}
     return [state for _, state in ranked if state in kept]
 
 
@@ -104,9 +116,9 @@ def _within_limit(states: list[TemplateState]) -> list[TemplateState]:
     return [state for state in states if state not in forms[_MOST_FORMS:] + parts[:-_MOST_PARTS]]
 
 
-def _is_novel(new: TemplateState, states: list[TemplateState]) -> bool:
-    rivals = (state for state in states if _same_place(state.lag_s, new.lag_s))
-    return all(_differ(new.shape.template, rival.shape.template) for rival in rivals)
+def _is_novel(template: Vector, lag_s: float | None, states: list[TemplateState]) -> bool:
+    rivals = (state for state in states if _same_place(state.lag_s, lag_s))
+    return all(differ(template, rival.shape.template) for rival in rivals)
 
 
 def _same_place(first_s: float | None, second_s: float | None) -> bool:
@@ -115,6 +127,6 @@ def _same_place(first_s: float | None, second_s: float | None) -> bool:
     return abs(first_s - second_s) < _SAME_LAG_S
 
 
-def _differ(first: Vector, second: Vector) -> bool:
+def differ(first: Vector, second: Vector) -> bool:
     distance = float(np.sum((first - second) ** 2))
     return distance > max(_NOVEL_SHARE * float(first @ first), _NOVEL_ENERGY)

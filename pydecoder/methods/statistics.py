@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pydecoder.discharges import Discharges
+from pydecoder.methods.intervals import DOUBLET_S, IntervalLaw
 from pydecoder.methods.native import Vector
 
 CONVERGED_R_HAT = 1.1
@@ -25,9 +26,11 @@ class Tally:
     disputed: int = 0
 
     @classmethod
-    def of(cls, intervals: Vector, pause_limit: float) -> "Tally":
-        kept = intervals[intervals <= pause_limit]
-        return cls(np.array([len(kept), kept.sum(), kept @ kept, len(intervals) - len(kept)]))
+    def of(cls, intervals: Vector, epochs: Vector, law: IntervalLaw) -> "Tally":
+        """Doublets are left out."""
+        pauses = intervals > law.pause_limit * law.pace_at(epochs)
+        kept = intervals[~pauses & (intervals > min(DOUBLET_S[1], law.mean / 3))]
+        return cls(np.array([len(kept), kept.sum(), kept @ kept, pauses.sum()]))
 
     def __add__(self, other: "Tally") -> "Tally":
         return Tally(self.sums + other.sums, self.disputed + other.disputed)

@@ -127,7 +127,7 @@ class Summary:
 
     def add_offline(self, result: "OfflineResult") -> None:
         """An offline method works out each unit's rate and variation itself."""
-        self.note_units(result.model)
+        self.note_offline_units(result)
         self.finish(result.unexplained)
         self.remarks += result.notes
         for unit in result.units:
@@ -135,6 +135,9 @@ class Summary:
                 _estimate(unit.rate_hz, unit.rate_interval_hz, 1),
                 _estimate(unit.variation, unit.variation_interval, 2),
             )
+
+    def note_offline_units(self, result: "OfflineResult") -> None:
+        self.units.update({unit.id: unit for unit in (*result.model.units, *result.others)})
 
     def note_units(self, adapted: Model) -> None:
         self.units.update({unit.id: unit for unit in adapted.units})

@@ -115,8 +115,7 @@ def test_a_pause_of_a_day_is_passed_over(run, signal):
     found["time_s"] -= 90_000 * (found["time_s"] > 10)
     reference = read_discharges("reference.csv")
     assert score(found, reference[reference["time_s"] < 6]).accuracy > 0.95
-    for options in ("--method tabu", "--format openhdemg"):
-        assert "the limit for" in run(f"decode paused.mat {options} -o s.csv", status=2).err
+    assert "the limit for" in run("decode paused.mat --format openhdemg -o s.csv", status=2).err
 
 
 def test_a_unit_held_under_two_ids_comes_out_as_one(run):
@@ -142,6 +141,7 @@ def test_a_retired_unit_keeps_its_last_grade(run, monkeypatch):
         return replace(model, units=(*[first] * (next(calls) < 1), *others))
 
     monkeypatch.setattr(Decoder, "adapted_model", retiring)
-    assert "last seen" in run("decode recording.hea --model model.json -o found.csv").out
+    command = "decode recording.hea --model model.json --method hmm -o found.csv"
+    assert "last seen" in run(command).out
     rows = [row.split(",") for row in Path("found.csv").read_text().split()[1:]]
     assert {row[5] for row in rows if row[1] == "1"} == {"fair"}

@@ -18,7 +18,7 @@ UNITS = 3
 ABSENT = -1
 POSITION_S = 1e-4 / PHASES
 SAMPLES, FIRST = 3000, 1500 * PHASES
-LAW = IntervalLaw(0.01, 0.1, 0.03, np.array([1, 1e-12, 1e-12]), 0.2)
+LAW = IntervalLaw(0.01, 0.1, 0.03, np.array([1, 1e-12, 1e-12, 1e-12]), 0.2)
 
 
 class SmallProblem:
@@ -37,7 +37,7 @@ class SmallProblem:
             shape.tabulate(record)
             LAW.tabulate(record, POSITION_S)
         self.units["train"] = np.arange(UNITS)
-        self.units["lags"][:, :UNITS] = best_lags(shapes)
+        self.units["lags"][:, :UNITS] = best_lags([shape.template for shape in shapes])[0]
         self.neighbours = FIRST + rng.integers(1200, 2200, (UNITS, 2)) * [-1, 1]
 
         self.precision = rng.uniform(0.7, 1.3, SAMPLES).astype(np.float32)
@@ -47,7 +47,7 @@ class SmallProblem:
             self.signal += weights @ self._modes(unit, rng.integers(width))
 
     def _means(self, unit):
-        return np.eye(MODES)[0] * self.units["mean_weight"][unit]
+        return self.units["means"][unit, 0]
 
     def _modes(self, unit, position):
         start, phase = divmod(FIRST + position, PHASES)

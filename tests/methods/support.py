@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pydecoder import decode_mcmc, decode_tabu
+from pydecoder.methods import decode_mcmc, decode_refine, decode_tabu
 
-METHODS = {"tabu": decode_tabu, "mcmc": decode_mcmc}
+METHODS = {"refine": decode_refine, "tabu": decode_tabu, "mcmc": decode_mcmc}
 
 
 def spoiled(discharges, seed=0, share=0.2):

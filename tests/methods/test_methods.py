@@ -62,7 +62,7 @@ def test_a_gap_is_marked_and_spoils_no_statistic(case, model):
     result = decode_tabu(signal, case.rate_hz, model)
     assert [notice.kind for notice in result.notices] == ["gap", "signal_ok"]
     assert not within(result.discharges, 1.51, 2.49).any()
-    assert all(unit.variation < 0.25 and unit.pauses == 0 for unit in result.units)
+    assert [(unit.variation < 0.25, unit.pauses) for unit in result.units] == [(True, 0)] * 4
 
 
 def test_a_pause_does_not_lower_the_grade():
@@ -73,12 +73,16 @@ def test_a_pause_does_not_lower_the_grade():
 
 @pytest.mark.parametrize(
     ("options", "verdict"),
-    [({"interval_cv": 0.6}, "fair: irregular"), ({"interval_cv": 0.0}, "doubtful: as steady")],
+    [
+        ({"interval_cv": 0.6}, "fair: irregular"),
+        ({"interval_cv": 0.0, "noise_mv": 0.1}, "doubtful: as steady"),
+    ],
 )
 def test_grades_follow_the_one_rule(options, verdict):
     made = contraction(8, units=2, **options)
     model = calibrate(made.signal, made.rate_hz, annotation=made.truth)
     result = decode_tabu(made.signal, made.rate_hz, model)
+    assert len(result.units) == 2
     for unit, row in zip(result.model.units, result.units, strict=True):
         assert row.graded() == (unit.grade, unit.grade_reason)
         assert f"{unit.grade}: {unit.grade_reason}".startswith(verdict)
@@ -86,7 +90,7 @@ def test_grades_follow_the_one_rule(options, verdict):
 
 def test_credible_intervals_hold_the_true_rates(case, model):
     result = decode_mcmc(case.signal, case.rate_hz, model)
-    assert result.converged
+    assert result.converged and len(result.units) == 4
     for unit in result.units:
         intervals = np.diff(case.truth["time_s"][case.truth["unit"] == unit.unit])
         assert unit.rate_interval_hz[0] < 1 / intervals.mean() < unit.rate_interval_hz[1]

@@ -46,12 +46,15 @@ def test_a_satellite_is_explained_and_never_reported(method, satellite):
 
 
 def test_a_reconstruction_includes_parts(satellite):
-    case, model = satellite
-    found = decode_tabu(case.signal, case.rate_hz, model).discharges
+    case, start = satellite
+    result = decode_tabu(case.signal, case.rate_hz, start)
+    model, found = result.model, result.discharges
     signal = condition_for(model, case.signal)
     bare = replace(model, units=tuple(replace(unit, parts=()) for unit in model.units))
     left, more = (np.var(signal - reconstruct(m, found, len(signal))) for m in (model, bare))
-    assert left < 0.5 * more
+    [unit] = [unit for unit in model.units if unit.parts]
+    energy = np.sum(found["unit"] == unit.id) * np.sum(unit.parts[0].template ** 2) / len(signal)
+    assert more - left == pytest.approx(energy, rel=0.1) and energy > 0.1 * left
 
 
 @each_method
