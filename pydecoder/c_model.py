@@ -8,9 +8,11 @@ from dataclasses import astuple
 import numpy as np
 
 from pydecoder.errors import InputError
-from pydecoder.model import Model, Unit
+from pydecoder.model import MAX_JOINT_UNITS, MAX_UNITS, Model, Unit
+from pydecoder.packing import pack
 
 DEFAULT_NAME = "model"
+_DEFAULT_SLOTS, _SLOTS_FOR_NEW_UNITS = 16, 3
 
 _C_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_]{0,39}")
 # Of C and of C++, in which Arduino sketches are written.
@@ -26,7 +28,7 @@ _RESERVED = re.compile(
 
 
 def c_header(model: Model, name: str = DEFAULT_NAME) -> str:
-    """A header, valid as C and as C++, that defines the `emg_model` called `name`."""
+    """A header, valid as C and as C++, whose function `name_init` starts a decoder."""
     if not _C_NAME.fullmatch(name):
         raise InputError(
             f"--name must be a letter, then up to 39 letters, digits or underscores, not {name!r}"
@@ -35,6 +37,11 @@ def c_header(model: Model, name: str = DEFAULT_NAME) -> str:
         raise InputError(f"--name cannot be {name}: C, C++ or the library reserves it")
     # Headers whose names differ only in case would define the same macros, so they must clash.
     macro = name.upper()
+    slots = sum(len(unit.templates) for unit in model.units)
+    # The decoder works on slots in groups of 8.
+    roomy = -(-(slots + _SLOTS_FOR_NEW_UNITS) // 8) * 8
+    most = MAX_JOINT_UNITS if slots > MAX_UNITS else MAX_UNITS
+    definitions, start = (_as_bytes if model.channels > 1 else _as_structures)(model, name)
     lines = [
         "/* Written by `pydecoder export`. */",
         f"#ifndef {macro}_EMG_MODEL_H",
@@ -46,11 +53,37 @@ def c_header(model: Model, name: str = DEFAULT_NAME) -> str:
         " * and `scale` to match. */",
         f"#define {macro}_RATE_HZ {float(model.rate_hz)!r}",
         f"#define {macro}_SIGNAL_UNITS {_string(model.signal_units)}",
-        "/* The slots that its units, forms and parts fill; see emg_config's `max_units`. */",
-        f"#define {macro}_SLOTS {sum(len(unit.templates) for unit in model.units)}",
+        f"#define {macro}_CHANNELS {model.channels}",
+        "/* The slots that its units, forms and parts fill, and a `max_units` for emg_config that",
+        " * leaves room for new ones. With fewer, what explains least waits for a slot. */",
+        f"#define {macro}_SLOTS {slots}",
+        f"#define {macro}_MAX_UNITS {min(max(roomy, _DEFAULT_SLOTS), most)}",
         "",
-        *_array(f"{name}_whitening", model.whitening),
+        *definitions,
+        "",
+        f"/* Like emg_init. It needs the emg_joint_size of {macro}_CHANNELS. */",
+        f"static inline int {name}_init(emg_decoder *decoder, size_t bytes, "
+        "const emg_config *config) {",
+        *(f"    {line}" for line in start),
+        "}",
+        "",
+        "#endif",
     ]
+    return "\n".join(lines) + "\n"
+
+
+def _as_bytes(model: Model, name: str) -> tuple[list[str], list[str]]:
+    """Its definitions, and the statements that start a decoder from them."""
+    rows = textwrap.wrap(", ".join(map(str, pack(model))), 96)
+    return (
+        [f"static const unsigned char {name}_saved[] = {{", *(f"    {row}" for row in rows), "};"],
+        [f"return emg_load_model(decoder, bytes, config, {name}_saved, sizeof {name}_saved);"],
+    )
+
+
+def _as_structures(model: Model, name: str) -> tuple[list[str], list[str]]:
+    """Likewise. An `emg_model` has one channel."""
+    lines = _array(f"{name}_whitening", model.whitening)
     for unit in model.units:
         lines.append(f"/* Graded {unit.grade}. */")
         for index, template in enumerate(unit.templates):
@@ -84,10 +117,11 @@ def c_header(model: Model, name: str = DEFAULT_NAME) -> str:
         "};",
         "",
         *_setup(model, name),
-        "",
-        "#endif",
     ]
-    return "\n".join(lines) + "\n"
+    return lines, [
+        f"const int status = emg_init(decoder, bytes, config, &{name});",
+        f"return status ? status : {name}_setup(decoder);",
+    ]
 
 
 def _setup(model: Model, name: str) -> list[str]:
@@ -114,7 +148,7 @@ def _setup(model: Model, name: str) -> list[str]:
         for index, part in enumerate(unit.parts, 1 + len(unit.forms)):
             arguments = f"{_template_name(name, unit, index)}, {_floats([part.lag_s])}"
             calls.append(f"emg_add_part(decoder, {unit.id}, {arguments})")
-        # A form or a part that finds no free slot is left out, as in Python.
+        # A form or a part that finds no free slot is left out.
         lines += [
             f"    status = !status && {call} == EMG_BAD_MODEL ? EMG_BAD_MODEL : status;"
             for call in calls

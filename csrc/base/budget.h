@@ -32,6 +32,11 @@ static EMG_ALWAYS_INLINE void emg_pay(emg_budget *budget, int price) {
         EMG_NOTE_PRICE(price);
 }
 
+static EMG_ALWAYS_INLINE void emg_pay_kept(emg_budget *budget, int price) {
+    budget->kept -= price;
+    emg_pay(budget, price);
+}
+
 static EMG_ALWAYS_INLINE bool emg_afford(emg_budget *budget, int price) {
     if (emg_available(budget) < price) {
         EMG_NOTE_PRICE(0);

@@ -25,7 +25,7 @@ typedef struct {
     int32_t lag;               /* by which the beam's decisions trail its forks */
     int32_t deadline;          /* age by which a discharge is reported */
     int32_t slots, stride;     /* a row holds a value for each slot, and is `stride` floats long */
-    int32_t channels;
+    EMG_CHANNEL_COUNT(channels);
     float rate_hz; /* of working samples */
     bool vector;   /* whether the vector kernels are in use */
 } emg_geometry;

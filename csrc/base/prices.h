@@ -14,6 +14,9 @@
 #ifndef EMG_STEP_BUDGET
 #define EMG_STEP_BUDGET 175000
 #endif
+/* Each further channel adds this much overhead, and this many fifths of the budget. */
+#define EMG_CHANNEL_OVERHEAD 3300
+#define EMG_FIFTHS_PER_CHANNEL 2
 
 /* What the beam must leave for the overlap stage, while that has a search open. */
 #define EMG_REVIEW_RESERVE 25000
@@ -47,8 +50,8 @@ static inline int emg_price_cost(int samples) {
 
 /* Once in every step. */
 
-#define EMG_PRICE_WINDOW 7500
-#define EMG_PRICE_ENERGY 240
+#define EMG_PRICE_WINDOW 9500
+#define EMG_PRICE_ENERGY 270
 #define EMG_PRICE_REVIEW 700
 #define EMG_PRICE_WATCH 1200 /* for unexplained spikes */
 #define EMG_PRICE_MONITOR 1700
@@ -66,19 +69,24 @@ static inline int emg_price_cost(int samples) {
 
 /* For each discharge. */
 
-#define EMG_PRICE_VERDICT 350
 #define EMG_PRICE_EVENT 3300
-#define EMG_PRICE_REPORT (EMG_PRICE_VERDICT + EMG_PRICE_EVENT)
-#define EMG_PRICE_LESSON 9200
-#define EMG_PRICE_RENEWAL 9600
+#define EMG_PRICE_LESSON 10200
+#define EMG_PRICE_RENEWAL 11000
 #define EMG_PRICE_HAZARD 280
+
+static inline int emg_price_verdict(int channels) {
+    return 400 + 1400 * channels;
+}
+static inline int emg_price_report(int channels) {
+    return emg_price_verdict(channels) + EMG_PRICE_EVENT;
+}
 
 /* The matched filters. */
 
 #define EMG_PRICE_ADDING_ROWS 600
 
 static inline int emg_price_table_slice(int taps, int units) {
-    return 500 + 100 * units + emg_price_bank(taps, units);
+    return 700 + 100 * units + emg_price_bank(taps, units);
 }
 
 /* The beam. */
@@ -86,13 +94,13 @@ static inline int emg_price_table_slice(int taps, int units) {
 #define EMG_PRICE_PRIOR 440 /* beyond the hazard */
 
 static inline int emg_price_carrying(int paths) {
-    return 250 + 260 * paths;
+    return 300 + 480 * paths;
 }
 static inline int emg_price_choice(int paths) {
     return 380 + 16 * paths;
 }
 static inline int emg_price_rows(int rows, int units, int stride, int spikes) {
-    return 400 + 12 * rows + emg_price_copy((rows + 2) * stride) + emg_price_peaks(rows, units) +
+    return 600 + 12 * rows + emg_price_copy((rows + 2) * stride) + emg_price_peaks(rows, units) +
            spikes * emg_price_subtract(rows + 2, units);
 }
 /* Beyond placing the spikes. */
@@ -101,7 +109,7 @@ static inline int emg_price_path(int span, int channels, int spikes) {
            30 * spikes;
 }
 static inline int emg_price_proposal(int spikes) {
-    return 330 + 20 * spikes;
+    return 360 + 22 * spikes;
 }
 static inline int emg_price_trial(int samples) {
     return 440 + 19 * samples;
@@ -124,7 +132,7 @@ static inline int emg_price_decisions(int spikes, int samples, int pending, int 
 #define EMG_PRICE_CANDIDATE 200
 
 static inline int emg_price_misfit(int channels, int pending) {
-    return 440 * channels + 10 * pending;
+    return 500 * channels + 12 * pending;
 }
 static inline int emg_price_second_look(int samples, int channels, int spikes) {
     return 800 * channels + spikes * emg_price_place(samples);
@@ -133,15 +141,13 @@ static inline int emg_price_opening(int rows, int stride, int channels) {
     return 300 + 500 * channels + 25 * stride + emg_price_copy(rows * stride);
 }
 static inline int emg_price_start(int stride) {
-    return 240 + 7 * stride;
+    return 460 + 7 * stride;
 }
 static inline int emg_price_sweep(int spikes) {
-    return 100 + spikes * (110 + 138 * spikes);
+    return 120 + spikes * (120 + 150 * spikes);
 }
-#define EMG_PRICE_HEARING 3000
-
 static inline int emg_price_lookup(int explanations) {
-    return 220 + 11 * explanations;
+    return 340 + 13 * explanations;
 }
 /* `explanations` are those still to be looked at. */
 static inline int emg_price_comparison(int spikes, int explanations) {
@@ -149,29 +155,29 @@ static inline int emg_price_comparison(int spikes, int explanations) {
 }
 /* Beyond placing the spikes; `priors` are the units whose hazard is not yet known. */
 static inline int emg_price_score(int span, int channels, int spikes, int priors) {
-    return 200 + channels * (200 + emg_price_cost(span)) + 30 * spikes + EMG_PRICE_HAZARD * priors;
+    return 450 + channels * (280 + emg_price_cost(span)) + 30 * spikes + EMG_PRICE_HAZARD * priors;
 }
 static inline int emg_price_envelope(int span, int explanations) {
     return 500 + 32 * span + 14 * explanations;
 }
 static inline int emg_price_proposals(int rows, int units, int stride, int spikes) {
-    return 250 + 14 * rows + 2 * rows * units + emg_price_copy((rows + 2) * stride) +
+    return 500 + 14 * rows + 2 * rows * units + emg_price_copy((rows + 2) * stride) +
            emg_price_peaks(rows, units) + spikes * emg_price_subtract(rows + 2, units);
 }
 static inline int emg_price_branches(int count) {
     return 260 + 100 * count;
 }
 static inline int emg_price_scan(int explanations) {
-    return 300 + 18 * explanations;
+    return 340 + 20 * explanations;
 }
 static inline int emg_price_closing(int length, int pending, int removed, int added,
                                     int explanations) {
-    return 200 + pending * (30 + 14 * removed) +
+    return 400 + pending * (30 + 14 * removed) +
            (removed + added) * emg_price_pending(length, pending + added) +
            added * explanations * (60 + 14 * added);
 }
 static inline int emg_price_polish(int samples, int pending) {
-    return 200 + 21 * samples + 2 * emg_price_pending(samples, pending);
+    return 350 + 22 * samples + 2 * emg_price_pending(samples, pending);
 }
 
 /* The background, for each look and for each fit. */
@@ -179,10 +185,10 @@ static inline int emg_price_polish(int samples, int pending) {
 #define EMG_PRICE_HEARING 3000
 
 static inline int emg_price_look(int channels) {
-    return 4000 * channels + 150 * channels * channels;
+    return 700 * channels + 150 * channels * channels;
 }
 static inline int emg_price_fit(int channels) {
-    return 30000 + 1500 * channels + 400 * channels * channels;
+    return 46000 + 2500 * channels + 400 * channels * channels;
 }
 
 /* The finder. Its share of a step is one in this many. Prices are for each channel. */
@@ -190,23 +196,23 @@ static inline int emg_price_fit(int channels) {
 #define EMG_FINDER_SHARE 8
 #define EMG_TIMING_SLICE 3000 /* in the Hough search's own units */
 #define EMG_PRICE_TIMING 10000
-#define EMG_PRICE_ALIGN 4500
+#define EMG_PRICE_ALIGN 4700
 #define EMG_PRICE_FILING 7500
-#define EMG_PRICE_SUSPECT 7000
+#define EMG_PRICE_SUSPECT 7400
 #define EMG_PRICE_NOMINATION 15000
-#define EMG_PRICE_SEATING 20000
+#define EMG_PRICE_SEATING 21000
 
 static inline int emg_price_kinship(int channels) {
     return 18000 + 12000 * channels;
 }
 static inline int emg_price_split(int channels) {
-    return 20000 + 30000 * channels;
+    return 25000 + 20000 * channels;
 }
 static inline int emg_price_worth(int slots, int channels) {
     return 2000 + 150 * slots + 300 * channels;
 }
 static inline int emg_price_capture(int restored) {
-    return 2500 + restored * (100 + emg_price_place(EMG_MAX_TEMPLATE_LENGTH));
+    return 3900 + restored * (100 + emg_price_place(EMG_MAX_TEMPLATE_LENGTH));
 }
 
 #endif

@@ -7,6 +7,7 @@
 #define SETTLING_S 0.1f
 /* Leaps stop here, so that no difference of two times can overflow. */
 #define LAST_SAMPLE ((uint64_t)1 << 62)
+#define LEAP_BITS 48
 
 static size_t feed_step(emg_decoder *decoder, const float *frames, size_t count, int pitch) {
     const size_t taken = emg_intake_feed(emg_intake_of(decoder), frames, count, pitch);
@@ -33,16 +34,17 @@ size_t emg_feed(emg_decoder *decoder, const float *samples, size_t count) {
 
 /* Moves the clocks on by whole steps, as many as fit in `count` input samples. */
 static uint64_t leap(emg_decoder *decoder, uint64_t count) {
-    const emg_resampler *resampler = &emg_conditioner_of(decoder)->resampler;
-    const double ratio = (double)resampler->step / (double)EMG_ONE_SAMPLE;
-    const uint64_t steps =
-        (uint64_t)((double)count / ratio) / (uint32_t)emg_geometry_of(decoder)->step;
-    if (steps < 2)
-        return 0;
     if (decoder->events.input_count + count > LAST_SAMPLE)
         return count - 1;
-    const uint64_t outputs = (steps - 1) * (uint32_t)emg_geometry_of(decoder)->step;
-    const uint64_t inputs = (uint64_t)((double)outputs * ratio);
+    const int step = emg_geometry_of(decoder)->step;
+    const uint64_t per_step = (uint64_t)(emg_conditioner_of(decoder)->resampler.step * step);
+    uint64_t inputs = 0, outputs = 0;
+    /* The leaps halve, since a division would need more than 64 bits. */
+    for (int bits = LEAP_BITS; bits >= 0; bits--) {
+        const uint64_t more = bits > 32 ? per_step << (bits - 32) : per_step >> (32 - bits);
+        if (inputs + more < count)
+            inputs += more, outputs += (uint64_t)step << bits;
+    }
     emg_window_of(decoder)->origin += (int64_t)outputs;
     emg_health_leap(emg_health_of(decoder), outputs);
     decoder->events.input_count += inputs;
@@ -52,7 +54,7 @@ static uint64_t leap(emg_decoder *decoder, uint64_t count) {
 uint64_t emg_skip(emg_decoder *decoder, uint64_t count) {
     const int settling =
         (int)(SETTLING_S * emg_conditioner_of(decoder)->rate_hz * decoder->events.input_per_sample);
-    const uint64_t longest_leap = (uint64_t)1 << 48;
+    const uint64_t longest_leap = (uint64_t)1 << LEAP_BITS;
     uint64_t taken = 0;
     for (; taken < count && decoder->events.count < QUEUE_PAUSE; taken++) {
         if (decoder->lost_run < settling)

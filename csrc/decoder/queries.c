@@ -3,8 +3,8 @@
 
 void emg_get_status(const emg_decoder *decoder, emg_status *status) {
     const emg_monitor *monitor = &decoder->monitor;
-    float signal = (float)monitor->total_signal;
-    float residual = (float)monitor->total_residual;
+    float signal = monitor->total_signal.sum;
+    float residual = monitor->total_residual.sum;
     *status = (emg_status){
         .signal_ok = !emg_health_of(decoder)->fault,
         .fit_ok = monitor->fit_ok,

@@ -6,11 +6,9 @@
 #define KNOWN_FLAGS                                                                                \
     (EMG_FIXED_TEMPLATES | EMG_NO_NEW_UNITS | EMG_NO_OVERLAP_STAGE | EMG_PLAIN_KERNELS)
 /* A cold start resamples faster input to the second rate. */
-#define FASTEST_WORKING_HZ 10500.0
+#define FASTEST_WORKING_HZ 10500.0f
 #define USUAL_WORKING_HZ 10000.0f
 #define USUAL_HIGHPASS_HZ 250.0f
-/* Each further channel adds this many fifths of the first's budget. */
-#define FIFTHS_PER_CHANNEL 2
 #define SHORTEST_DELAY_MS 8.0f
 #define LONGEST_DELAY_MS 15.0f
 #define LONGEST_DELAY_S 0.0149f
@@ -58,7 +56,7 @@ static struct emg_layout layout_for(const emg_config *config, uint32_t channels)
 }
 
 size_t emg_joint_size(const emg_config *config, uint32_t channels) {
-    return is_valid_config(config) && channels >= 1 && channels <= EMG_SET_SIZE
+    return is_valid_config(config) && channels >= 1 && channels <= EMG_MOST_CHANNELS
                ? layout_for(config, channels).total
                : 0;
 }
@@ -97,14 +95,14 @@ static bool is_valid_model(const emg_model *model, const emg_geometry *rows) {
     return true;
 }
 
-static emg_geometry geometry_for(const emg_config *config, const emg_model *model, double input_hz,
+static emg_geometry geometry_for(const emg_config *config, const emg_model *model, float input_hz,
                                  uint32_t channels) {
     const float rate_hz = emg_conditioned_rate(input_hz, model);
     const int length = (int)model->template_length, step = length / 8;
     const int taps = (EMG_MAX_TAPS * step / EMG_MAX_STEP + 3) / 4 * 4,
               taps_anchor = 2 * taps / 5 + 1;
     /* Working samples lost in the resampler, whose taps are rounded up to whole vectors. */
-    const int resampling = rate_hz != (float)input_hz ? EMG_RESAMPLER_REACH + 6 : 0;
+    const int resampling = rate_hz != input_hz ? EMG_RESAMPLER_REACH + 6 : 0;
     return (emg_geometry){
         .step = step,
         .length = length,
@@ -126,10 +124,9 @@ static emg_geometry geometry_for(const emg_config *config, const emg_model *mode
 
 /* A larger configuration than the default is meant for a larger computer. */
 static int32_t budget_for(const emg_config *config, const emg_geometry *geometry) {
-    const int64_t budget = (int64_t)EMG_STEP_BUDGET * emg_max(1, geometry->stride / 8 - 1) *
-                           ((beam_width_for(config) - 1) / EMG_DEFAULT_BEAM_WIDTH + 1) *
-                           (5 + FIFTHS_PER_CHANNEL * (geometry->channels - 1)) / 5;
-    return (int32_t)budget;
+    return EMG_STEP_BUDGET / 5 * emg_max(1, geometry->stride / 8 - 1) *
+           ((beam_width_for(config) - 1) / EMG_DEFAULT_BEAM_WIDTH + 1) *
+           (5 + EMG_FIFTHS_PER_CHANNEL * (geometry->channels - 1));
 }
 
 static void init_stages(emg_decoder *decoder, const emg_config *config, const emg_model *model) {
@@ -155,8 +152,8 @@ int emg_build(emg_decoder *decoder, size_t bytes, const emg_config *config, uint
     const emg_geometry rows = rows_for(config, channels);
     if (!is_valid_model(model, &rows))
         return EMG_BAD_MODEL;
-    const double rate_hz =
-        config->rate_hz == 0.0 ? (double)model->working_rate_hz : config->rate_hz;
+    const float given_hz = (float)config->rate_hz,
+                rate_hz = given_hz == 0.0f ? model->working_rate_hz : given_hz;
     const float scale = config->scale == 0.0f ? 1.0f : config->scale,
                 gain = scale / model->noise_sd;
     if (!emg_conditioner_takes_rate(rate_hz, model) || !emg_within(emg_absf(gain), 1e-30f, 1e30f))
@@ -180,11 +177,11 @@ int emg_build(emg_decoder *decoder, size_t bytes, const emg_config *config, uint
 
 int emg_joint_init(emg_decoder *decoder, size_t bytes, const emg_config *config,
                    uint32_t channels) {
-    if (!config || !(config->rate_hz >= 4000.0 && config->rate_hz <= 50000.0))
+    const float input_hz = config ? (float)config->rate_hz : 0.0f;
+    if (!emg_within(input_hz, 4000.0f, 50000.0f))
         return EMG_BAD_CONFIG;
     const float one = 1.0f;
-    const float rate_hz =
-        config->rate_hz > FASTEST_WORKING_HZ ? USUAL_WORKING_HZ : (float)config->rate_hz;
+    const float rate_hz = input_hz > FASTEST_WORKING_HZ ? USUAL_WORKING_HZ : input_hz;
     const emg_model unknown = {
         .working_rate_hz = rate_hz,
         .highpass_hz = USUAL_HIGHPASS_HZ,

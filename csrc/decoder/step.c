@@ -5,11 +5,6 @@
 #define OVERLOAD_WEIGHT 3
 #define OVERLOAD_ALARM 256
 
-static void pay_from_kept(emg_budget *budget, int price) {
-    budget->kept -= price;
-    emg_pay(budget, price);
-}
-
 /* Effort is measured in the whitened signal, so its scale fixes the gains and the filter. */
 static bool adapts(const emg_decoder *decoder) {
     return !emg_effort_has_scale(emg_effort_of(decoder)) &&
@@ -22,7 +17,7 @@ static void take_samples(emg_decoder *decoder, const emg_scene *scene) {
                                    .finder_share = decoder->step_budget / EMG_FINDER_SHARE};
     emg_intake *intake = emg_intake_of(decoder);
     emg_stimulus *stimulus = emg_stimulus_of(decoder);
-    emg_residue residues[EMG_MAX_CHANNELS];
+    emg_residue residues[EMG_MOST_CHANNELS];
     emg_pay(scene->budget, EMG_PRICE_WINDOW * scene->geometry->channels + emg_cancel_price(intake));
     decoder->events.lag = emg_conditioner_lag(emg_conditioner_of(decoder));
     intake->mains.pulse_period = stimulus->pulses.count ? stimulus->pulses.period : 0.0f;
@@ -47,9 +42,10 @@ const emg_verdict verdict = emg_stimulus_step(stimulus, intake, &decoder->events
         emg_trains_slide(emg_trains_of(decoder), slid);
         emg_beam_slide(emg_beam_of(decoder), slid);
     }
-    decoder->budget.kept =
-        EMG_PRICE_REVIEW + (EMG_PRICE_WATCH + EMG_PRICE_MONITOR) * scene->geometry->channels +
-        emg_effort_price(emg_effort_of(decoder), scene) + emg_due_count(scene) * EMG_PRICE_REPORT;
+    decoder->budget.kept = EMG_PRICE_REVIEW +
+                           (EMG_PRICE_WATCH + EMG_PRICE_MONITOR) * scene->geometry->channels +
+                           emg_effort_price(emg_effort_of(decoder), scene) +
+                           emg_due_count(scene) * emg_price_report(scene->geometry->channels);
 }
 
 static void filter(emg_decoder *decoder, const emg_scene *scene) {
@@ -81,7 +77,7 @@ static void report_and_learn(emg_decoder *decoder, const emg_scene *scene) {
     for (int i = 0; i < due; i++) {
         const emg_pending *discharge = &scene->trains->pending[i];
         const emg_spike *spike = &discharge->spike;
-        pay_from_kept(scene->budget, EMG_PRICE_EVENT);
+        emg_pay_kept(scene->budget, EMG_PRICE_EVENT);
         emg_finder_note(emg_finder_of(decoder), shop.roster, scene, discharge);
         if (discharge->confidence < EMG_LEAST_CONFIDENCE)
             continue;
@@ -191,14 +187,14 @@ static void run_stages(emg_decoder *decoder) {
     filter(decoder, &scene);
     if (!(decoder->flags & EMG_NO_OVERLAP_STAGE))
         peel_off(decoder, &scene);
-    pay_from_kept(scene.budget, emg_due_count(&scene) * EMG_PRICE_VERDICT);
+    emg_pay_kept(scene.budget, emg_due_count(&scene) * emg_price_verdict(scene.geometry->channels));
     emg_monitor_judge(&decoder->monitor, emg_trains_of(decoder), &scene);
     report_and_learn(decoder, &scene);
-    pay_from_kept(scene.budget, EMG_PRICE_WATCH * scene.geometry->channels);
+    emg_pay_kept(scene.budget, EMG_PRICE_WATCH * scene.geometry->channels);
     revise_units(decoder, &scene);
-    pay_from_kept(scene.budget, EMG_PRICE_MONITOR * scene.geometry->channels);
+    emg_pay_kept(scene.budget, EMG_PRICE_MONITOR * scene.geometry->channels);
     emg_monitor_step(&decoder->monitor, emg_window_of(decoder), &scene, &decoder->events);
-    pay_from_kept(scene.budget, emg_effort_price(emg_effort_of(decoder), &scene));
+    emg_pay_kept(scene.budget, emg_effort_price(emg_effort_of(decoder), &scene));
     emg_effort_step(emg_effort_of(decoder), &scene, decoder->monitor.fit_ok, &decoder->events);
     emg_match_renew_table(emg_matcher_of(decoder), scene.spare_rows, scene.budget);
     announce_mains(decoder, &scene);

@@ -14,8 +14,8 @@
 /* Keeps the filter's state clear of denormals. */
 #define SMALLEST_OUTPUT 1e-12f
 
-bool emg_conditioner_takes_rate(double rate_hz, const emg_model *model) {
-    return rate_hz >= 0.9899 * (double)model->working_rate_hz && rate_hz <= 50000.0;
+bool emg_conditioner_takes_rate(float rate_hz, const emg_model *model) {
+    return rate_hz >= 0.9899f * model->working_rate_hz && rate_hz <= 50000.0f;
 }
 
 bool emg_conditioner_takes_model(const emg_model *model) {
@@ -25,24 +25,37 @@ bool emg_conditioner_takes_model(const emg_model *model) {
            emg_all_within(model->whitening, model->whitening_taps, 1e3f);
 }
 
-static bool needs_resampling(double rate_hz, const emg_model *model) {
-    return rate_hz > 1.01 * (double)model->working_rate_hz;
+static bool needs_resampling(float rate_hz, const emg_model *model) {
+    return 100.0f * rate_hz > 101.0f * model->working_rate_hz;
 }
 
-float emg_conditioned_rate(double rate_hz, const emg_model *model) {
-    return needs_resampling(rate_hz, model) ? model->working_rate_hz : (float)rate_hz;
+float emg_conditioned_rate(float rate_hz, const emg_model *model) {
+    return needs_resampling(rate_hz, model) ? model->working_rate_hz : rate_hz;
 }
 
-static void resampler_init(emg_resampler *resampler, double ratio) {
-    const float step = (float)ratio;
-    resampler->step = (int64_t)(ratio * (double)EMG_ONE_SAMPLE + 0.5);
+/* In EMG_ONE_SAMPLE, by long division, since a microcontroller may have no doubles. A float of
+ * either rate is a whole number of 4096ths. */
+static int64_t ratio_of(float rate_hz, float working_hz) {
+    const uint32_t divisor = (uint32_t)(4096.0f * working_hz);
+    uint32_t rest = (uint32_t)(4096.0f * rate_hz);
+    int64_t ratio = rest / divisor;
+    for (int bit = 0; bit < 32; bit++) {
+        rest = rest % divisor * 2;
+        ratio = 2 * ratio + rest / divisor;
+    }
+    return ratio;
+}
+
+static void resampler_init(emg_resampler *resampler, float rate_hz, float working_hz) {
+    const float step = rate_hz / working_hz;
+    resampler->step = ratio_of(rate_hz, working_hz);
     resampler->taps = 8 * (int)(2 * EMG_RESAMPLER_REACH * step / 8 + 0.999f);
     resampler->phases = (int)(PHASES_PER_WORKING_SAMPLE / step);
     resampler->wait = (resampler->taps / 2 + 1) * EMG_ONE_SAMPLE;
 }
 
 void emg_resampler_tabulate(const emg_resampler *resampler, float table[EMG_RESAMPLER_TABLE]) {
-    const float step = (float)((double)resampler->step / (double)EMG_ONE_SAMPLE);
+    const float step = (float)(int32_t)(resampler->step >> 6) * (1.0f / (1 << 26));
     for (int phase = 0; resampler->taps && phase <= resampler->phases; phase++) {
         float centre = (float)(resampler->taps / 2 - 1) - (float)phase / (float)resampler->phases;
         for (int k = 0; k < resampler->taps; k++)
@@ -68,16 +81,15 @@ void emg_conditioner_scale(emg_conditioner *conditioner, float factor) {
     emg_conditioner_expect_noise(conditioner, 1.0f);
 }
 
-void emg_conditioner_init(emg_conditioner *conditioner, double rate_hz, const emg_model *model,
+void emg_conditioner_init(emg_conditioner *conditioner, float rate_hz, const emg_model *model,
                           float gain, bool vector) {
-    const float rate = (float)rate_hz;
     memset(conditioner, 0, sizeof *conditioner);
     conditioner->rate_hz = emg_conditioned_rate(rate_hz, model);
     conditioner->resampler.step = EMG_ONE_SAMPLE;
     if (needs_resampling(rate_hz, model))
-        resampler_init(&conditioner->resampler, rate_hz / (double)model->working_rate_hz);
+        resampler_init(&conditioner->resampler, rate_hz, model->working_rate_hz);
     /* A second-order Butterworth high-pass, by the bilinear transform. */
-    float corner = model->highpass_hz / rate, k = emg_sinpi(corner) / emg_sinpi(corner + 0.5f);
+    float corner = model->highpass_hz / rate_hz, k = emg_sinpi(corner) / emg_sinpi(corner + 0.5f);
     float norm = 1.0f / (1.0f + 1.41421356f * k + k * k);
     conditioner->gain = gain * norm;
     conditioner->highpass.feedback[0] = 2.0f * (1.0f - k * k) * norm;
@@ -86,9 +98,9 @@ void emg_conditioner_init(emg_conditioner *conditioner, double rate_hz, const em
     conditioner->bottom = EMG_LARGEST_INPUT;
     conditioner->input_gain = gain;
     emg_conditioner_expect_noise(conditioner, 1.0f);
-    conditioner->clipping_repeats = emg_max(2, (int)(CLIPPING_S * rate + 0.5f));
-    conditioner->flat_repeats = (int)(FLAT_S * rate);
-    conditioner->guard = (int)(GUARD_S * rate) + conditioner->resampler.taps * 3 / 4;
+    conditioner->clipping_repeats = emg_max(2, (int)(CLIPPING_S * rate_hz + 0.5f));
+    conditioner->flat_repeats = (int)(FLAT_S * rate_hz);
+    conditioner->guard = (int)(GUARD_S * rate_hz) + conditioner->resampler.taps * 3 / 4;
     conditioner->vector = vector;
 }
 

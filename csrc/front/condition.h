@@ -46,11 +46,11 @@ typedef struct {
 } emg_input;
 
 /* Whether input at this rate, and the model's filters, are within the limits of pydecoder.h. */
-EMG_PRIVATE bool emg_conditioner_takes_rate(double rate_hz, const emg_model *model);
+EMG_PRIVATE bool emg_conditioner_takes_rate(float rate_hz, const emg_model *model);
 EMG_PRIVATE bool emg_conditioner_takes_model(const emg_model *model);
 
 /* The output is multiplied by `gain`, which should bring the noise to about 1. */
-EMG_PRIVATE void emg_conditioner_init(emg_conditioner *conditioner, double rate_hz,
+EMG_PRIVATE void emg_conditioner_init(emg_conditioner *conditioner, float rate_hz,
                                       const emg_model *model, float gain, bool vector);
 
 /* Multiplies its gain, and what its filters hold. */
@@ -64,7 +64,7 @@ EMG_PRIVATE void emg_resampler_tabulate(const emg_resampler *resampler,
                                         float table[EMG_RESAMPLER_TABLE]);
 
 /* The rate of the output. */
-EMG_PRIVATE float emg_conditioned_rate(double rate_hz, const emg_model *model);
+EMG_PRIVATE float emg_conditioned_rate(float rate_hz, const emg_model *model);
 
 /* Takes input until it runs out or `*filled` reaches `capacity`, and returns how much it took.
  * `faults` must start as zeros, and receives the emg_event_kind of each untrustworthy sample. */

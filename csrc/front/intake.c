@@ -2,7 +2,7 @@
 
 #include <string.h>
 
-void emg_intake_init(emg_intake *intake, const emg_geometry *geometry, double rate_hz,
+void emg_intake_init(emg_intake *intake, const emg_geometry *geometry, float rate_hz,
                      const emg_model *model, float gain) {
     intake->geometry = *geometry;
     intake->health =

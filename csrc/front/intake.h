@@ -53,7 +53,7 @@ static inline size_t emg_intake_size(const emg_geometry *geometry) {
 }
 
 /* `gain` brings the input to noise deviations. */
-EMG_PRIVATE void emg_intake_init(emg_intake *intake, const emg_geometry *geometry, double rate_hz,
+EMG_PRIVATE void emg_intake_init(emg_intake *intake, const emg_geometry *geometry, float rate_hz,
                                  const emg_model *model, float gain);
 
 /* Takes frames until they run out or the step is full, and returns how many it took. A sample of

@@ -113,7 +113,7 @@ static bool open_search(emg_search *search, const emg_scene *scene, const emg_pa
 /* Puts the best explanation in place of the incumbent, if the budget allows. */
 static bool close_search(emg_search *search, emg_ledger ledger, const emg_scene *scene, int first) {
     const emg_explanation *incumbent = &search->found[0], *best = &search->found[search->best];
-    const int reports = best->count * EMG_PRICE_REPORT;
+    const int reports = best->count * emg_price_report(scene->geometry->channels);
     scene->budget->kept += reports;
     if (!emg_afford(scene->budget, emg_price_closing(emg_most_samples(scene->geometry),
                                                      scene->trains->pending_count, incumbent->count,

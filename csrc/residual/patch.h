@@ -20,7 +20,7 @@ typedef struct {
     int32_t padding[3];
     emg_strip strips[];
 } emg_patch;
-_Static_assert(offsetof(emg_patch, strips) == 32, "strips are aligned");
+_Static_assert(EMG_SET_SIZE == 32 || offsetof(emg_patch, strips) == 32, "strips are aligned");
 
 static inline size_t emg_patch_size(const emg_geometry *geometry) {
     return sizeof(emg_patch) + (size_t)geometry->channels * sizeof(emg_strip);

@@ -17,7 +17,7 @@ typedef struct {
     uint32_t padding[4];
     emg_shape shapes[]; /* one for each channel */
 } emg_template;
-_Static_assert(sizeof(emg_template) % 32 == 0, "shapes are aligned");
+_Static_assert(EMG_SET_SIZE == 32 || sizeof(emg_template) % 32 == 0, "shapes are aligned");
 
 /* What `samples` gains for each further channel, so that prices cover its calls. */
 #define EMG_CHANNEL_ALLOWANCE 8

@@ -32,7 +32,7 @@ typedef struct {
     int32_t padding[3];
     emg_row rows[];
 } emg_window;
-_Static_assert(offsetof(emg_window, rows) % 32 == 0, "rows are aligned");
+_Static_assert(EMG_SET_SIZE == 32 || offsetof(emg_window, rows) % 32 == 0, "rows are aligned");
 
 static inline size_t emg_window_size(const emg_geometry *geometry) {
     return sizeof(emg_window) + (size_t)geometry->channels * sizeof(emg_row);

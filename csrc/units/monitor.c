@@ -75,6 +75,11 @@ static void judge_fit(emg_monitor *monitor, emg_events *events) {
                0.0f);
 }
 
+static void add_to(emg_total *total, float value) {
+    const float owed = value - total->excess, sum = total->sum + owed;
+    *total = (emg_total){sum, (sum - total->sum) - owed};
+}
+
 static void forget(float *recent, float newest) {
     /* The small constant keeps a long rest from ending in denormals. */
     *recent += FORGETTING * (newest + 1e-9f - *recent);
@@ -94,8 +99,8 @@ void emg_monitor_step(emg_monitor *monitor, emg_window *window, const emg_scene 
     const float signal = per_channel * emg_signal_energy(window, window->live, first, count);
     const float residual = per_channel * emg_residual_energy(window, window->live, first, count);
     emg_window_follow_noise(window, first, count);
-    monitor->total_signal += (double)signal;
-    monitor->total_residual += (double)residual;
+    add_to(&monitor->total_signal, signal);
+    add_to(&monitor->total_residual, residual);
     const float loudest = LOUDEST_LOOK * emg_maxf(monitor->recent_signal, MOST_RESIDUAL_POWER);
     const float weight = loudest / emg_maxf(residual, loudest * (float)count);
     forget(&monitor->recent_signal, weight * signal);

@@ -4,10 +4,15 @@
 
 #include "../hmm/trains.h"
 
+/* Kahan's sum. One float would stop growing within a day. */
+typedef struct {
+    float sum, excess;
+} emg_total;
+
 typedef struct {
     float recent_signal, recent_residual;        /* mean squares */
     float recent_good, recent_poor, latest_good; /* counts of discharges */
-    double total_signal, total_residual;         /* a float would stop growing within a day */
+    emg_total total_signal, total_residual;
     int32_t steps;
     int32_t patience; /* looks that may yet be unexplained while a cold start finds its units */
     bool fit_ok;

@@ -1,4 +1,4 @@
-# Builds decode.c. Give -DMODEL_FOLDER= the folder that holds the exported model.h.
+# Builds decode.c. For an exported model, give -DMODEL_FOLDER= the folder that holds model.h.
 cmake_minimum_required(VERSION 3.16...3.31)
 project(decode LANGUAGES C)
 

@@ -13,17 +13,21 @@ from firmware_sim.cortex_m7.profile import source_lines
 
 @dataclass
 class Account:
-    """The payments made at one line of the source. `worst` is the most spent beyond a price."""
+    """The payments made at one line of the source. `worst` is the most spent beyond a price, and
+    `fullest` the greatest share of one that was spent, at `fullest_price`."""
 
     count: int = 0
     paid: int = 0
     spent: int = 0
     worst: int = -(2**31)
+    fullest: float = 0.0
+    fullest_price: int = 0
 
 
 @dataclass
 class Audit:
-    """The most that any block paid, and spent outside the budget."""
+    """The most that any block paid, and spent outside the budget. `places` are all those in the
+    image that pay."""
 
     accounts: dict[str, Account] = field(default_factory=lambda: defaultdict(Account))
     reached: set[str] = field(default_factory=set)
@@ -34,11 +38,6 @@ class Audit:
     @property
     def overruns(self) -> dict[str, int]:
         return {site: account.worst for site, account in self.accounts.items() if account.worst > 0}
-
-    @property
-    def untried(self) -> set[str]:
-        """The places in the image that pay, but that no run has reached."""
-        return self.places - self.reached
 
     def add(self, run: Run) -> None:
         """Take in a run of the audited build."""
@@ -69,6 +68,10 @@ class Audit:
             account.paid += int(net[here].sum())
             account.spent += int(spent[here].sum())
             account.worst = max(account.worst, int(np.max(spent[here] - net[here])))
+            shares = spent[here] / np.maximum(net[here], 1)
+            if shares.max() > account.fullest:
+                account.fullest = float(shares.max())
+                account.fullest_price = int(net[here][shares.argmax()])
 
 
 def _note_addresses(image: bytes) -> NDArray[np.int64]:

@@ -5,7 +5,7 @@
 
 typedef struct {
     emg_decoder *decoder;
-    uint32_t rate_millihertz, next_counter, heard_at_ms;
+    uint32_t channels, rate_millihertz, next_counter, heard_at_ms;
     float units_per_count;
     uint64_t frames, effort_due; /* decoded or skipped so far */
 } session;
@@ -37,7 +37,7 @@ static void end_block(session *link, uint64_t frames) {
 }
 
 static int describe(session *link, const wire_packet *packet, emg_config config,
-                    const emg_model *model, firmware_setup *setup) {
+                    firmware_start *start) {
     const float gain = wire_packet_counts_per_mv(packet);
     link->units_per_count = gain == 0.0f ? 1.0f : 1.0f / gain;
     if (link->decoder)
@@ -47,12 +47,10 @@ static int describe(session *link, const wire_packet *packet, emg_config config,
     link->next_counter = packet->counter;
     link->heard_at_ms = board_clock_ms();
     config.rate_hz = link->rate_millihertz / 1000.0;
-    const size_t bytes = emg_size(&config);
+    const size_t bytes = emg_joint_size(&config, link->channels);
     link->decoder = board_memory(bytes);
-    int status =
-        link->rate_millihertz ? emg_init(link->decoder, bytes, &config, model) : EMG_BAD_CONFIG;
-    if (status == EMG_OK && setup)
-        status = setup(link->decoder);
+    const int status =
+        link->rate_millihertz ? start(link->decoder, bytes, &config) : EMG_BAD_CONFIG;
     board_end_block();
     return status;
 }
@@ -87,24 +85,32 @@ static void decode(session *link, const wire_packet *packet) {
     link->heard_at_ms = now_ms;
     link->next_counter = packet->counter + (uint32_t)frames;
     for (size_t i = 0; i < frames; i++)
-        samples[i] =
-            link->units_per_count * (float)wire_int16(packet->payload + 2 * i * packet->channels);
+        for (size_t c = 0; c < link->channels; c++)
+            samples[i * link->channels + c] =
+                link->units_per_count *
+                (float)wire_int16(packet->payload + 2 * (i * packet->channels + c));
     for (size_t taken = 0; taken < frames; emit_events(link->decoder))
-        taken += emg_feed(link->decoder, samples + taken, frames - taken);
+        taken += emg_feed(link->decoder, samples + taken * link->channels, frames - taken);
     end_block(link, frames);
+    if (board_marks_effort()) {
+        emg_mark_effort(link->decoder);
+        board_end_block();
+    }
 }
 
-int firmware_run(emg_config config, const emg_model *model, firmware_setup *setup) {
+int firmware_run(emg_config config, uint32_t channels, firmware_start *start) {
     wire_receiver receiver = {0};
-    session link = {0};
+    session link = {.channels = channels};
     uint8_t bytes[32];
     for (size_t count; (count = board_receive(bytes, sizeof bytes));) {
         for (size_t taken = 0; taken < count;) {
             taken += wire_receive(&receiver, bytes + taken, count - taken);
             for (wire_packet packet; wire_next_packet(&receiver, &packet);) {
                 int status = EMG_OK;
-                if (packet.kind == WIRE_PACKET_DESCRIPTION)
-                    status = describe(&link, &packet, config, model, setup);
+                if (packet.channels < channels)
+                    status = FIRMWARE_TOO_FEW_CHANNELS;
+                else if (packet.kind == WIRE_PACKET_DESCRIPTION)
+                    status = describe(&link, &packet, config, start);
                 else if (link.decoder)
                     decode(&link, &packet);
                 if (status != EMG_OK)

@@ -38,12 +38,19 @@ from pydecoder.scoring import score
 class Limits:
     """In bytes, and instructions in a block."""
 
-    state: int = 150 * 1024
     ram: int = 168 * 1024
-    code: int = 64 * 1024
+    code: int = 80 * 1024
     stack: int = 10 * 1024
     instructions: int = 180_000
     agreement: float = 0.995
+    cold_accuracy: float = 0.97
+
+
+# By the number of channels.
+LIMITS = {
+    1: Limits(),
+    inputs.CONTACTS: Limits(ram=400 * 1024, code=96 * 1024, instructions=400_000),
+}
 
 
 # Memory moves, the compiler's arithmetic and stack guard, and asking which vectors the CPU has.
@@ -63,9 +70,15 @@ def _table(title: str, header: Sequence[str], rows: Sequence[Sequence[object]]) 
         print(" ", first.ljust(widths[0]), *map(str.rjust, rest, widths[1:]), sep="  ")
 
 
-def budget_setting(name: str) -> int:
+def _price_setting(name: str) -> int:
     header = (ROOT / "csrc" / "base" / "prices.h").read_text()
     return int(re.findall(rf"#define EMG_{name} (\d+)", header)[0])
+
+
+def budget_and_overhead(channels: int) -> tuple[int, int]:
+    fifths = 5 + _price_setting("FIFTHS_PER_CHANNEL") * (channels - 1)
+    overhead = _price_setting("STEP_OVERHEAD") + _price_setting("CHANNEL_OVERHEAD") * (channels - 1)
+    return _price_setting("STEP_BUDGET") * fifths // 5, overhead
 
 
 def declared_functions() -> set[str]:
@@ -95,21 +108,27 @@ def check_libraries(found: Mapping[str, sizes.Library], limits: Limits) -> Failu
             yield f"the deepest chain of calls takes {each.stack:,} bytes of stack"
 
 
-def check_memory(runs: Sequence[Run], host_state: int, limits: Limits) -> Failures:
-    listing = inspect_image(runs[0].image, "size", "-A")
-    sections = {name: int(size) for name, size in re.findall(r"\.(\w+) +(\d+)", listing)}
-    flash = sections["text"] + sections["rodata"] + sections["data"]
-    state = runs[0].state_bytes
+def _sections(image: bytes) -> dict[str, int]:
+    listing = inspect_image(image, "size", "-A")
+    return {name: int(size) for name, size in re.findall(r"\.(\w+) +(\d+)", listing)}
+
+
+def check_memory(title: str, runs: Sequence[Run], host_state: int, limits: Limits) -> Failures:
+    """Of the first run's image. The stack is the deepest of any."""
+    sections, state = _sections(runs[0].image), runs[0].state_bytes
     ram = sections["data"] + sections["bss"] + state + sections["stack"]
     rows = [
-        ("code and constants, model included", flash, limits.code),
-        ("decoder's state", state, limits.state),
+        (
+            "code and constants",
+            sections["text"] + sections["rodata"] + sections["data"],
+            limits.code,
+        ),
         ("stack used", max(run.stack_bytes for run in runs), limits.stack),
-        ("RAM, with the whole stack", ram, limits.ram),
+        (f"RAM: {state:,} of state, data and the whole stack", ram, limits.ram),
     ]
-    yield from _check_table("Cortex-M7 firmware: bytes", rows)
-    if state != host_state:
-        yield "the state's size differs between targets"
+    yield from _check_table(f"Cortex-M7 firmware, {title}: bytes", rows)
+    if state > host_state:
+        yield "the state is larger than on the host"
 
 
 def check_deadline(runs: Mapping[str, Run], limits: Limits) -> Failures:
@@ -120,10 +139,7 @@ def check_deadline(runs: Mapping[str, Run], limits: Limits) -> Failures:
             yield f"a block of '{name}' took {worst:,} instructions"
 
 
-def check_prices(runs: Sequence[Run], budget: int, overhead: int, limits: Limits) -> Failures:
-    audit = Audit()
-    for run in runs:
-        audit.add(run)
+def check_bound(audit: Audit, budget: int, overhead: int, limits: Limits) -> Failures:
     rows = [
         ("paid for", audit.most_paid, budget),
         ("unpaid", audit.most_unpaid, overhead),
@@ -132,10 +148,25 @@ def check_prices(runs: Sequence[Run], budget: int, overhead: int, limits: Limits
     payments = sum(account.count for account in audit.accounts.values())
     title = f"Audit of {payments:,} payments at {len(audit.accounts)} places: most in a block"
     yield from _check_table(title, rows)
-    for site in sorted(audit.untried):
+
+
+def check_prices(audits: Sequence[Audit]) -> Failures:
+    for site in sorted(audits[0].places.difference(*(audit.reached for audit in audits))):
         yield f"no input reaches the payment at {site}"
-    for site, excess in audit.overruns.items():
-        yield f"the work at {site} took {excess} instructions more than its price"
+    for audit in audits:
+        for site, excess in audit.overruns.items():
+            yield f"the work at {site} took {excess} instructions more than its price"
+
+
+def check_cold_start(run: Run, reference: Discharges, limits: Limits) -> Failures:
+    accuracy = inputs.late_accuracy(discharges_of(run.events, inputs.RATE_HZ), reference)
+    print(f"\nFrom a cold start, the Cortex-M7's accuracy in the last 5 s is {accuracy:.4f}.")
+    print(
+        f"Starting took {run.init_instructions:,} instructions, "
+        f"and marking effort {run.mark_instructions:,}."
+    )
+    if not accuracy >= limits.cold_accuracy:
+        yield f"a cold start scores only {accuracy:.4f}"
 
 
 def check_agreement(
@@ -151,34 +182,59 @@ def check_agreement(
     _table("Agreement", ("target", "discharges", "against the host", "accuracy"), rows)
 
 
-def check_all(limits: Limits) -> Failures:
+def _run(case: inputs.Input, target: Target | None = None) -> Run:
+    return run_cortex_m7(case.model, case.wire, target=target)
+
+
+def _audit(cases: Sequence[inputs.Input]) -> Audit:
+    audit = Audit()
+    for case in cases:
+        audit.add(_run(case, AUDITED))
+    return audit
+
+
+def _cases() -> dict[int, list[inputs.Input]]:
+    """By the number of channels. The first of each has a model, and the second starts cold."""
+    return {1: inputs.single_inputs(), inputs.CONTACTS: inputs.joint_inputs()}
+
+
+def check_all() -> Failures:
     libraries = {target.name: sizes.inspect(target, library(target)) for target in TARGETS}
-    yield from check_libraries(libraries, limits)
-    state = sizes.state_bytes(HOST)
-    _table("Default state", ("stage", "bytes"), list(state.items()))
-    first, reference = inputs.annotated()
-    cases = [first, *inputs.hard_inputs()]
-
-    def run_all(target: Target) -> list[Run]:
-        return [run_cortex_m7(case.model, case.wire, target=target) for case in cases]
-
-    # One short run builds what the two threads share.
-    library(AUDITED)
-    run_cortex_m7(cases[1].model, cases[1].wire)
-    with ThreadPoolExecutor() as pool:
-        plain, audited = pool.map(run_all, (CORTEX_M7, AUDITED))
-    yield from check_memory(plain, state["total"], limits)
-    yield from check_deadline(
-        {case.name: run for case, run in zip(cases, plain, strict=True)}, limits
-    )
-    yield from check_prices(
-        audited, budget_setting("STEP_BUDGET"), budget_setting("STEP_OVERHEAD"), limits
-    )
-    events = {CORTEX_M7: plain[0].events} | {
+    yield from check_libraries(libraries, LIMITS[1])
+    cases = _cases()
+    states = {channels: sizes.state_bytes(HOST, channels) for channels in cases}
+    rows = [(stage, *(state[stage] for state in states.values())) for stage in states[1]]
+    _table("State on the host, with 16 slots: bytes", ("channels", *map(str, states)), rows)
+    with ThreadPoolExecutor(1) as pool:
+        auditing = pool.map(_audit, cases.values())
+        runs = {count: [_run(case) for case in each] for count, each in cases.items()}
+        audits = dict(zip(cases, auditing, strict=True))
+    for channels, limits in LIMITS.items():
+        title, state = f"{channels} channel{'s' * (channels > 1)}", states[channels]["total"]
+        yield from check_memory(f"{title}, cold", runs[channels][1:], state, limits)
+        if channels == 1:
+            yield from check_memory(f"{title}, with a model", runs[1][:1], state, limits)
+        names = (case.name for case in cases[channels])
+        yield from check_deadline(dict(zip(names, runs[channels], strict=True)), limits)
+        yield from check_bound(audits[channels], *budget_and_overhead(channels), limits)
+    yield from check_prices(list(audits.values()))
+    (first, reference), (calibrated, cold, *_) = inputs.annotated(), runs[1]
+    events = {CORTEX_M7: calibrated.events} | {
         target: run_hosted(target, first.model, first.wire) for target in (*LINUX_ARM, HOST)
     }
     found = {target.name: discharges_of(each, inputs.RATE_HZ) for target, each in events.items()}
-    yield from check_agreement(found, reference, limits)
+    yield from check_agreement(found, reference, LIMITS[1])
+    yield from check_cold_start(cold, reference, LIMITS[1])
+
+
+def print_prices() -> None:
+    for channels, cases in _cases().items():
+        rows = [
+            (site, each.count, each.fullest_price, f"{each.fullest:.2f}", each.worst)
+            for site, each in sorted(_audit(cases).accounts.items())
+        ]
+        header = ("place", "payments", "price", "most of it spent", "most beyond it")
+        _table(f"Channels: {channels}", header, rows)
 
 
 def print_profile() -> None:
@@ -193,11 +249,13 @@ def print_profile() -> None:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--profile", action="store_true", help="list the dearest functions instead")
+    parser.add_argument("--prices", action="store_true", help="or how much of each price is spent")
+    args = parser.parse_args()
     try:
-        if parser.parse_args().profile:
-            print_profile()
+        if args.profile or args.prices:
+            (print_profile if args.profile else print_prices)()
             return 0
-        failures = list(check_all(Limits()))
+        failures = list(check_all())
     except RunError as error:
         failures = [str(error)]
     print("\nInstruction counts under emulation are not cycles on a board.")

@@ -16,6 +16,15 @@ uint32_t board_clock_ms(void) {
     return 0;
 }
 
+bool board_marks_effort(void) {
+    return false;
+}
+
+void *board_storage(size_t *capacity) {
+    *capacity = 0;
+    return NULL;
+}
+
 void board_emit(const emg_event *event) {
     fwrite(event, sizeof *event, 1, stdout);
 }

@@ -8,6 +8,11 @@
 #define SAMPLE_TICKS 0
 #endif
 
+/* The button is pressed after this many blocks, if that is not 0. */
+#ifndef MARK_AT_BLOCK
+#define MARK_AT_BLOCK 0
+#endif
+
 #define COPROCESSOR_ACCESS (*(volatile uint32_t *)0xE000ED88)
 #define STACK_PAINT 0x5AC35AC3u
 #define FAULT_STATUS 99
@@ -22,7 +27,8 @@ int main(void);
 enum { HOST_OPEN = 0x01, HOST_WRITE = 0x05, HOST_READ = 0x06, HOST_EXIT = 0x20 };
 enum { MODE_READ = 1, MODE_WRITE = 5, APPLICATION_EXIT = 0x20026 };
 
-static uint32_t wire, events, blocks, samples;
+static uint32_t wire, events, blocks, samples, block_count;
+static uint8_t storage[64 * 1024] __attribute__((section(".instruments")));
 static struct {
     uint32_t ruler_ticks, state_bytes, stack_bytes;
 } summary;
@@ -35,9 +41,7 @@ static uint32_t ask_host(uint32_t operation, uintptr_t first, uintptr_t second, 
     return result;
 }
 
-static uint32_t host_open(const char *name, uint32_t mode) {
-    return ask_host(HOST_OPEN, (uintptr_t)name, mode, strlen(name));
-}
+#define host_open(name, mode) ask_host(HOST_OPEN, (uintptr_t)name, mode, sizeof name - 1)
 
 static void host_write(uint32_t file, const void *data, size_t bytes) {
     if (bytes)
@@ -57,12 +61,22 @@ uint32_t board_clock_ms(void) {
     return 0;
 }
 
+bool board_marks_effort(void) {
+    return block_count == MARK_AT_BLOCK;
+}
+
+void *board_storage(size_t *capacity) {
+    *capacity = sizeof storage;
+    return storage;
+}
+
 void board_emit(const emg_event *event) {
     host_write(events, event, sizeof *event);
 }
 
 void board_end_block(void) {
     meter_pause();
+    block_count++;
     const meter_block block = meter_take();
     host_write(blocks, &block, sizeof block);
     host_write(samples, meter_samples, block.sample_count * sizeof(uint32_t));
@@ -91,11 +105,13 @@ __attribute__((noinline)) static void run(void) {
     events = host_open("events.bin", MODE_WRITE);
     blocks = host_open("blocks.bin", MODE_WRITE);
     samples = host_open("samples.bin", MODE_WRITE);
+    ask_host(HOST_READ, host_open("storage.bin", MODE_READ), (uintptr_t)storage, sizeof storage);
     summary.ruler_ticks = meter_init(SAMPLE_TICKS);
     meter_resume();
     const int status = main();
     meter_pause();
     summary.stack_bytes = stack_used();
+    host_write(host_open("storage.bin", MODE_WRITE), storage, sizeof storage);
     host_write(host_open("summary.bin", MODE_WRITE), &summary, sizeof summary);
     ask_host(HOST_EXIT, APPLICATION_EXIT, (uintptr_t)status, 0);
 }

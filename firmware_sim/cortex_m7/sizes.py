@@ -45,11 +45,11 @@ def inspect(target: Target, archive: Path) -> Library:
     )
 
 
-def state_bytes(target: Target) -> dict[str, int]:
+def state_bytes(target: Target, channels: int) -> dict[str, int]:
     """By stage and in `total`, for a target that runs Linux programs."""
     program, source = target.folder / "state_sizes", HERE / "state_sizes.c"
     call([*target.compiler, *STRICT, *INCLUDES, source, library(target), "-static", "-o", program])
-    lines = call([*target.emulator, program]).decode().splitlines()
+    lines = call([*target.emulator, program, str(channels)]).decode().splitlines()
     found = {stage: int(count) for stage, count in map(str.split, lines)}
     total = found.pop("total")
     return found | {"the rest": total - sum(found.values()), "total": total}

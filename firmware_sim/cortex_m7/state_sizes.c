@@ -1,21 +1,15 @@
-/* Prints the bytes of state that each stage holds, with the default configuration. */
+/* Prints the bytes of state that each stage holds, with the default slots and so many channels. */
 #include <stdio.h>
 #include <stdlib.h>
 
 #include "decoder/state.h"
 
-int main(void) {
-    const emg_config config = {0};
-    const float one = 1.0f;
-    const emg_model model = {.working_rate_hz = 10000.0f,
-                             .highpass_hz = 500.0f,
-                             .noise_sd = 1.0f,
-                             .whitening = &one,
-                             .whitening_taps = 1,
-                             .template_length = EMG_MAX_TEMPLATE_LENGTH};
-    const size_t total = emg_size(&config);
+int main(int count, char **words) {
+    const emg_config config = {.rate_hz = 10000.0};
+    const uint32_t channels = count > 1 ? (uint32_t)atoi(words[1]) : 1;
+    const size_t total = emg_joint_size(&config, channels);
     emg_decoder *d = malloc(total);
-    if (emg_init(d, total, &config, &model) != EMG_OK)
+    if (emg_joint_init(d, total, &config, channels) != EMG_OK)
         return 1;
     const struct emg_layout at = d->layout;
     printf("front %u\n", at.window - at.intake);

@@ -47,6 +47,9 @@ CORTEX_M7 = Target(
     "arm-none-eabi-",
     ("-Os", "-mcpu=cortex-m7", "-mfpu=fpv5-sp-d16", "-mfloat-abi=hard"),
 )
+ONE_CHANNEL = replace(
+    CORTEX_M7, name="cortex-m7-one", flags=(*CORTEX_M7.flags, "-DEMG_ONE_CHANNEL")
+)
 AUDITED = replace(
     CORTEX_M7, name="cortex-m7-audited", flags=(*CORTEX_M7.flags, f"-include{HERE / 'audit.h'}")
 )

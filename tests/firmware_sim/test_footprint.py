@@ -6,16 +6,18 @@ import numpy as np
 import pytest
 
 from firmware_sim.cortex_m7 import footprint, sizes
-from firmware_sim.cortex_m7.footprint import Limits, budget_setting
-from firmware_sim.cortex_m7.image import discharges_of, run_cortex_m7
+from firmware_sim.cortex_m7.audit import Audit
+from firmware_sim.cortex_m7.footprint import Limits, budget_and_overhead
+from firmware_sim.cortex_m7.image import Cold, discharges_of, run_cortex_m7
 from firmware_sim.cortex_m7.inputs import RATE_HZ, Input
 from firmware_sim.cortex_m7.targets import AUDITED, CORTEX_M7, HOST, call
-from pydecoder import Model, read_recording
+from pydecoder import Model, read_recording, score
 from pydecoder.errors import RunError
+from pydecoder.synthetic import contraction
 
-BUDGET, OVERHEAD = budget_setting("STEP_BUDGET"), budget_setting("STEP_OVERHEAD")
+BUDGET, OVERHEAD = budget_and_overhead(1)
 # The audit's own instructions count here, so the real limits are left to `make footprint`.
-ROOMY = Limits(state=2**20, ram=2**20, code=2**20, instructions=2**20)
+ROOMY = Limits(ram=2**20, code=2**20, instructions=2**20)
 
 
 @pytest.fixture(scope="module")
@@ -59,17 +61,19 @@ def test_an_unbounded_stack_fails(tmp_path, extra):
 
 @pytest.mark.parametrize(
     ("limit", "complaint"),
-    [("code", "code"), ("state", "state"), ("stack", "stack used"), ("ram", "RAM")],
+    [("code", "code"), ("stack", "stack used"), ("ram", "RAM")],
 )
 def test_too_much_memory_fails(run, limit, complaint):
-    assert list(footprint.check_memory([run], run.state_bytes, ROOMY)) == []
-    (failure,) = footprint.check_memory([run], run.state_bytes, replace(ROOMY, **{limit: 1000}))
+    assert list(footprint.check_memory("it", [run], run.state_bytes, ROOMY)) == []
+    (failure,) = footprint.check_memory(
+        "it", [run], run.state_bytes, replace(ROOMY, **{limit: 1000})
+    )
     assert complaint in failure
 
 
-def test_a_state_of_another_size_on_the_host_fails(run):
-    (failure,) = footprint.check_memory([run], run.state_bytes + 8, ROOMY)
-    assert "differs between targets" in failure
+def test_a_state_larger_than_on_the_host_fails(run):
+    (failure,) = footprint.check_memory("it", [run], run.state_bytes - 8, ROOMY)
+    assert "larger than on the host" in failure
 
 
 @pytest.mark.parametrize("excess", [0, 1])
@@ -85,7 +89,10 @@ def with_prices(run, change):
 
 
 def price_failures(run, budget=BUDGET, overhead=OVERHEAD, limits=ROOMY):
-    return "\n".join(footprint.check_prices([run], budget, overhead, limits))
+    audit = Audit()
+    audit.add(run)
+    bound = footprint.check_bound(audit, budget, overhead, limits)
+    return "\n".join([*bound, *footprint.check_prices([audit])])
 
 
 def test_paying_more_than_the_budget_fails(run):
@@ -99,7 +106,7 @@ def test_a_price_under_its_work_fails(run):
 
 
 def test_a_payment_that_no_input_reaches_fails(run):
-    assert "no input reaches the payment at trial.c" in price_failures(run)
+    assert "no input reaches the payment at changes.c" in price_failures(run)
     assert "no input reaches the payment at match.c" not in price_failures(run)
 
 
@@ -115,3 +122,21 @@ def test_a_target_that_disagrees_fails(run, lost):
     found = discharges_of(run.events, RATE_HZ)
     targets = {HOST.name: found, CORTEX_M7.name: found[lost:]}
     assert len(list(footprint.check_agreement(targets, found, Limits()))) == lost
+
+
+def test_the_image_starts_cold_and_goes_on_from_what_it_kept():
+    muscle = contraction(6, units=3, seed=1)
+    wire = Input("cold", Cold(), muscle.signal).wire
+    cold = run_cortex_m7(Cold(mark_at_block=5000), wire)
+    resumed = run_cortex_m7(Cold(storage=cold.storage), wire)
+    assert cold.admitted == 3 and resumed.admitted == 0
+    assert score(discharges_of(resumed.events, RATE_HZ), muscle.truth).accuracy > 0.95
+    valid = [each.events["confidence"][each.events["kind"] == 256] for each in (cold, resumed)]
+    assert not valid[0][:490].any() and valid[0][550:-1].all() and valid[1][100:-1].all()
+    assert not list(footprint.check_cold_start(resumed, muscle.truth, Limits(cold_accuracy=0.9)))
+    assert list(footprint.check_cold_start(resumed, muscle.truth[::2], Limits(cold_accuracy=0.9)))
+
+
+def test_a_stream_of_too_few_channels_stops_the_image():
+    with pytest.raises(RunError, match="status 12"):
+        run_cortex_m7(Cold(channels=2), Input("one", Cold(), np.zeros(100)).wire)

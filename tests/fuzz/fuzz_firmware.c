@@ -33,22 +33,34 @@ void board_emit(const emg_event *event) {
     CHECK(event->fraction >= 0.0f && event->fraction < 1.0f);
 }
 
+bool board_marks_effort(void) {
+    return unread.left % 8 == 0;
+}
+
 void board_end_block(void) {}
 
+static muscle source;
+static uint32_t channels;
+
+static int start(emg_decoder *decoder, size_t bytes, const emg_config *config) {
+    return channels == 1 ? emg_init(decoder, bytes, config, &source.model)
+                         : emg_joint_init(decoder, bytes, config, channels);
+}
+
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size) {
-    static muscle source;
     input in = {bytes, size};
     uint32_t counter = 0;
     size_t length = 0;
     if (!source.rate_hz)
         muscle_init(&source, 10000, 2, 1);
     read_size = take_byte(&in) + 1u;
+    channels = 1 + take_byte(&in) / 192u;
     clock_step = take_word(&in);
     for (int piece = 0; piece < MOST_PIECES && in.left; piece++)
         length += write_piece(&in, wire + length, &counter);
     unread = (input){wire, length};
     memory = NULL;
-    firmware_run((emg_config){.max_units = 2}, &source.model, NULL);
+    firmware_run((emg_config){.max_units = 2}, channels, start);
     free(memory);
     return 0;
 }

@@ -41,15 +41,24 @@ void board_emit(const emg_event *event) {
         script.gap_until = event->sample;
 }
 
+bool board_marks_effort(void) {
+    return false;
+}
+
 void board_end_block(void) {}
+
+static muscle source;
+
+static int start(emg_decoder *decoder, size_t bytes, const emg_config *config) {
+    return emg_init(decoder, bytes, config, &source.model);
+}
 
 /* The signal is announced as back a few milliseconds after it is. */
 static void check_gap(uint32_t jump, uint32_t pause_ms, uint64_t expected) {
-    static muscle source;
     muscle_init(&source, 10000, 2, 1);
     memset(&script, 0, sizeof script);
     script.jump = jump, script.pause_ms = pause_ms;
-    CHECK(firmware_run((emg_config){0}, &source.model, NULL) == EMG_OK);
+    CHECK(firmware_run((emg_config){0}, 1, start) == EMG_OK);
     CHECK(script.gap_from + 50 > BEFORE && script.gap_from < BEFORE + 50);
     CHECK(script.gap_until + 50 > BEFORE + expected && script.gap_until < BEFORE + expected + 300);
     free(script.memory);
