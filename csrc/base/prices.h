@@ -69,7 +69,7 @@ static inline int emg_price_cost(int samples) {
 
 /* For each discharge. */
 
-#define EMG_PRICE_EVENT 3300
+#define EMG_PRICE_EVENT 3500
 #define EMG_PRICE_LESSON 10200
 #define EMG_PRICE_RENEWAL 11000
 #define EMG_PRICE_HAZARD 280
@@ -195,13 +195,17 @@ static inline int emg_price_fit(int channels) {
 
 #define EMG_FINDER_SHARE 8
 #define EMG_TIMING_SLICE 3000 /* in the Hough search's own units */
-#define EMG_PRICE_TIMING 10000
+#define EMG_PRICE_TIMING 6000
 #define EMG_PRICE_ALIGN 4700
 #define EMG_PRICE_FILING 7500
 #define EMG_PRICE_SUSPECT 7400
 #define EMG_PRICE_NOMINATION 15000
 #define EMG_PRICE_SEATING 21000
 
+/* A slice of the Hough search, and the announcement that may end it. */
+static inline int emg_price_proof(int channels) {
+    return 7500 + 2500 * channels;
+}
 static inline int emg_price_kinship(int channels) {
     return 18000 + 12000 * channels;
 }

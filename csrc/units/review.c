@@ -190,7 +190,7 @@ bool emg_review_advance(emg_review *review, const emg_workshop *shop, const emg_
     case EMG_JOINING:
         return conclude(review, shop, scene);
     default:
-        if (!emg_afford(scene->budget, EMG_PRICE_TIMING))
+        if (!emg_afford(scene->budget, emg_price_proof(scene->geometry->channels)))
             return false;
         emg_hough_advance(&review->search, review->spikes, EMG_TIMING_SLICE);
         if (review->search.finished) {

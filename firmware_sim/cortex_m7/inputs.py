@@ -159,7 +159,7 @@ def joint_inputs(duration_s: float = 0.5) -> list[Input]:
         Input("stimulation at 50 Hz", model, made[:length] + pulses),
         Input("full-scale noise", model, 1000 * noise),
         Input(f"{SLOTS} look-alikes, 8 times as often", _crowded(model), piled),
-        Input(f"{SLOTS} look-alikes, noise", _crowded(model), 0.5 * noise),
+        Input(f"{SLOTS} look-alikes, noise", _crowded(model), 2 * noise),
     ]
 
 
