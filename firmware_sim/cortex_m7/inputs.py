@@ -148,7 +148,7 @@ def joint_inputs(duration_s: float = 0.5) -> list[Input]:
     ).signal
     generator = np.random.default_rng(0)
     # Noise that the channels share must be mixed out, and the mixing refitted when one dies.
-    crowd = crowd + generator.normal(0, 0.03, (len(crowd), 1))
+    crowd += generator.normal(0, 0.03, (len(crowd), 1))
     crowd[4 * RATE_HZ :, 0] = 0
     noise = float(np.std(made)) * generator.normal(size=(length, CONTACTS))
     piled = made[: 8 * length].reshape(8, length, CONTACTS).sum(axis=0)
