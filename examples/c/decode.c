@@ -45,13 +45,20 @@ static bool save(const emg_decoder *decoder, const char *path) {
     return file && !fclose(file) && written;
 }
 
+static unsigned channel_of(const emg_decoder *decoder, uint32_t id) {
+    uint32_t index = 0;
+    while (index < emg_unit_count(decoder) && emg_unit_id(decoder, index) != id)
+        index++;
+    return (unsigned)emg_unit_channel(decoder, index);
+}
+
 static void print_events(emg_decoder *decoder, double rate_hz) {
     emg_event event;
     while (emg_next_event(decoder, &event)) {
         double time_s = ((double)event.sample + event.fraction) / rate_hz;
         if (event.kind == EMG_DISCHARGE)
-            printf("%.6f,%u,0,%.3f,%.3f\n", time_s, (unsigned)event.unit, event.amplitude,
-                   event.confidence);
+            printf("%.6f,%u,%u,%.3f,%.3f\n", time_s, (unsigned)event.unit,
+                   channel_of(decoder, event.unit), event.amplitude, event.confidence);
         else
             fprintf(stderr, "%.3f s: event of kind %u\n", time_s, (unsigned)event.kind);
     }

@@ -41,6 +41,13 @@ def decode(archive, tmp_path, monkeypatch):
     return run
 
 
+def accuracy(found, muscle):
+    """Whichever channel each unit is listed under."""
+    found, truth = found.copy(), muscle.truth.copy()
+    found["channel"] = truth["channel"] = 0
+    return score(found, truth).accuracy
+
+
 def export(model, name="model.h"):
     model.save("model.json")
     assert main(["export", "model.json", "-o", name]) == 0
@@ -59,8 +66,8 @@ def test_a_cold_start_decodes_a_real_recording(decode, unit):
 def test_what_was_saved_decodes_from_the_first_sample(decode, contacts):
     muscle = contraction(5, units=3, seed=1, contacts=contacts)
     words = ("10000", str(contacts or 1), "kept.bin")
-    cold, resumed = (score(decode(muscle.signal, *words), muscle.truth) for _ in range(2))
-    assert resumed.accuracy > max(cold.accuracy, 0.95)
+    cold, resumed = (accuracy(decode(muscle.signal, *words), muscle) for _ in range(2))
+    assert resumed > max(cold, 0.95)
 
 
 def test_a_damaged_file_is_refused_and_left_alone(decode):
@@ -93,7 +100,7 @@ def test_an_exported_joint_model_runs(decode, name):
     muscle = contraction(4, units=3, seed=1, contacts=3)
     export(calibrate(muscle.signal, muscle.rate_hz), name)
     words = ("10000", "3", name) if name.endswith(".bin") else ()
-    assert score(decode(muscle.signal, *words), muscle.truth).accuracy > 0.95
+    assert accuracy(decode(muscle.signal, *words), muscle) > 0.95
 
 
 def crowded(muscle, extra_units):

@@ -270,19 +270,21 @@ static void test_forms_parts_and_grades_are_checked_and_take_slots(void) {
 }
 
 static void test_a_copy_is_merged_and_a_slip_is_followed(void) {
-    record(10000, UNITS, LONGEST);
-    for (int i = LONGEST / 2; i < LONGEST; i++)
+    const int length = MOST_FRAMES;
+    record(10000, UNITS, length);
+    /* After the merger, or the two copies together would fit the taller potential. */
+    for (int i = length - 25000; i < length; i++)
         samples[i] *= 1.8f;
     source.units[UNITS] = source.units[0];
     source.units[UNITS].id = 9;
     source.model.unit_count++;
     start(&one, (emg_config){0});
-    feed(&one, 0, LONGEST, 100);
+    feed(&one, 0, length, 100);
     int mergers = 0, late[UNITS + 1] = {0};
     for (const emg_event *event = one.events; event < one.events + one.count; event++) {
         if (event->kind == EMG_UNIT_MERGED)
             mergers += event->unit == 9 && event[1].kind == EMG_MERGED_INTO && event[1].unit == 1;
-        if (event->kind == EMG_DISCHARGE && event->sample > LONGEST - 10000)
+        if (event->kind == EMG_DISCHARGE && event->sample > MOST_FRAMES - 10000)
             late[event->unit <= UNITS ? event->unit : 0]++;
     }
     CHECK(mergers == 1 && !late[0]);
