@@ -132,8 +132,10 @@ class Contact:
     def __post_init__(self) -> None:
         _require_within("a contact's gain", self.gain, 1e-15, 1e15)
         _require_within("a contact's scale", self.scale, 0.01, 100)
-        object.__setattr__(self, "parents", tuple(self.parents))
-        object.__setattr__(self, "weights", tuple(self.weights))
+        for field in ("parents", "weights"):
+            if not isinstance(getattr(self, field), list | tuple):
+                raise InputError(f"a contact's {field} must be a list")
+            object.__setattr__(self, field, tuple(getattr(self, field)))
         if not len(self.parents) == len(self.weights) <= MAX_PARENTS:
             raise InputError(f"a contact has up to {MAX_PARENTS} parents, each with a weight")
         for weight in self.weights:
@@ -287,15 +289,16 @@ class Model:
     def load(cls, path: str | os.PathLike[str]) -> "Model":
         document = _read_document(path)
         try:
-            units = document.pop("units")
-            if not isinstance(units, list) or not all(isinstance(unit, dict) for unit in units):
-                raise InputError("units must be a list of objects")
+            units, contacts = document.pop("units"), document.get("contacts", [])
+            for name, items in (("units", units), ("contacts", contacts)):
+                if not isinstance(items, list) or not all(isinstance(each, dict) for each in items):
+                    raise InputError(f"{name} must be a list of objects")
             for name, kind in (("effort", EffortScale), ("force", ForceMap)):
                 if document.get(name) is not None:
                     if not isinstance(document[name], dict):
                         raise InputError(f"{name} must be an object")
                     document[name] = kind(**document[name])
-            document["contacts"] = [Contact(**each) for each in document.get("contacts", ())]
+            document["contacts"] = [Contact(**each) for each in contacts]
             return cls(units=tuple(map(_read_unit, units)), **document)
         except KeyError as error:
             raise InputError(f"the model {path} is damaged: it has no field {error}") from error

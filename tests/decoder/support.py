@@ -32,3 +32,12 @@ def overlapped(discharges, reach_s=0.002):
     """Marks the discharges, sorted by time, that have a neighbour within `reach_s`."""
     close = np.diff(discharges["time_s"]) < reach_s
     return np.append(close, False) | np.append(False, close)
+
+
+def notices_of(decoder, kind):
+    return [notice for notice in decoder.take_notices() if notice.kind == kind]
+
+
+def ids_of(found, truth):
+    """The id that stands for each true unit."""
+    return {unit.reference_unit: unit.found_unit for unit in score(found, truth).units}

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from pydecoder import Decoder, calibrate
-from pydecoder.calibration.timing import kinship_of
 from pydecoder.grades import judge_train
 from pydecoder.synthetic import Muscle, contraction
 from tests.decoder.support import finish
@@ -61,28 +60,6 @@ def test_chance_timing_is_background_unless_the_shape_stands_alone(
 ):
     times_s = np.sort(np.random.default_rng(0).uniform(0, 10, 100))
     assert judge_train(times_s, confidence, size, left)[0] == expected
-
-
-def test_kinship_tells_shares_of_one_train_from_two_trains_and_from_a_satellite():
-    rng = np.random.default_rng(0)
-    train, other, share = regular(rng), regular(rng, interval_s=0.085), rng.random(100) < 0.5
-    assert kinship_of(train[share], train[~share]).evidence > 10
-    assert kinship_of(train[:50], train[50:]).evidence > 2
-    assert kinship_of(train, other).evidence < -10
-    assert not kinship_of(train, other).locked
-    satellite = kinship_of(train, train[share] + rng.normal(0.012, 1e-4, share.sum()))
-    assert satellite.locked == share.sum()
-    assert satellite.lag_s == pytest.approx(0.012, abs=2e-4)
-
-
-def test_the_evidence_of_clashes_matches_its_twin():
-    rng = np.random.default_rng(1)
-    first, second = regular(rng), regular(rng, 60, 0.15)
-    gaps = np.abs(first[:, None] - second)
-    chance = np.sum(gaps < 0.3) * 0.033 / 0.3
-    clashes = np.sum((gaps > 0.002) & (gaps < 0.035))
-    expected = clashes * np.log(0.2) + 0.8 * chance
-    assert kinship_of(first, second).evidence == pytest.approx(expected, abs=0.1)
 
 
 def test_crowding_is_not_called_a_decayed_model(model, steady):

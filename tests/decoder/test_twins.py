@@ -1,9 +1,7 @@
 """The C stages against their NumPy twins."""
 
 import ctypes
-import subprocess
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -12,18 +10,13 @@ from pydecoder import Decoder
 from pydecoder.conditioning import condition, condition_for
 from pydecoder.synthetic import contraction
 from tests.decoder import twins
+from tests.decoder.compiled import compiled
 from tests.decoder.support import decode, within
-
-HERE = Path(__file__).parent
-CSRC = HERE.parents[1] / "csrc"
 
 
 @pytest.fixture(scope="module")
 def interval_law(tmp_path_factory):
-    library = tmp_path_factory.mktemp("c") / "interval_law.so"
-    sources = [HERE / "interval_law.c", CSRC / "hmm" / "intervals.c"]
-    subprocess.run(["cc", "-shared", "-fPIC", f"-I{CSRC}", *sources, "-o", library], check=True)
-    law = ctypes.CDLL(str(library))
+    law = compiled(tmp_path_factory, "hmm/intervals.c", shim="interval_law.c")
     law.hazard.argtypes, law.hazard.restype = [ctypes.c_float] * 4, ctypes.c_float
     floats = np.ctypeslib.ndpointer(np.float32)
     law.estimate.argtypes = [floats, ctypes.c_int, floats]

@@ -3,8 +3,9 @@
 import itertools
 
 import numpy as np
-from scipy.signal import butter, lfilter
-from scipy.stats import expon, weibull_min
+from scipy.linalg import solve_toeplitz
+from scipy.signal import butter, freqz, lfilter
+from scipy.stats import expon, poisson, weibull_min
 
 PAUSE_SHARE = 0.05
 PAUSE_MEAN_S = 0.4
@@ -47,3 +48,31 @@ def fit_gain_and_shift(stretch, template):
     phases = np.exp(-2j * np.pi * np.outer(shifts, np.fft.rfftfreq(len(template))))
     matches = np.fft.irfft(np.fft.rfft(template) * phases) @ stretch
     return matches.max() / (template @ template), shifts[matches.argmax()]
+
+
+def clashes(first_s, second_s, c):
+    """For two unrelated trains: the clashes that chance gives, and the odds of one unit."""
+    gaps_s, reach_s = np.abs(first_s[:, None] - second_s), c["LONGEST_CLASH_S"] - c["COINCIDENT_S"]
+    chance = np.sum(gaps_s <= c["CONTEXT_S"]) * reach_s / c["CONTEXT_S"]
+    seen = np.sum((gaps_s >= c["COINCIDENT_S"]) & (gaps_s <= c["LONGEST_CLASH_S"]))
+    # Under "one unit" the count is Poisson with a small share of chance's mean.
+    return chance, poisson.logpmf(seen, c["LEAST_CLASH_SHARE"] * chance) - poisson.logpmf(
+        seen, chance
+    )
+
+
+def whitening(lags, c):
+    """The background's all-pole spectrum, made louder where the filter is to be muted, and then
+    the prediction-error filter of that."""
+
+    def predictor(lags):
+        column = np.r_[lags[0] * (1 + c["WHITE_FLOOR"]), lags[1:-1]]
+        return np.r_[1, -solve_toeplitz(column, lags[1:])]
+
+    shares = (np.arange(c["FREQUENCIES"]) + 0.5) / c["FREQUENCIES"]
+    _, response = freqz(predictor(lags[: int(c["ORDER"]) + 1]), worN=np.pi * shares)
+    nats = np.interp(
+        shares, [0, c["TILTED_TO"], c["MUTED_FROM"], 1], [c["TILT"], 0, 0, c["MUTING"]]
+    )
+    cosines = np.cos(np.pi * np.outer(np.arange(len(lags)), shares))
+    return predictor(cosines @ (np.exp(nats) / np.abs(response) ** 2))

@@ -12,6 +12,7 @@ import pydecoder
 from pydecoder import Model, read_discharges, read_recording, score
 from pydecoder.cli.main import main
 from pydecoder.live.simulator import Simulator
+from pydecoder.synthetic import contraction
 
 DISCHARGE = [
     ("time_s", "<f8"),
@@ -30,6 +31,16 @@ def test_the_model_keeps_every_value(release, tmp_path):
         assert old.items() <= new.items()
     assert again["version"] >= stored.pop("version")
     assert stored.items() <= again.items()
+
+
+def test_a_new_model_of_one_channel_has_only_the_fields_that_the_last_release_reads(tmp_path):
+    """A release refuses a field that it does not know, and a later version."""
+    stored = json.loads((Path(__file__).parent / "ec0f244" / "model.json").read_text())
+    pydecoder.calibrate(contraction(3.0).signal, 10_000).save(tmp_path / "new.json")
+    new = json.loads((tmp_path / "new.json").read_text())
+    assert new["version"] == stored["version"] and new.keys() == stored.keys()
+    assert new["effort"].keys() == stored["effort"].keys()
+    assert {frozenset(unit) for unit in new["units"]} == {frozenset(stored["units"][0])}
 
 
 def test_the_recording_keeps_its_samples_and_gaps(release):
