@@ -75,7 +75,8 @@ bool emg_stands_alone(const emg_record *r) {
 }
 
 bool emg_may_be_a_machine(const emg_record *r) {
-    return r->clockwork >= 0.7f * CLOCKWORK_PROOF;
+    /* A fast train shows a rhythm within a few intervals, so those must do to suspect it. */
+    return r->clockwork > emg_minf(0.7f * CLOCKWORK_PROOF, (float)r->steps);
 }
 
 bool emg_is_worth_keeping(const emg_record *r) {

@@ -9,6 +9,7 @@ from pydecoder.errors import InputError
 SHORTEST_S = 0.5
 _ENOUGH_S = 2.0
 _MUCH_CLIPPING = 0.01
+_MOSTLY_AT_RAILS = 0.5
 
 
 class NoUnitsError(InputError):
@@ -26,6 +27,21 @@ def too_short(duration_s: float) -> NoUnitsError:
     )
 
 
+def _clipped(share: float) -> NoUnitsError:
+    return _error(f"the signal is clipped for {share:.0%} of the time; lower the gain")
+
+
+def check_rails(frames: Samples) -> None:
+    """The decoder knows rails only by their standing far above the noise, so it misses those that
+    clip the noise itself. Coarse steps are no rails: they leave few values between them."""
+    shares = []
+    for samples in frames.T:
+        counts = np.unique(samples[np.isfinite(samples)], return_counts=True)[1]
+        shares.append((counts[0] + counts[-1]) / counts.sum() if len(counts) > 3 else 0.0)
+    if min(shares) > _MOSTLY_AT_RAILS:
+        raise _clipped(min(shares))
+
+
 def unusable(rehearsal: Rehearsal, usable_s: float) -> NoUnitsError:
     """The error for a signal whose faults leave too little to calibrate on."""
     if (missing := rehearsal.share("gap")) > 0.5:
@@ -36,7 +52,7 @@ def unusable(rehearsal: Rehearsal, usable_s: float) -> NoUnitsError:
     if rehearsal.share("flat") > 0.5:
         return _error("the signal is flat; check the channel, the electrode and the amplifier")
     if (clipped := rehearsal.share("clipping")) > _MUCH_CLIPPING:
-        return _error(f"the signal is clipped for {clipped:.0%} of the time; lower the gain")
+        return _clipped(clipped)
     return too_short(usable_s)
 
 

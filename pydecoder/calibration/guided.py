@@ -13,6 +13,7 @@ from pydecoder.model import MAX_JOINT_UNITS, MAX_UNITS, Model, Unit
 from pydecoder.templates import Vector, cut, place, solve_templates
 
 _MARK_ERRORS_S = (0.0006, 0.0006, 0.0003, 0.0001)
+_SMOOTHING_S = 0.002
 
 
 def annotated_stretch(annotation: Discharges, span_s: float, duration_s: float) -> float:
@@ -54,8 +55,9 @@ def follow_annotation(
         raise InputError(f"the annotation has {len(marks)} units, and the limit is {most}")
     conditioned = condition_for(filters, np.where(usable[:, None], frames, np.float32("nan")))
     rows = np.atleast_2d(conditioned.T).astype(np.float64)
-    trains = _first_trains(filters, rows, [np.unique(times_s) for times_s in marks.values()])
-    for error_s in _MARK_ERRORS_S:
+    marks_s = _roughly_aligned(filters, rows, [np.unique(times_s) for times_s in marks.values()])
+    trains = _first_trains(filters, rows, marks_s)
+    for error_s in _MARK_ERRORS_S[1:]:
         _refit(filters, rows, trains, error_s)
     units = tuple(_unit(filters, *pair) for pair in zip(marks, trains, strict=True))
     return replace(filters, units=units, next_unit_id=1)
@@ -65,6 +67,16 @@ def _solve(rows: Vector, starts: list[Vector], gains: list[Vector], length: int)
     return np.stack([solve_templates(row, starts, gains, length) for row in rows], axis=1)
 
 
+def _roughly_aligned(filters: Model, rows: Vector, marks_s: list[Vector]) -> list[Vector]:
+    """Aligns the marks on a smoothed signal. On the sharp one, a mark that is off by a whole phase
+    of its potential would stay there."""
+    window = np.hanning(2 * round(_SMOOTHING_S * filters.working_rate_hz / 2) + 3)
+    smooth = np.array([np.convolve(row, window / np.linalg.norm(window), "same") for row in rows])
+    trains = _first_trains(filters, smooth, marks_s)
+    _refit(filters, smooth, trains, _MARK_ERRORS_S[0])
+    return [(train.starts + filters.anchor) / filters.working_rate_hz for train in trains]
+
+
 def _first_trains(filters: Model, rows: Vector, marks_s: list[Vector]) -> list[_Train]:
     """Fits templates over a wide window, and moves each unit's marks to where its energy lies."""
     length = filters.template_length
@@ -72,8 +84,12 @@ def _first_trains(filters: Model, rows: Vector, marks_s: list[Vector]) -> list[_
     gains = [np.ones(len(times_s)) for times_s in marks_s]
     trains = []
     for wide, own, gain in zip(_solve(rows, starts, gains, 3 * length), starts, gains, strict=True):
-        power = np.convolve(np.sum(wide**2, axis=0), np.hanning(length // 2 + 1), "same")
-        first = int(np.argmax(power[filters.anchor :][: 2 * length]))
+        power = np.sum(wide**2, axis=0) + 1e-300
+        smooth = np.convolve(power, np.hanning(length // 2 + 1), "same")
+        first = int(np.argmax(smooth[filters.anchor :][: 2 * length]))
+        # A lobe far behind the anchor comes too late for the live decoder to weigh.
+        centre = round(np.average(np.arange(length), weights=power[first : first + length]))
+        first = int(np.clip(first + centre - filters.anchor, 0, 2 * length))
         trains.append(_Train(wide[:, first : first + length], own + first, gain))
     return trains
 

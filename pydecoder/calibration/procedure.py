@@ -17,6 +17,8 @@ from pydecoder.discharges import Discharges
 from pydecoder.model import Model, check_rate
 
 _FEWEST_DISCHARGES = 5
+# A potential that is found this often and this surely is no background, whatever its timing.
+_MANY_DISCHARGES, _SURE_CONFIDENCE = 30, 0.95
 
 
 def calibrate(
@@ -45,6 +47,7 @@ def calibrate(
     usable = rehearsal.faults < 0
     if (usable_s := usable.sum() / rate) < diagnosis.SHORTEST_S - 0.001:
         raise diagnosis.unusable(rehearsal, usable_s)
+    diagnosis.check_rails(frames)
     if annotation is None:
         model = _without_strays(*_graded(rehearsal.model, frames), rehearsal.proven)
     else:
@@ -81,7 +84,13 @@ def _without_strays(model: Model, found: Discharges, proven: set[int]) -> Model:
     is numbered from 1, the units that explain most first."""
     counts = {unit.id: np.count_nonzero(found["unit"] == unit.id) for unit in model.units}
     units = [unit for unit in model.units if counts[unit.id] >= _FEWEST_DISCHARGES]
-    if all(unit.grade == "doubtful" and unit.id not in proven for unit in units):
+    sure = {
+        number
+        for number, count in counts.items()
+        if count >= _MANY_DISCHARGES
+        and found["confidence"][found["unit"] == number].mean() > _SURE_CONFIDENCE
+    }
+    if all(unit.grade == "doubtful" and unit.id not in proven | sure for unit in units):
         units = []
     units.sort(key=lambda u: (u.grade == "doubtful", -counts[u.id] * np.sum(u.template**2)))
     numbered = tuple(replace(unit, id=number) for number, unit in enumerate(units, 1))

@@ -109,9 +109,9 @@ def verdict_on(signal, unit, times_s, offered):
     return "sound" if is_sound else "unsure"
 
 
-def judged(name):
+def judged(name, start=0):
     """How many of a record's units get each verdict, and the kinds of notice."""
-    signal = signal_of(name)
+    signal = signal_of(name)[start:]
     trains, grades, kinds = decomposed(signal)
     trains = {unit: times_s for unit, times_s in trains.items() if len(times_s) >= 6}
     offered = {unit: times_s for unit, times_s in trains.items() if grades.get(unit) != "doubtful"}

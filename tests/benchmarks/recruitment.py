@@ -21,6 +21,8 @@ from tests.simulations import spike_train
 CALIBRATION_S = 5.0
 CLARITIES = (12, 20, 40, 80, 160)
 RAMP_RATES_HZ = (4_000, 6_000, 8_000, 10_000, 20_000, 44_100)
+NOISES = ("white", "coloured", "heavy-tailed", "swelling", "50 Hz buzz", "60 Hz buzz")
+NOISES += tuple(f"{per_s} like clicks a second" for per_s in (3, 10, 30))
 
 
 @cache
@@ -121,28 +123,32 @@ def steady(seeds):
         )
 
 
-def noises(rng, rate_hz, length):
-    """Backgrounds without a motor unit, by name."""
+def noise_of(name, rng, rate_hz, length):
+    """A background without a motor unit. Buzz and clicks start after the calibration."""
+    if name == "coloured":
+        return contraction(length / rate_hz, rate_hz, seed=rng.integers(1000), units=0).signal
+    if name == "heavy-tailed":
+        return rng.standard_t(3, length)
     white = rng.standard_normal(length)
-    yield "white", white
-    yield "coloured", contraction(length / rate_hz, rate_hz, units=0).signal
-    yield "heavy-tailed", rng.standard_t(3, length)
-    yield "swelling", white * (2 - np.cos(np.arange(length) / rate_hz))
+    if name == "white":
+        return white
+    if name == "swelling":
+        return white * (2 - np.cos(np.arange(length) / rate_hz))
+    per_s, duration_s = int(name.split()[0]), length / rate_hz
+    times = np.arange(CALIBRATION_S, duration_s, 1 / per_s)
+    if "clicks" in name:
+        times = np.sort(rng.uniform(CALIBRATION_S, duration_s, len(times)))
     pulse = np.diff(np.hanning(9), prepend=0) * 40
-    for hertz in (50, 60):
-        mains = np.arange(CALIBRATION_S, length / rate_hz, 1 / hertz)
-        yield f"{hertz} Hz buzz", with_train(white, rate_hz, np.pad(pulse, 8), mains, rng)[0]
-    for per_s in (3, 10, 30):
-        times = rng.uniform(CALIBRATION_S, length / rate_hz, per_s * length // rate_hz)
-        clicks = with_train(white, rate_hz, np.pad(pulse, 8), np.sort(times), rng)[0]
-        yield f"{per_s} like clicks a second", clicks
+    return with_train(white, rate_hz, np.pad(pulse, 8), times, rng)[0]
 
 
 def noise(seeds):
     rate_hz = 10_000
-    for name, signal in noises(np.random.default_rng(seeds[0]), rate_hz, 600 * rate_hz):
+    for name in NOISES:
+        signal = noise_of(name, np.random.default_rng(seeds[0]), rate_hz, 600 * rate_hz)
         model = calibrate(signal[: round(CALIBRATION_S * rate_hz)], rate_hz, allow_empty=True)
-        print(f"10 minutes, {name}: {len(decode(model, signal)[1])} admitted")
+        warm, cold = (len(decode(each, signal, rate=rate_hz)[1]) for each in (model, None))
+        print(f"10 minutes, {name}: {warm} admitted with a model of rest, {cold} with none")
 
 
 def cost(seeds):

@@ -76,11 +76,15 @@ def test_units_recruited_along_a_ramp_are_found_once():
 
 
 def test_the_interval_law_is_that_of_the_train():
-    case = synthetic(10.0, seed=5, units=1)
-    (unit,) = calibrate(case.signal, case.rate_hz).units
-    intervals = np.diff(case.reference["time_s"])
-    assert unit.t0_s == pytest.approx(np.quantile(intervals, 0.63), rel=0.03)
-    assert unit.beta > 4
+    """The law follows the last second or two, so one run scatters by a few percent."""
+    ratios, betas = [], []
+    for seed in range(8):
+        case = synthetic(10.0, seed=seed, units=1)
+        (unit,) = calibrate(case.signal, case.rate_hz).units
+        ratios.append(unit.t0_s / np.quantile(np.diff(case.reference["time_s"]), 0.63))
+        betas.append(unit.beta)
+    assert np.mean(ratios) == pytest.approx(1, abs=0.03)
+    assert np.median(betas) > 4
 
 
 def test_gaps_and_knocks_teach_nothing():

@@ -22,7 +22,9 @@ def test_the_real_recording(shared_data):
     assert all(unit.found_unit == unit.reference_unit for unit in result.units)
 
 
-def test_marks_may_be_off_centre_and_rounded_and_ids_are_kept(case):
+@pytest.mark.parametrize("seed", range(4))
+def test_marks_may_be_off_centre_and_rounded_and_ids_are_kept(seed):
+    case = contraction(5.0, seed=seed)
     marks = case.truth.copy()
     marks["time_s"] = np.round(marks["time_s"] + 0.001 * (marks["unit"] - 3), 3)
     marks["unit"] *= 10

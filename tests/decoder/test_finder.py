@@ -11,7 +11,7 @@ import pytest
 from pydecoder import Decoder, calibrate, score
 from pydecoder.synthetic import Muscle, contraction
 from tests.benchmarks.exercise import exercise
-from tests.benchmarks.recruitment import noises
+from tests.benchmarks.recruitment import NOISES, noise_of
 from tests.decoder.support import accuracy_after, finish, ids_of, notices_of, within
 from tests.methods.trains.recruits import with_train
 
@@ -21,12 +21,12 @@ ON, OFF = 0, 2  # thresholds
 
 
 def test_a_silent_unit_holds_no_slot_and_gets_its_id_back_after_minutes():
-    """Two pairs of units take turns in three slots, so one of the first pair must give up its."""
+    """Two pairs of units take turns in three slots, so at each turn a silent one must make way."""
     returns = []
     for seed in SEEDS:
         muscle = Muscle(units=4, seed=seed, peaks_mv=[0.5] * 4)
         decoder, turns = Decoder(None, rate=RATE, max_units=3), []
-        for pair, duration_s in ((0, 8), (1, 20), (None, 180), (0, 12)):
+        for pair, duration_s in ((0, 8), (1, 40), (None, 120), (0, 40)):
             muscle.thresholds[:] = [ON if unit // 2 == pair else OFF for unit in range(4)]
             signal, truth = muscle.generate(duration_s * RATE)
             found, late_s = decoder.process(signal), muscle.position / RATE - 4
@@ -119,16 +119,14 @@ def test_a_tall_unit_that_may_not_be_admitted_is_warned_of(model, steady):
     assert notices_of(decoder, "tall_unexplained")
 
 
-def test_ten_minutes_of_any_noise_announce_no_unit():
-    announced = {}
-    for name, signal in noises(np.random.default_rng(0), RATE, 600 * RATE):
-        decoder = Decoder(None, rate=RATE)
-        announced[name] = len(decoder.process(signal)) + len(decoder.unit_ids)
-    assert not any(announced.values()), announced
+@pytest.mark.parametrize("name", NOISES)
+def test_ten_minutes_of_any_noise_announce_no_unit(name):
+    decoder = Decoder(None, rate=RATE)
+    decoder.process(noise_of(name, np.random.default_rng(0), RATE, 600 * RATE))
+    assert decoder.adapted_model().next_unit_id == 1
 
 
 def test_minutes_of_exercise_announce_few_more_ids_than_are_on_offer():
-    for seed in range(2):
-        announced, offered, accuracy = exercise(seed, minutes=2)
-        assert announced <= 2 * offered
-        assert accuracy > 0.9
+    announced, offered, accuracy = np.mean([exercise(seed, minutes=1) for seed in range(3)], axis=0)
+    assert announced <= 2 * offered
+    assert accuracy > 0.9

@@ -6,7 +6,7 @@ import pytest
 from pydecoder import Decoder, Model, calibrate, score
 from pydecoder.synthetic import Muscle, contraction
 from tests.benchmarks import recruitment
-from tests.decoder.support import accuracy_after
+from tests.decoder.support import accuracy_after, notices_of
 from tests.methods.trains.recruits import decode, outcome, with_train
 
 RATE_HZ = 10_000
@@ -80,21 +80,24 @@ def test_a_silent_unit_gets_its_id_back():
     assert [unit.found_unit for unit in before.units] == [unit.found_unit for unit in after.units]
 
 
-def test_full_slots_are_reported_until_a_silent_unit_makes_way():
-    muscle = Muscle(RATE_HZ, units=2, thresholds=[0, 2], peaks_mv=[0.5, 0.5])
+def test_full_slots_are_reported_until_a_silent_unit_makes_way_and_keeps_its_id():
+    muscle = Muscle(RATE_HZ, units=2, thresholds=[0, 2], peaks_mv=[0.8, 0.3])
     model = calibrate(muscle.generate(40_000)[0], RATE_HZ)
-    muscle.thresholds[:] = 2, 0
     decoder = Decoder(replace(model, next_unit_id=7), max_units=1)
-    decoder.process(muscle.generate(140_000)[0])
-    notices = [n for n in decoder.take_notices() if not n.kind.startswith("fit")]
-    assert [n.kind for n in notices] == ["slots_full", "unit_retired", "unit_admitted"]
-    assert (notices[1].unit, notices[2].unit) == (1, 7) and notices[1].time_s >= 10
+    muscle.thresholds[:] = 0, 0
+    decoder.process(muscle.generate(50_000)[0])
+    assert notices_of(decoder, "slots_full") and decoder.unit_ids.tolist() == [1]
+    muscle.thresholds[:] = 2, 0
+    decoder.process(muscle.generate(900_000)[0])
+    assert decoder.unit_ids.tolist() == [1, 7]
+    assert (decoder.rates_hz > 0).tolist() == [False, True]
 
 
 def test_noise_and_mains_admit_nothing():
-    for name, signal in recruitment.noises(np.random.default_rng(0), RATE_HZ, 40 * RATE_HZ):
+    for name in recruitment.NOISES:
         if "clicks" in name:  # identical ones at random times can fall into a train by chance
             continue
+        signal = recruitment.noise_of(name, np.random.default_rng(0), RATE_HZ, 40 * RATE_HZ)
         model = calibrate(signal[:50_000], RATE_HZ, allow_empty=True)
         assert not decode(model, signal)[1], name
 
