@@ -42,6 +42,13 @@ static inline int emg_lowest_bit(uint32_t bits) {
 }
 #endif
 
+/* For a short function with many callers, which GCC would inline even in a build for size. */
+#if defined(EMG_HAS_BUILTINS) && defined(__OPTIMIZE_SIZE__)
+#define EMG_SMALL EMG_MAY_BE_UNUSED EMG_NEVER_INLINE
+#else
+#define EMG_SMALL inline
+#endif
+
 /* The FPv5 unit has an instruction for each of these, but no compiler says when it is there. */
 #if defined(EMG_FPV5) && defined(EMG_HAS_BUILTINS)
 #define EMG_LESSER __builtin_fminf

@@ -8,12 +8,12 @@
 #define EMG_QUEUE 96
 
 typedef struct {
-    emg_event queue[EMG_QUEUE];
     int32_t head, count;
     uint64_t input_count;   /* samples taken so far */
     float input_per_sample; /* input samples in a working sample */
     float lag;     /* input samples since the moment that the newest working sample stands for */
     uint32_t lost; /* events that a full queue overwrote */
+    emg_event queue[EMG_QUEUE];
 } emg_events;
 
 /* Queues an event from `age` working samples before the newest, and returns it to be filled in. */

@@ -35,7 +35,7 @@ static EMG_ALWAYS_INLINE float emg_clampf(float x, float low, float high) {
     return emg_minf(emg_maxf(x, low), high);
 }
 
-static inline bool emg_within(float value, float low, float high) {
+static EMG_SMALL bool emg_within(float value, float low, float high) {
     return value >= low && value <= high;
 }
 

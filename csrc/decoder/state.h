@@ -14,12 +14,8 @@
 /* The most that a template's sample may be, in noise deviations. */
 #define EMG_TALLEST 1.001e5f
 
+/* Here and in the stages, arrays come last: a small offset makes a shorter instruction. */
 struct emg_decoder {
-    emg_monitor monitor;
-    int64_t converted_at;
-    emg_change conversion; /* of the waveforms, to what the background has taught */
-    emg_events events;
-
     emg_budget budget;
     int32_t step_budget;
     uint64_t overloads;
@@ -36,6 +32,11 @@ struct emg_decoder {
         uint32_t intake, background, stimulus, window, patch, spare_rows, matcher, trains, beam,
             search, roster, finder, slips, waveform, stretch, effort, total;
     } layout;
+
+    emg_monitor monitor;
+    int64_t converted_at;
+    emg_change conversion; /* of the waveforms, to what the background has taught */
+    emg_events events;
 };
 
 #define EMG_PART(type, name)                                                                       \

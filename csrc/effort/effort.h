@@ -23,17 +23,10 @@ typedef struct {
 
 typedef struct {
     emg_activity activity;
-    emg_belief belief;
-    emg_tick ticks[EMG_EFFORT_HISTORY]; /* newest first */
-    emg_recent recent;
-    emg_texture texture;
-    emg_trust trust;
-    emg_lesson lesson;
-    float evidence[EMG_KNOTS]; /* of this tick's discharges and silences, in nats */
-    float visible;             /* the recent share of steps */
-    int32_t phase;             /* steps into the tick */
-    int32_t doubt_steps;       /* left before a disturbance is over */
-    int32_t hole_steps;        /* since the last clean one, up to 2 */
+    float visible;       /* the recent share of steps */
+    int32_t phase;       /* steps into the tick */
+    int32_t doubt_steps; /* left before a disturbance is over */
+    int32_t hole_steps;  /* since the last clean one, up to 2 */
     float last_activity;
     float tallest; /* energy of a founder, or of a unit that has fired at a motor unit's pace */
     bool enough_signal, was_stimulated;
@@ -43,6 +36,13 @@ typedef struct {
     float level, value;                        /* of activity, and that as an effort */
     emg_force_map force_map;
     float lagged[2];
+    emg_trust trust;
+    emg_lesson lesson;
+    float evidence[EMG_KNOTS]; /* of this tick's discharges and silences, in nats */
+    emg_texture texture;
+    emg_belief belief;
+    emg_tick ticks[EMG_EFFORT_HISTORY]; /* newest first */
+    emg_recent recent;
     emg_tuning units[];
 } emg_effort_state;
 

@@ -16,6 +16,10 @@
 
 /* The mains on one channel. */
 typedef struct {
+    float colour; /* how much more than in white noise chance moves those */
+    float usual;  /* a running median of a step's energy */
+    bool is_cancelled;
+    bool is_rough; /* what is left of it may outweigh the background in this step, by `spread` */
     union {
         /* While searching: two cycles of whitened steps, each with an energy under 1. */
         float heard[2 * EMG_LONGEST_CYCLE + EMG_HUM_ROOM];
@@ -30,10 +34,6 @@ typedef struct {
         };
     };
     float likeness[2][EMG_CYCLE_LAGS]; /* around a cycle of 50 Hz, and of 60 Hz */
-    float colour;                      /* how much more than in white noise chance moves those */
-    float usual;                       /* a running median of a step's energy */
-    bool is_cancelled;
-    bool is_rough; /* what is left of it may outweigh the background in this step, by `spread` */
 } emg_hum;
 
 /* The grid's clock, which all channels share. */

@@ -2,6 +2,10 @@
 
 #include <string.h>
 
+static float *resampling_table(emg_intake *intake) {
+    return (float *)((char *)intake + emg_intake_size(&intake->geometry)) - EMG_RESAMPLER_TABLE;
+}
+
 void emg_intake_init(emg_intake *intake, const emg_geometry *geometry, float rate_hz,
                      const emg_model *model, float gain) {
     intake->geometry = *geometry;
@@ -18,7 +22,7 @@ void emg_intake_init(emg_intake *intake, const emg_geometry *geometry, float rat
         intake->channels[c].screen.usual_power = 1.0f;
         intake->channels[c].screen.artefact_level = EMG_LEAST_ARTEFACT;
     }
-    emg_resampler_tabulate(&intake->channels[0].conditioner.resampler, intake->resampling);
+    emg_resampler_tabulate(&intake->channels[0].conditioner.resampler, resampling_table(intake));
 }
 
 size_t emg_intake_feed(emg_intake *intake, const float *frames, size_t count, int pitch) {
@@ -29,7 +33,7 @@ size_t emg_intake_feed(emg_intake *intake, const float *frames, size_t count, in
         emg_channel *channel = &intake->channels[c];
         intake->filled = filled;
         taken = emg_conditioner_run(
-            &channel->conditioner, intake->resampling,
+            &channel->conditioner, resampling_table(intake),
             (emg_input){frames + c * pitch, count, (size_t)(pitch * intake->geometry.channels)},
             channel->highpassed + EMG_MAX_WHITENING_TAPS, channel->faults, &intake->filled,
             intake->geometry.step);

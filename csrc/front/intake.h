@@ -23,33 +23,37 @@ typedef struct {
 } emg_mix;
 
 typedef struct {
-    float highpassed[EMG_MAX_WHITENING_TAPS + EMG_STEP_ROOM]; /* the step comes after its past */
-    float whitened[EMG_LOUD_SAMPLES + EMG_STEP_ROOM];         /* likewise; zero where blanked */
-    float mixed[EMG_STEP_ROOM];
     float gain; /* of the whitened samples, beyond the conditioner's */
     emg_mix mix;
     uint8_t aside; /* the event that last set it aside or restored it */
     uint8_t faults[EMG_STEP_ROOM];
     uint16_t blanked; /* a bit for each sample */
-    emg_conditioner conditioner;
-    emg_hum hum;
     emg_screen screen;
+    float highpassed[EMG_MAX_WHITENING_TAPS + EMG_STEP_ROOM]; /* the step comes after its past */
+    float whitened[EMG_LOUD_SAMPLES + EMG_STEP_ROOM];         /* likewise; zero where blanked */
+    float mixed[EMG_STEP_ROOM];
+    emg_hum hum;
+    emg_conditioner conditioner;
 } emg_channel;
 
+/* The resampling filter's table follows the channels in memory. */
 typedef struct emg_intake {
-    float whitening[EMG_MAX_WHITENING_TAPS]; /* the last tap first */
-    float resampling[EMG_RESAMPLER_TABLE];
     emg_geometry geometry;
     emg_health health;
     emg_mains mains;
     float highpass_hz;
     emg_set ungauged; /* channels whose scale is not yet known, and that are not decoded */
     int32_t whitening_taps, filled;
+    float whitening[EMG_MAX_WHITENING_TAPS]; /* the last tap first */
     emg_channel channels[];
 } emg_intake;
 
+#define EMG_INTAKE_SIZE(channels)                                                                  \
+    ((sizeof(emg_intake) + (size_t)(channels) * sizeof(emg_channel) + 31) / 32 * 32 +              \
+     EMG_RESAMPLER_TABLE * sizeof(float))
+
 static inline size_t emg_intake_size(const emg_geometry *geometry) {
-    return sizeof(emg_intake) + (size_t)geometry->channels * sizeof(emg_channel);
+    return EMG_INTAKE_SIZE(geometry->channels);
 }
 
 /* `gain` brings the input to noise deviations. */

@@ -29,7 +29,7 @@ void emg_condition_signal(double rate_hz, const emg_model *model, const float *i
         .vector = emg_vector_kernels_usable()};
     union {
         emg_intake intake;
-        char room[sizeof(emg_intake) + sizeof(emg_channel)];
+        char room[EMG_INTAKE_SIZE(1)];
     } memory;
     emg_intake *intake = memset(&memory, 0, sizeof memory);
     const emg_channel *channel = intake->channels;

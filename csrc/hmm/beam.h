@@ -19,9 +19,9 @@ typedef struct {
 } emg_path;
 
 typedef struct {
-    float weights[EMG_BEAM_SPAN]; /* of each sample's cost in a score */
     int32_t width, count;
-    emg_path paths[]; /* best first, and then room for as many of the step before */
+    float weights[EMG_BEAM_SPAN]; /* of each sample's cost in a score */
+    emg_path paths[];             /* best first, and then room for as many of the step before */
 } emg_beam;
 
 static inline size_t emg_beam_size(int width) {

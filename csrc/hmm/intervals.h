@@ -24,7 +24,7 @@ EMG_PRIVATE float emg_intervals_cost(const emg_intervals *law, float sojourn);
 EMG_PRIVATE float emg_timing_cost(const emg_intervals *law, float sojourn);
 
 /* Samples from one time to another, up to a limit far beyond any interval. */
-static inline float emg_sojourn(int64_t since, int64_t now) {
+static EMG_SMALL float emg_sojourn(int64_t since, int64_t now) {
     return now - since < (1 << 24) ? (float)(int32_t)(now - since) : (float)(1 << 24);
 }
 

@@ -53,7 +53,6 @@ typedef struct {
 
 /* Holds no pointers, so every call takes the spikes, which must not change during a search. */
 typedef struct {
-    float filter[2 * EMG_HOUGH_OFFSETS]; /* two periods, so that any rotation is contiguous */
     float longest;
     int32_t count, peak_limit;
 
@@ -67,6 +66,7 @@ typedef struct {
     int32_t followed, pass;
     emg_hough_train train; /* the result; no members if nothing was found */
     bool scanning, finished;
+    float filter[2 * EMG_HOUGH_OFFSETS]; /* two periods, so that any rotation is contiguous */
 } emg_hough;
 
 EMG_PRIVATE void emg_hough_init(emg_hough *search);

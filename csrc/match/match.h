@@ -12,10 +12,6 @@
 
 /* The templates, the filters' taps, a ring of their output and the table follow it in memory. */
 typedef struct {
-    float gates[EMG_MAX_SLOTS];
-    /* For each group of 8 slots: the channels that they are on, and the least energy among them. */
-    emg_set channels[EMG_MAX_SLOTS / 8];
-    float least_energy[EMG_MAX_SLOTS / 8];
     emg_geometry geometry;
     emg_set seated;        /* the slots that hold a template */
     float tallest;         /* peak of any template */
@@ -27,6 +23,10 @@ typedef struct {
     int32_t urgent_slices; /* left before newly installed units can be matched */
     float owed_slices;     /* for the changes that templates have undergone */
     uint32_t template_bytes, templates_offset, taps_offset, ring_offset, table_offset;
+    /* For each group of 8 slots: the channels that they are on, and the least energy among them. */
+    float least_energy[EMG_MAX_SLOTS / 8];
+    emg_set channels[EMG_MAX_SLOTS / 8];
+    float gates[EMG_MAX_SLOTS];
 } emg_matcher;
 
 static inline const emg_template *emg_template_in(const emg_matcher *matcher, int slot) {

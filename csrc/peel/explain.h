@@ -28,18 +28,18 @@ typedef struct {
  * explained, from the first sample of a template anchored at the start. The rows are the patch's
  * matched filters from one sample before the stretch, and scratch. */
 typedef struct {
-    float prior_costs[EMG_MAX_SLOTS], gates[EMG_MAX_SLOTS];
-    emg_explanation found[EMG_MAX_EXPLANATIONS]; /* the first is the incumbent */
     int64_t start;
     /* Every cost covers the incumbent's channels. On any other it counts only the change from the
      * cost with no spike, which is kept once it is `known`. */
     emg_set focus, known;
-    float bare_costs[EMG_MAX_CHANNELS];
     int32_t count;    /* anchors in the stretch */
     emg_set eligible; /* slots that may be used */
     int32_t found_count, best;
     emg_set contested; /* the best slots, once an unknown potential is being weighed */
     bool open;         /* it has started and not yet been used */
+    float prior_costs[EMG_MAX_SLOTS], gates[EMG_MAX_SLOTS];
+    float bare_costs[EMG_MAX_CHANNELS];
+    emg_explanation found[EMG_MAX_EXPLANATIONS]; /* the first is the incumbent */
 } emg_search;
 
 _Static_assert(EMG_SURROUNDINGS + EMG_MAX_TEMPLATE_LENGTH == EMG_PATCH_SPAN, "the patch fits");

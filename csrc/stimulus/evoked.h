@@ -12,15 +12,15 @@
 #define EMG_EVOKED_LEAD_STEPS 12
 
 typedef struct {
-    float wave[EMG_EVOKED_STEPS * EMG_MAX_STEP + 2]; /* the running mean, by time since the pulse */
-    float excess[EMG_EVOKED_STEPS + 2]; /* loudness above the typical, once the wave is taken out */
-    float least_excess;                 /* in this period */
-    float strongest;                    /* energy of the recent pulses */
+    float least_excess; /* in this period */
+    float strongest;    /* energy of the recent pulses */
     uint32_t last_pulse;
     int32_t wary_pulses; /* left, after which a wave may come that has not been seen yet */
     /* Pulses for which a step is still distrusted, because a large wave has been there. */
     uint16_t haunted[EMG_EVOKED_STEPS + 2];
-    float typical, spread; /* of the loudness of clean steps */
+    float typical, spread;              /* of the loudness of clean steps */
+    float excess[EMG_EVOKED_STEPS + 2]; /* loudness above the typical, once the wave is taken out */
+    float wave[EMG_EVOKED_STEPS * EMG_MAX_STEP + 2]; /* the running mean, by time since the pulse */
 } emg_evoked;
 
 /* Starts afresh, in a background of this power. */

@@ -16,11 +16,10 @@ typedef struct {
 } emg_burst;
 
 typedef struct {
-    emg_burst bursts[EMG_BURSTS]; /* newest first */
-    uint32_t clock;               /* working samples; it wraps */
-    float earlier[3], loudest;    /* energies of the steps before, and of any lately */
-    int32_t open_steps;           /* left in the burst that is being measured */
-    float energy, moment;         /* of that burst */
+    uint32_t clock;            /* working samples; it wraps */
+    float earlier[3], loudest; /* energies of the steps before, and of any lately */
+    int32_t open_steps;        /* left in the burst that is being measured */
+    float energy, moment;      /* of that burst */
     uint8_t open_faults;
     bool open_is_pulse;
     int32_t on_trial;   /* pulses that must come in time before one may be missed */
@@ -29,6 +28,7 @@ typedef struct {
     float scatter;      /* of the intervals about it */
     float known_energy; /* of the tallest true potential, or 0; set by the caller */
     int32_t count; /* of pulses since the train was recognised, up to a limit; 0 for no train */
+    emg_burst bursts[EMG_BURSTS]; /* newest first */
 } emg_pulses;
 
 /* Takes a step's samples, their energy, and a bit each for EMG_CLIPPING and for EMG_ARTEFACT if

@@ -31,16 +31,16 @@ typedef struct {
 
 /* groups.c and sightings.c. The sightings and the groups' means follow the finder in memory. */
 typedef struct {
-    emg_bursts bursts;
-    emg_recent_fit fits[EMG_RECENT_FITS];
     uint32_t next_fit;
     uint32_t news;        /* a bit for each group that has grown since it was offered a seat */
     int32_t first, count; /* of the sightings that wait, in a ring */
     int32_t next_group, best_group; /* progress with the first of them */
     float variation; /* the share of its energy that a potential of this muscle usually leaves */
     float best_position, best_distance;
-    emg_group groups[EMG_GROUPS];
     uint32_t stretch_bytes, waveform_bytes, sightings_offset, means_offset;
+    emg_bursts bursts;
+    emg_recent_fit fits[EMG_RECENT_FITS];
+    emg_group groups[EMG_GROUPS];
 } emg_store;
 
 typedef enum { EMG_REVIEW_IDLE, EMG_SPLITTING, EMG_RELATING, EMG_JOINING, EMG_TIMING } emg_phase;
