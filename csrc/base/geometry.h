@@ -42,6 +42,10 @@ static inline uint32_t emg_aligned(size_t bytes) {
     return (uint32_t)(bytes + 31) / 32 * 32;
 }
 
+static inline bool emg_is_joint(const emg_geometry *geometry) {
+    return EMG_MOST_CHANNELS > 1 && geometry->channels != 1;
+}
+
 static inline int emg_steps(const emg_geometry *geometry, float count) {
     return (int)(count * (float)geometry->step);
 }

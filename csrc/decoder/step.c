@@ -23,17 +23,17 @@ static void take_samples(emg_decoder *decoder, const emg_scene *scene) {
     intake->mains.pulse_period = stimulus->pulses.count ? stimulus->pulses.period : 0.0f;
     intake->mains.are_pulses_plain = stimulus->pulses.pulse.faults;
     emg_intake_whiten(intake);
-    if (adapts(decoder) || scene->geometry->channels > 1)
+    if (adapts(decoder) || emg_is_joint(scene->geometry))
         emg_background_watch(emg_background_of(decoder), intake);
     emg_intake_mute_ungauged(intake);
     stimulus->pulses.known_energy = emg_effort_of(decoder)->tallest;
-const emg_verdict verdict = emg_stimulus_step(stimulus, intake, &decoder->events);
+    const emg_verdict verdict = emg_stimulus_step(stimulus, intake, &decoder->events);
     emg_window_residues(scene->window, residues);
     emg_screen_step(intake,
                     &(emg_screening){residues, scene->matcher->tallest, verdict,
                                      stimulus->pulses.count, adapts(decoder)},
                     &decoder->events);
-    if (scene->geometry->channels > 1)
+    if (emg_is_joint(scene->geometry))
         emg_contacts_step(emg_background_of(decoder), intake, &decoder->events);
     emg_mixing_step(intake);
     const int slid = emg_window_append(emg_window_of(decoder), intake);

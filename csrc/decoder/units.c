@@ -136,7 +136,7 @@ void emg_enter_waveform(emg_decoder *decoder, const float *waveform) {
 static int add_to_model(emg_decoder *decoder, uint32_t id, const float *waveform,
                         const float *part_lag_s) {
     const emg_geometry *geometry = emg_geometry_of(decoder);
-    if (decoder->events.input_count || geometry->channels > 1 ||
+    if (decoder->events.input_count || emg_is_joint(geometry) ||
         emg_matcher_of(decoder)->seated == emg_all(geometry->slots))
         return EMG_BAD_CONFIG;
     if (!emg_all_within(waveform, (uint32_t)geometry->length, EMG_TALLEST * decoder->noise_sd))
