@@ -15,13 +15,15 @@
 /* The background is taken for no less than this many nats under the tall looks, which keeps a
  * noiseless simulation within what can be decoded. */
 #define WIDEST_NATS 11.0f
+/* A stretch of residual counts less, by this power, the further it is above this share of the
+ * noise. So the filter whitens what lies between the small potentials, and leaves them their band.
+ */
 #define LOUDEST_BACKGROUND 0.9f
 #define LAG_POWER 5.0f
+/* Each fit needs this many stretches, and keeps this share of what earlier ones heard. */
 #define LEAST_HEARD 16.0f
 #define LAGS_KEPT 0.95f
 #define LOOKS_PER_FIT 48
-#define USUAL_LAGS_WEIGHT 1.0f
-#define LAG_MEMORY 2000.0f
 /* A new filter must leave this much less power, or a level be this many nats from 1, to be worth
  * converting every template for. */
 #define WORTH_WHITENING 1.025f
@@ -38,7 +40,6 @@ static void set_whitening(emg_intake *intake, const float taps[EMG_LAGS]) {
 
 void emg_background_init(emg_background *background, const emg_intake *intake) {
     background->mixed = intake->health.live;
-    background->lag_weight = USUAL_LAGS_WEIGHT;
     emg_usual_lags(background->lags);
 }
 
@@ -84,9 +85,8 @@ static void take_heard(emg_background *background, const float taps[EMG_LAGS]) {
     if (background->heard_weight < LEAST_HEARD)
         return;
     emg_unwhiten_lags(background->heard, taps, lags);
-    background->lag_weight =
-        emg_minf(LAGS_KEPT * background->lag_weight + background->heard_weight, LAG_MEMORY);
-    const float share = emg_minf(background->heard_weight / background->lag_weight, 1.0f);
+    background->lag_weight = LAGS_KEPT * background->lag_weight + background->heard_weight;
+    const float share = background->heard_weight / background->lag_weight;
     for (int k = 0; k < EMG_LAGS; k++)
         background->lags[k] += share * (lags[k] / lags[0] - background->lags[k]);
     memset(background->heard, 0, sizeof background->heard);

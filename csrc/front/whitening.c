@@ -7,9 +7,11 @@
 /* No shift can be interpolated near the Nyquist frequency, so from this share of it on the filter
  * is muted, in the end by this many nats of power. */
 #define MUTED_FROM 0.75f
-#define TILT 1.5f
-#define TILTED_TO 0.25f
 #define MUTING 3.6f
+/* Potentials overlap and vary most in their slow waves, so the filter is turned down below this
+ * share of the Nyquist frequency too, by up to this many nats. */
+#define TILTED_TO 0.22f
+#define TILT 1.8f
 #define USUAL_CORRELATION 0.85f
 
 void emg_usual_lags(float lags[EMG_LAGS]) {

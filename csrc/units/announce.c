@@ -17,8 +17,10 @@
 #define LEAST_RHYTHM 9.0f
 #define LEAST_IN_STEP 0.55f
 /* Its own discharges, since it was seated, must show this much rhythm to be worth the search. */
-#define PROMISING_RHYTHM 2.5f
-#define LEAST_COMPANY 12.0f
+#define PROMISING_RHYTHM 1.5f
+/* Or it must keep company this often, be this tall and sure, and have at most these odds of being
+ * another unit. */
+#define LEAST_COMPANY 12
 #define COMPANY_DOUBT -3.0f
 #define COMPANY_SIZE 40.0f
 #define COMPANY_CONFIDENCE 0.93f
@@ -27,6 +29,7 @@
 #define COMMON_RATIO 5.0f
 #define COMMON_SPREAD 0.08f
 #define COMMON_LEFT 0.003f
+/* The law that an announced unit starts with. */
 #define LEAST_FIRST_VARIATION 0.2f
 #define USUAL_REFRACTORY_S 0.01f
 

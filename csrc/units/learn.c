@@ -4,25 +4,27 @@
 #include "roster.h"
 
 #define MARGIN 4
-#define TEACHING_CONFIDENCE 0.8f
+/* A discharge teaches if it is this sure, and leaves no more than this many times the usual share
+ * of its energy, or this share, beyond half the noise. Any other may be a look-alike's. */
+#define TEACHING_CONFIDENCE 0.6f
+#define TEACHING_RATIO 2.5f
+#define TEACHING_LEFT 0.05f
 /* The weights of one discharge: for the shape, for its size, and for how much either varies. */
 #define SHAPE_LEARNING 0.035f
 #define GAIN_LEARNING 0.05f
 #define SPREAD_LEARNING 0.018f
+/* A clash holds two units if any does, so it turns the axis further, and the shape then waits. */
 #define AXIS_LEARNING 0.1f
-#define TEACHING_RATIO 2.5f
-#define TEACHING_NOISE 0.5f
-#define TEACHING_LEFT 0.05f
 #define CLASH_LEARNING 0.25f
-#define AXIS_REACH 2.0f
 #define SUSPECT_WEIGHT 0.6f
-#define MOST_SPREAD 20.0f
-#define SPREAD_FLOOR 0.001f
 /* Variation under a template, until it is learnt: shares of its height and of its slope. */
 #define HEIGHT_SPREAD 0.05f
 #define SLOPE_SPREAD 0.1f
-/* The learnt variance stays above this share of that, and one error counts up to this many. */
+/* The learnt variance stays between these multiples of that, with this share of the squared peak to
+ * spare, or a template could come to fit anything. One error counts up to SPREAD_CLIP times it. */
 #define LEAST_SPREAD 0.3f
+#define MOST_SPREAD 20.0f
+#define SPREAD_FLOOR 0.003f
 #define SPREAD_CLIP 6.0f
 #define LEAST_AMPLITUDE_SD 0.05f
 #define MOST_AMPLITUDE_SD 0.12f
@@ -218,7 +220,7 @@ static int follow_axis(const emg_workshop *shop, const emg_scene *scene, int slo
     }
     const float usual = seat->scatter > 0.0f ? seat->scatter : norm;
     seat->scatter = usual + pace * (emg_minf(norm, 2.0f * usual) - usual);
-    const float weight = (along < 0.0f ? -1.0f : 1.0f) * emg_minf(AXIS_REACH * usual / norm, 1.0f);
+    const float weight = (along < 0.0f ? -1.0f : 1.0f) * emg_minf(ERROR_REACH * usual / norm, 1.0f);
     EMG_FOR_EACH (c, channels) {
         const float *core = core_of(scene, &shop->waveform[c]);
         float *restrict axis = variations[c].axis;
@@ -276,9 +278,9 @@ int emg_learn(const emg_workshop *shop, const emg_scene *scene, const emg_pendin
         follow_axis(shop, scene, spike->slot, norm,
                     suspicion >= EMG_SUSPECT_DISCHARGES ? CLASH_LEARNING : AXIS_LEARNING);
     if (discharge->confidence < TEACHING_CONFIDENCE ||
-        discharge->left > emg_maxf(TEACHING_RATIO * seat->usual_left, TEACHING_LEFT) +
-                              TEACHING_NOISE * emg_core_noise(scene->window, template->channels) /
-                                  template->energy)
+        discharge->left >
+            emg_maxf(TEACHING_RATIO * seat->usual_left, TEACHING_LEFT) +
+                0.5f * emg_core_noise(scene->window, template->channels) / template->energy)
         return side;
     follow_drift(shop, scene, spike->slot, norm);
     move_template(shop, scene, spike, weight);

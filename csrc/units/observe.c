@@ -10,6 +10,7 @@
 /* Older times say nothing about kinship, and after days would wrap. */
 #define LOG_MEMORY_S 60.0f
 #define STRAY_LEARNING 0.1f
+/* A discharge is in company if an announced unit fitted well within this long before it. */
 #define COMPANY_S 0.1f
 #define LEFT_PACE 1.05f
 #define LOGGED_CONFIDENCE 0.5f
@@ -125,5 +126,6 @@ emg_grade emg_grade_now(const emg_unit *unit) {
 void emg_unit_restart(emg_unit *unit) {
     unit->given_grade = (uint8_t)own_grade(unit);
     unit->record = (emg_record){0};
+    unit->apart[0] = unit->apart[1] = 0.0f;
     unit->reviews = unit->log.unreviewed = 0;
 }

@@ -10,15 +10,16 @@
 #define COINCIDENT_S 0.002f
 /* Two parts of one train still clash at this share of chance, through wrong discharges. */
 #define CLASH_WITHIN_UNIT 0.2f
-/* Of the clashes in two units' trains, this share lies between them. */
+/* Of the clashes in two units' trains, this share lies between them. That test is exact, and so
+ * timid, and is given more weight. */
 #define CLASH_BETWEEN_UNITS 0.9f
 #define SHARING_WEIGHT 1.5f
 /* A handover after this gap is twice as likely within one unit as between two. */
 #define HANDOVER_S 6.0f
-#define MOST_TIMING_ODDS 12.0f
 #define PROMPT_HANDOVER_S 0.1f
 #define LEAST_IN_RELAY 4
 #define TAKING_TURNS 0.8f
+#define MOST_TIMING_ODDS 12.0f
 
 #define LOCK_REACH_S 0.026f
 #define LAG_BINS 130
@@ -26,6 +27,7 @@
 #define LOCKED_SHARE 0.25f
 /* Chance must not put more than this share of them in one place. */
 #define LOCKED_BY_CHANCE 0.2f
+#define MOST_DOUBLED 0.5f
 
 /* A needle's move keeps most of a shape, while two units' shapes are seldom very alike. */
 #define LIKE_SHAPES 2.0f
@@ -35,7 +37,6 @@
 #define EQUAL_WITHIN 0.01f
 /* Faint potentials are smooth, and all much alike. At this energy a likeness counts half. */
 #define DISTINCT_ENERGY 900.0f
-#define COPY_NOISE 1.5f
 /* Copies differ by less than this share of their energy. */
 #define COPY_DIFFERENCE 0.03f
 
@@ -213,12 +214,14 @@ emg_relation emg_relate(emg_times first, emg_times second, const emg_likeness *s
                         float rate_hz) {
     const float by_shape = shapes ? shape_odds(shapes) : 0.0f;
     emg_relation relation = relate_times(first, second, rate_hz, by_shape >= 0.0f);
+    relation.by_timing = relation.odds;
     relation.odds += by_shape;
-    /* The same potential again, a little later, is a double discharge and no part. */
-    if (by_shape >= 0.0f && emg_absf(relation.lag) > COINCIDENT_S * rate_hz)
+    /* The same potential again, a little later and now and then, is a double discharge and no part.
+     */
+    if (by_shape >= 0.0f && relation.locked_of_first < MOST_DOUBLED &&
+        emg_absf(relation.lag) > COINCIDENT_S * rate_hz)
         relation.locked = 0;
-    relation.is_copy =
-        shapes && emg_squared_distance(shapes->fit) <
-                      COPY_DIFFERENCE * shapes->fit.energy + COPY_NOISE * shapes->noise;
+    relation.is_copy = shapes && emg_squared_distance(shapes->fit) <
+                                     COPY_DIFFERENCE * shapes->fit.energy + 1.5f * shapes->noise;
     return relation;
 }

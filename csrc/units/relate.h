@@ -18,9 +18,10 @@ typedef struct {
 } emg_likeness;
 
 typedef struct {
-    float odds;   /* in nats, that the two are one unit's discharges */
-    float chance; /* clashes expected of two units; near 0 if they were never active together */
-    bool is_copy; /* one template would serve for both */
+    float odds;      /* in nats, that the two are one unit's discharges */
+    float by_timing; /* the part of those that the times give */
+    float chance;    /* clashes expected of two units; near 0 if they were never active together */
+    bool is_copy;    /* one template would serve for both */
     /* Discharges of the second that lie `lag` samples after one of the first: 0 unless chance could
      * not give so many. Then their share of each train, while both were active. */
     int locked;

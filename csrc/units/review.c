@@ -8,11 +8,14 @@
 #define MOST_REVIEWS 20
 /* The odds on which two become one. A merger of ids cannot be undone, and each pair is tried again
  * and again; any other is mended by a split. */
-#define PROOF 3.3f
+#define PROOF 3.0f
 #define LIKELY 2.5f
+/* Trains that are active together will show more, so they must. */
+#define PROOF_PER_CHANCE 0.3f
 #define DISPROOF -8.0f
 #define LEAST_LOCKED_TO_JOIN 6
 #define WHOLLY_LOCKED 0.6f
+/* Two copies get this many reviews to draw apart, and to become this sure of their discharges. */
 #define SPLIT_REVIEWS 2
 #define SPARE_CONFIDENCE 0.8f
 
@@ -108,7 +111,9 @@ static void meet(emg_review *review, const emg_workshop *shop, const emg_scene *
         other->distinct |= emg_only(review->subject);
     }
     const bool is_same =
-        !emg_has(subject->distinct, index) && relation.odds > (are_named ? PROOF : LIKELY);
+        !emg_has(subject->distinct, index) &&
+        relation.odds >
+            (are_named ? PROOF + PROOF_PER_CHANCE * emg_minf(relation.chance, 10.0f) : LIKELY);
     /* A copy only shares out another's discharges, unless it has just been split from it. */
     const bool is_spare = relation.is_copy && is_unproven &&
                           (!subject->forms || (subject->reviews > SPLIT_REVIEWS &&

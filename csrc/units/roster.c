@@ -4,11 +4,11 @@
 
 /* Units that may be asleep while every slot is held by another. */
 #define SLEEPERS 16
+/* What a new template is expected to leave of its potentials. */
 #define FIRST_LEFT 0.04f
 /* Until a unit is announced its timing must tell for itself, so its law expects no rhythm. */
-#define UNPROVEN_T0_S 0.1f
-#define UNPROVEN_BETA 1.0f
-#define FIRST_AMPLITUDE_SD 0.08f
+static const emg_habit NO_HABIT = {
+    .t0_s = 0.1f, .beta = 1.0f, .refractory_s = 0.003f, .amplitude_sd = 0.08f};
 
 int emg_most_named(const emg_geometry *geometry) {
     return emg_min(geometry->slots + SLEEPERS,
@@ -76,9 +76,7 @@ int emg_unit_add(const emg_workshop *shop, const emg_scene *scene) {
         return -1;
     const int index = emg_first(~roster->present);
     roster->present |= emg_only(index);
-    *emg_unit_at(roster, index) =
-        (emg_unit){.habit = {UNPROVEN_T0_S, UNPROVEN_BETA, 0.003f, FIRST_AMPLITUDE_SD},
-                   .latest = emg_now(scene->window)};
+    *emg_unit_at(roster, index) = (emg_unit){.habit = NO_HABIT, .latest = emg_now(scene->window)};
     return index;
 }
 

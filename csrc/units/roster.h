@@ -35,6 +35,7 @@ typedef struct {
     uint32_t id;
     emg_record record;
     emg_log log;
+    float apart[2];  /* odds against its being one, from earlier reviews: by form and by side */
     emg_habit habit; /* while it is asleep, and when it is seated */
     float worth;     /* likewise; see emg_seat */
     float lessons;   /* likewise */

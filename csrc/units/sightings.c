@@ -2,13 +2,12 @@
 #include "finder.h"
 
 /* The decoder may have forced known units onto an unknown potential. So a discharge within this
- * many steps of a burst is put back if it leaves this share of its own energy. */
+ * many steps of a burst is put back if it leaves this many times its usual share of its energy,
+ * within these limits and beyond half the noise. */
 #define FORCED_STEPS 3.0f
-#define DOUBTFUL_LEFT 0.25f
 #define DOUBTFUL_RATIO 5.0f
 #define LEAST_DOUBTFUL_LEFT 0.06f
-#define DOUBTFUL_NOISE 0.5f
-#define PLAIN_SHARE 0.08f
+#define MOST_DOUBTFUL_LEFT 0.25f
 #define MOST_RESTORED 5
 /* What a potential leaves when it varies is no new unit: a burst must have this share of the energy
  * of a discharge that fits within this many steps of it. */
@@ -29,8 +28,8 @@ void emg_finder_note(emg_finder *finder, const emg_roster *roster, const emg_sce
         discharge->spike, (uint32_t)(scene->window->origin + discharge->spike.at),
         discharge->left >
             emg_clampf(DOUBTFUL_RATIO * emg_seat_in(roster, discharge->spike.slot)->usual_left,
-                       LEAST_DOUBTFUL_LEFT, DOUBTFUL_LEFT) +
-                DOUBTFUL_NOISE *
+                       LEAST_DOUBTFUL_LEFT, MOST_DOUBTFUL_LEFT) +
+                0.5f *
                     emg_core_noise(scene->window,
                                    emg_template_of(scene, discharge->spike.slot)->channels) /
                     emg_template_of(scene, discharge->spike.slot)->energy};
@@ -92,10 +91,7 @@ const emg_stretch *emg_finder_watch(emg_finder *finder, const emg_scene *scene, 
     if (may_warn)
         warn_of_tall(finder, scene, energy, events);
     /* The known units may also have been rightly taken off it. */
-    const float left = emg_residual_energy(scene->window, stretch->channels,
-                                           centre - emg_core_length(scene->geometry) / 2,
-                                           emg_core_length(scene->geometry));
-    if (restored && store->count < EMG_SIGHTINGS && left > PLAIN_SHARE * energy &&
+    if (restored && store->count < EMG_SIGHTINGS &&
         emg_afford(scene->budget, emg_price_capture(0) * scene->geometry->channels)) {
         emg_stretch *plain = emg_sighting(store, store->count++);
         emg_stretch_from_window(scene->window, centre, plain);

@@ -5,13 +5,14 @@
 #include "finder.h"
 
 #define LEAST_ON_A_SIDE 4
-/* The odds of being one unit under which two forms part, and under which a template is cut. */
-#define FORMS_APART -3.0f
-#define SIDES_APART -3.0f
+/* The odds of being one under which a unit is cut, and the share of them that a review hands on. */
+#define APART -3.0f
+#define APART_KEPT 0.7f
 /* A clear gap between the sides lends this many nats for each spread that it has beyond chance. */
 #define GAP_BY_CHANCE 3.2f
 #define ODDS_PER_GAP 2.0f
 #define MOST_GAP_ODDS 1.5f
+/* A part is set free once this share of its discharges come without its unit. */
 #define MOST_STRAYS 0.4f
 #define HALF_LESSONS 5.0f
 
@@ -33,6 +34,13 @@ static emg_relation relate_entries(const emg_scene *scene, const emg_log *log, e
     return emg_relate(times_of(log, first, times[0]), times_of(log, second, times[1]),
                       &(emg_likeness){fit, 0.0f, emg_noise_variance(scene->window)},
                       scene->geometry->rate_hz);
+}
+
+/* A rare unit may clash too little within one log, so what earlier reviews found counts too. */
+static bool is_two(emg_relation relation, float lent, float *earlier) {
+    const float odds = relation.odds + *earlier - lent;
+    *earlier = APART_KEPT * emg_minf(*earlier + relation.by_timing, 0.0f);
+    return relation.by_timing < 0.0f && odds < APART;
 }
 
 static entries entries_of(const emg_log *log, int slot) {
@@ -100,7 +108,9 @@ static bool part_forms(const emg_workshop *shop, const emg_scene *scene, int ind
         emg_seat_vacate(shop, youngest);
         return true;
     }
-    const int branch = relation.odds < FORMS_APART ? branch_off(shop, scene, index, own) : -1;
+    const int branch = is_two(relation, 0.0f, &emg_unit_at(roster, index)->apart[0])
+                           ? branch_off(shop, scene, index, own)
+                           : -1;
     if (branch >= 0)
         emg_seat_hand_over(shop, scene, youngest, branch, NULL);
     return branch >= 0;
@@ -175,8 +185,8 @@ static bool cut_template(const emg_workshop *shop, const emg_scene *scene, int i
     const emg_alignment fit = {0.0f, energy - 0.5f * distance * distance, energy, energy};
     const float lent =
         emg_clampf(ODDS_PER_GAP * (cut.gap - GAP_BY_CHANCE), -MOST_GAP_ODDS, MOST_GAP_ODDS);
-    if (relate_entries(scene, &unit->log, cut.upper, all & ~cut.upper, fit).odds >
-        SIDES_APART + lent)
+    if (!is_two(relate_entries(scene, &unit->log, cut.upper, all & ~cut.upper, fit), lent,
+                &emg_unit_at(shop->roster, index)->apart[1]))
         return false;
     /* The id stays with the side that the template is nearer to. */
     const bool upper_stays = emg_absf(cut.means[1]) < emg_absf(cut.means[0]);
