@@ -193,3 +193,16 @@ def test_effort_is_held_against_the_viewers_target_and_is_blank_unless_valid(pag
         shows(page, "[data-state=stale] #effort:not(.stale) #effort-now", "60%")
         state["effort_valid"] = False
         shows(page, "#effort.stale #effort-now", "–")
+
+
+def test_an_array_that_starts_cold_shows_its_units_on_any_channel(page):
+    with (
+        Simulator("--channels=4", "--array", "--units=3", "--fifo=0") as simulator,
+        monitored("stream", simulator.port, "--protocol=framed", "--joint") as (_, address),
+    ):
+        page.goto(address)
+        shows(page, "#reason", "Decoding 3 units")
+        shows(page, "#effort .stamp", "Not marked")
+        page.select_option("#channel", "2")
+        shows(page, "#units .place", re.compile(r"ch [0-3]"))
+        paints(page, "#raster", colour(3))
