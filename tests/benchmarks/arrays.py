@@ -66,7 +66,7 @@ def live(options):
         amplifier = ["--protocol=quattrocento", f"--channels={LIVE_CHANNELS}", "--array"]
         amplifier += [f"--units={units_for(LIVE_CHANNELS)}", f"--truth={truth_path}"]
         chosen = ["--joint", f"--channel=0-{LIVE_CHANNELS - 1}", *options]
-        trial = run_trial(amplifier, chosen, LIVE_S)
+        trial = run_trial(amplifier, chosen, LIVE_S + 0.5)
         truth = pydecoder.read_discharges(truth_path)
     (ready,), (started,) = trial.told("ready"), trial.told("started")
     found = [(e["time_s"], e["unit"], e["came_at"]) for e in trial.found(LEARNING_S, LIVE_S)]
