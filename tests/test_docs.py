@@ -21,6 +21,7 @@ from pydecoder.cli.main import build_parser
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+MOST_WORDS = 18_000
 
 
 def blocks(page, *languages):
@@ -86,7 +87,7 @@ def test_commands_that_cannot_run_here_are_valid(page):
     text = page.read_text()
     for module in re.findall(r"python -m ((?:tests|firmware_sim)[\w.]*\w)", text):
         assert importlib.util.find_spec(module), module
-    makefiles = "".join(map(Path.read_text, [ROOT / "Makefile", *ROOT.glob("firmware_sim/*.mk")]))
+    makefiles = "".join(map(Path.read_text, [ROOT / "Makefile", *ROOT.glob("*/*.mk")]))
     for target in re.findall(r"(?:`|^|\$ )make ([a-z][a-z-]*)(?:`|$| +#)", text, re.MULTILINE):
         assert re.search(rf"^{target}:", makefiles, re.MULTILINE), target
 
@@ -102,3 +103,8 @@ def test_links_lead_somewhere(page):
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text()
     assert [page.name for page in PAGES[1:] if f"(docs/{page.name}" not in readme] == []
+
+
+def test_the_manual_stays_short():
+    manual = [page for page in PAGES if page.name != "measurements.md"]
+    assert sum(len(page.read_text().split()) for page in manual) <= MOST_WORDS
