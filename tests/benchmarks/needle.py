@@ -1,6 +1,6 @@
 """Signs of right and wrong units in patients' records: python -m tests.benchmarks.needle
 
-docs/measurements.md defines each figure. The parts `units`, `tallest` and `sums` can be named singly.
+docs/measurements.md defines each figure. The parts `units`, `tallest` and `sums` can run singly.
 """
 
 import csv
