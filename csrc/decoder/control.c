@@ -62,7 +62,7 @@ void emg_get_stimulation(const emg_decoder *decoder, emg_stimulation *stimulatio
 void emg_get_mains(const emg_decoder *decoder, emg_mains_status *mains) {
     const emg_intake *intake = emg_intake_of(decoder);
     *mains = (emg_mains_status){.frequency_hz = emg_cancel_frequency(intake)};
-    EMG_FOR_EACH (c, intake->health.live)
+    EMG_FOR_CHANNELS (c, intake->health.live)
         mains->rms = emg_maxf(mains->rms, emg_cancel_rms(intake, c) * decoder->scale /
                                               intake->channels[c].conditioner.input_gain);
 }

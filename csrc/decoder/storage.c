@@ -8,6 +8,8 @@
 /* The magic, the version, the size, the channels and the template length. */
 #define HEADER_WORDS 5
 #define SIZE_OFFSET 8
+/* Of one channel's gain to another's. */
+#define WIDEST_RATIO 1e15f
 
 /* Words are little-endian. A cursor that has run past its end moves on, and touches nothing. */
 typedef struct {
@@ -54,8 +56,14 @@ static uint32_t checksum_of(const uint8_t *bytes, size_t count) {
 }
 
 static void put_template(cursor *out, const emg_decoder *decoder, const emg_wave *waveform,
-                         bool is_part, float lag_s) {
+                         bool is_stale, bool is_part, float lag_s) {
     const emg_geometry *geometry = emg_geometry_of(decoder);
+    /* For a few steps after the filters change, some waveforms have yet to follow. */
+    if (is_stale) {
+        waveform = memcpy(emg_waveform_of(decoder), waveform, emg_waveform_size(geometry));
+        emg_background_convert(emg_background_of(decoder), emg_intake_of(decoder),
+                               emg_waveform_of(decoder)->at);
+    }
     put_word(out, is_part);
     put_float(out, emg_clampf(lag_s, -0.99f * EMG_LONGEST_LAG_S, 0.99f * EMG_LONGEST_LAG_S));
     for (int c = 0; c < geometry->channels; c++)
@@ -77,9 +85,13 @@ static void put_unit(cursor *out, const emg_decoder *decoder, int index) {
     put_float(out, habit.t0_s), put_float(out, habit.beta);
     put_float(out, habit.refractory_s), put_float(out, habit.amplitude_sd);
     put_word(out, 1 + (uint32_t)emg_count(others));
-    put_template(out, decoder, emg_unit_waveform(roster, index), false, 0.0f);
+    put_template(out, decoder, emg_unit_waveform(roster, index),
+                 unit->forms ? decoder->conversion.slots & unit->forms & ~others
+                             : emg_has(decoder->conversion.sleepers, index),
+                 false, 0.0f);
     EMG_FOR_EACH (slot, others)
-        put_template(out, decoder, emg_learned(roster, slot), emg_has(unit->parts, slot),
+        put_template(out, decoder, emg_learned(roster, slot),
+                     emg_has(decoder->conversion.slots, slot), emg_has(unit->parts, slot),
                      (float)emg_trains_of(decoder)->units[slot].lag /
                          emg_geometry_of(decoder)->rate_hz);
 }
@@ -95,7 +107,9 @@ static void put_conditioning(cursor *out, const emg_decoder *decoder) {
     put_word(out, emg_roster_of(decoder)->next_unit_id);
     for (int c = 0; c < intake->geometry.channels; c++) {
         const emg_mix *mix = &intake->channels[c].mix;
-        put_float(out, emg_channel_gain(&intake->channels[c]) * decoder->noise_sd / decoder->scale);
+        const float gain =
+            emg_channel_gain(&intake->channels[c]) * decoder->noise_sd / decoder->scale;
+        put_float(out, emg_clampf(gain, 1.0f / WIDEST_RATIO, WIDEST_RATIO));
         put_float(out, mix->scale);
         for (int i = 0; i < EMG_PARENTS; i++)
             put_word(out, mix->parents[i]), put_float(out, mix->weights[i]);
@@ -144,7 +158,8 @@ static bool get_channel(cursor *in, emg_intake *intake, int index) {
     emg_mix *mix = &channel->mix;
     const float gain = get_float(in);
     mix->scale = get_float(in);
-    bool is_valid = emg_within(gain, 1e-15f, 1e15f) && emg_within(mix->scale, 0.01f, 100.0f);
+    bool is_valid = emg_within(gain, 1.0f / WIDEST_RATIO, WIDEST_RATIO) &&
+                    emg_within(mix->scale, 0.01f, 100.0f);
     for (int i = 0; i < EMG_PARENTS; i++) {
         const uint32_t parent = get_word(in);
         mix->weights[i] = get_float(in);

@@ -139,7 +139,7 @@ static bool refit_whitening(emg_background *background, emg_intake *intake) {
         former[k] = intake->whitening[intake->whitening_taps - 1 - k];
     take_heard(background, former);
     bool is_due = emg_fit_whitening(background->lags, former, taps) > WORTH_WHITENING;
-    EMG_FOR_EACH (c, intake->health.live)
+    EMG_FOR_CHANNELS (c, intake->health.live)
         is_due |=
             is_gaugeable(&background->glimpses[c]) &&
             (emg_has(intake->ungauged, c) ||

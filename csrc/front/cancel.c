@@ -154,7 +154,7 @@ static void search_for_mains(emg_intake *intake) {
         mains->yielding = mains->pulse_period > 0.0f ? YIELDING_SEARCHES : mains->yielding - 1;
         return;
     }
-    EMG_FOR_EACH (c, intake->health.live) {
+    EMG_FOR_CHANNELS (c, intake->health.live) {
         const float period = compare_cycles(geometry, &intake->channels[c].hum);
         if (period > 0.0f && !is_stimulator(mains, period)) {
             start_clock(intake, period);
@@ -318,7 +318,7 @@ void emg_cancel_learn(emg_intake *intake) {
     const int step = intake->geometry.step;
     phase_evidence evidence = {0};
     bool is_possible = false, grows = false;
-    EMG_FOR_EACH (c, intake->health.live) {
+    EMG_FOR_CHANNELS (c, intake->health.live) {
         emg_channel *channel = &intake->channels[c];
         channel->hum.is_rough = false;
         if (emg_step_faults(channel, step))
@@ -355,7 +355,7 @@ void emg_cancel_rescale(emg_intake *intake, int channel, float factor) {
 
 float emg_cancel_frequency(const emg_intake *intake) {
     const emg_mains *mains = &intake->mains;
-    EMG_FOR_EACH (c, intake->health.live)
+    EMG_FOR_CHANNELS (c, intake->health.live)
         if (intake->channels[c].hum.is_cancelled)
             return intake->geometry.rate_hz * mains->pace /
                    (float)(intake->geometry.step * mains->length);

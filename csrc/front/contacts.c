@@ -24,7 +24,7 @@ static bool is_noisy(const emg_background *background, const emg_intake *intake,
     bool are_active = false;
     if (!others || emg_has(intake->ungauged, channel) || own->looks < LEAST_LOOKS)
         return false;
-    EMG_FOR_EACH (c, others) {
+    EMG_FOR_CHANNELS (c, others) {
         level += background->glimpses[c].log_level;
         input_level += log_input_level(&background->glimpses[c], &intake->channels[c]);
         are_active |= background->glimpses[c].active_looks > 0;

@@ -58,7 +58,7 @@ void emg_intake_whiten(emg_intake *intake) {
 void emg_intake_mute_ungauged(emg_intake *intake) {
     if (intake->ungauged & intake->health.live)
         intake->health.last_blanked = intake->health.now + intake->geometry.step;
-    EMG_FOR_EACH (c, intake->ungauged)
+    EMG_FOR_CHANNELS (c, intake->ungauged)
         memset(emg_samples(&intake->channels[c]), 0, EMG_STEP_ROOM * sizeof(float));
 }
 

@@ -33,7 +33,7 @@ void emg_mixing_learn(emg_background *background, const emg_intake *intake) {
     if (background->looks % ((channels - 1) / CHANNELS_PER_LOOK + 1))
         return;
     bool learns = background->shared_looks < LEAST_SHARED_LOOKS;
-    EMG_FOR_EACH (c, intake->health.live)
+    EMG_FOR_CHANNELS (c, intake->health.live)
         learns |= glimpses[c].active_looks > 0;
     background->shared_looks = emg_min(background->shared_looks + learns, SHARED_MEMORY);
     const float weight = learns ? 1.0f / (float)background->shared_looks : 0.0f;
@@ -88,7 +88,7 @@ static emg_mix fit_mix(covariance_table table, int channel, emg_set candidates) 
     for (; count < EMG_PARENTS; count++) {
         float most = LEAST_PREDICTED * left;
         bool is_found = false;
-        EMG_FOR_EACH (c, candidates) {
+        EMG_FOR_CHANNELS (c, candidates) {
             float row[EMG_PARENTS], own = shared(table, c, c), common = shared(table, channel, c);
             for (int i = 0; i < count; i++) {
                 row[i] = shared(table, c, mix.parents[i]);

@@ -124,7 +124,7 @@ static void blank_spoilt_step(emg_intake *intake) {
 static uint8_t common_fault(emg_intake *intake, int sample, int64_t time) {
     uint8_t fault = 0;
     int faulty = 0, sound = 0;
-    EMG_FOR_EACH (c, intake->health.live) {
+    EMG_FOR_CHANNELS (c, intake->health.live) {
         const uint8_t own = intake->channels[c].faults[sample];
         fault = own ? own : fault;
         faulty += own != 0, sound += !own;
@@ -196,7 +196,7 @@ void emg_screen_step(emg_intake *intake, const emg_screening *known, emg_events 
         blank_spoilt_step(intake);
         return;
     }
-    EMG_FOR_EACH (c, suspect | held)
+    EMG_FOR_CHANNELS (c, suspect | held)
         blank_faults(&intake->channels[c], step);
     if ((suspect | held) & health->live || health->fault || health->blank_run)
         report_faults(intake, events);

@@ -72,7 +72,7 @@ static void renew_table_slice(emg_matcher *matcher, float *rows) {
     const emg_template *unit = emg_template_in(matcher, slot);
     float stretch[EMG_MAX_TAPS + EMG_MAX_STEP] = {0}, *output = rows;
     matcher->table_slice++;
-    EMG_FOR_EACH (c, unit->channels) {
+    EMG_FOR_CHANNELS (c, unit->channels) {
         memcpy(stretch + (first - start), unit->shapes[c].value + first,
                (size_t)(end - first) * sizeof(float));
         emg_kernels_for(geometry->vector)
@@ -146,7 +146,7 @@ void emg_match_set_unit(emg_matcher *matcher, int slot, bool is_new) {
     emg_template *unit = emg_match_edit(matcher, slot);
     const int first = geometry->anchor - geometry->taps_anchor;
     float *gate = &matcher->gates[slot], bend = 0.0f, energy = 1.0f, whole = 1.0f;
-    EMG_FOR_EACH (c, unit->channels) {
+    EMG_FOR_CHANNELS (c, unit->channels) {
         const emg_shape *shape = &unit->shapes[c];
         for (int k = first; k < first + geometry->taps; k++) {
             energy += shape->value[k] * shape->value[k];
@@ -223,7 +223,7 @@ void emg_match_step(emg_matcher *matcher, const emg_window *window, float *spare
         const int tap_count = is_heard ? geometry->taps : 0;
         float *output = rows + first;
         matcher->heard |= is_heard;
-        EMG_FOR_EACH (c, is_heard ? matcher->channels[first / 8] : 1) {
+        EMG_FOR_CHANNELS (c, is_heard ? matcher->channels[first / 8] : 1) {
             const bool is_further = output == spare_rows;
             emg_pay(budget, emg_price_bank(tap_count, width) + is_further * EMG_PRICE_ADDING_ROWS);
             emg_window_filter(window, c, start, taps_of(matcher, c) + first, tap_count, output,

@@ -94,7 +94,7 @@ static float cost_of(emg_search *search, const emg_scene *scene, const emg_expla
     emg_patch_clear(scene->patch, scene->geometry, EMG_STRETCH_SPAN);
     emg_patch_from_patch(scene->patch, emg_search_patch(search, scene->geometry), channels);
     scene->patch->span = span_of(search, scene);
-    EMG_FOR_EACH (c, channels & ~search->focus) {
+    EMG_FOR_CHANNELS (c, channels & ~search->focus) {
         if (!emg_has(search->known, c))
             search->bare_costs[c] = emg_patch_cost(scene->patch, emg_only(c));
         total -= search->bare_costs[c];

@@ -10,7 +10,7 @@
 static float newest_energy(const emg_window *window) {
     const int step = window->geometry.step;
     float sum = 0.0f;
-    EMG_FOR_EACH (c, window->live) {
+    EMG_FOR_CHANNELS (c, window->live) {
         const float *residual = window->rows[c].residual + emg_horizon(window) - step;
         const float energy = emg_sum_of_squares(residual, step);
         sum += emg_maxf(energy / emg_background_variance(window, c) - (float)step, 0.0f);
@@ -34,7 +34,7 @@ int emg_bursts_step(emg_bursts *bursts, const emg_window *window) {
             energies[(newest - 2 * PEAK_REACH + age) % EMG_BURST_RING] >= peak)
             return -1;
     const int first = emg_horizon(window) - (PEAK_REACH + 3) * step;
-    EMG_FOR_EACH (c, window->live)
+    EMG_FOR_CHANNELS (c, window->live)
         if (emg_surprise(window, c, first, 3 * step) >= least)
             return first + 3 * step / 2;
     return -1;

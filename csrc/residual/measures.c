@@ -6,7 +6,7 @@ emg_projection emg_window_project(const emg_window *window, const emg_template *
                                   const emg_spike *spike) {
     const int start = spike->at - window->geometry.anchor;
     emg_projection sum = {0}, part;
-    EMG_FOR_EACH (c, template->channels) {
+    EMG_FOR_CHANNELS (c, template->channels) {
         emg_kernels_for(window->geometry.vector)
             ->project(&template->shapes[c], spike->shift, window->rows[c].residual + start,
                       window->rows[c].variance + start, &part);
@@ -27,7 +27,7 @@ float emg_surprise(const emg_window *window, int channel, int first, int count) 
 float emg_misfit(const emg_window *window, const emg_template *template, int at) {
     const int reach = emg_steps(&window->geometry, EMG_MISFIT_STEPS);
     float sum = 0.0f;
-    EMG_FOR_EACH (c, template->channels)
+    EMG_FOR_CHANNELS (c, template->channels)
         sum += template->shapes[c].share * emg_surprise(window, c, at - reach, 2 * reach);
     return sum / (float)(2 * reach);
 }
@@ -35,7 +35,7 @@ float emg_misfit(const emg_window *window, const emg_template *template, int at)
 float emg_share_left(const emg_window *window, const emg_template *template, int at) {
     const int count = emg_core_length(&window->geometry), first = at - count / 2;
     float lanes[EMG_BLOCK] = {0}, sum = 0.0f;
-    EMG_FOR_EACH (c, template->channels) {
+    EMG_FOR_CHANNELS (c, template->channels) {
         const float *residual = window->rows[c].residual + first;
         const float *variance = window->rows[c].variance + first;
         const float *spread = template->shapes[c].spread + window->geometry.anchor - count / 2;
@@ -52,7 +52,7 @@ float emg_share_left(const emg_window *window, const emg_template *template, int
 
 float emg_signal_energy(const emg_window *window, emg_set channels, int first, int count) {
     float sum = 0.0f;
-    EMG_FOR_EACH (c, channels) {
+    EMG_FOR_CHANNELS (c, channels) {
         const float *samples = window->rows[c].signal + first;
         sum += emg_kernels_for(window->geometry.vector)->dot(samples, samples, count);
     }
@@ -61,7 +61,7 @@ float emg_signal_energy(const emg_window *window, emg_set channels, int first, i
 
 float emg_residual_energy(const emg_window *window, emg_set channels, int first, int count) {
     float sum = 0.0f;
-    EMG_FOR_EACH (c, channels) {
+    EMG_FOR_CHANNELS (c, channels) {
         const float *samples = window->rows[c].residual + first;
         sum += emg_kernels_for(window->geometry.vector)->dot(samples, samples, count);
     }
@@ -70,7 +70,7 @@ float emg_residual_energy(const emg_window *window, emg_set channels, int first,
 
 float emg_noise_power(const emg_window *window, emg_set channels) {
     float sum = 0.0f;
-    EMG_FOR_EACH (c, channels)
+    EMG_FOR_CHANNELS (c, channels)
         sum += window->rows[c].noise_sd * window->rows[c].noise_sd;
     return sum;
 }

@@ -24,7 +24,7 @@ static float energy_around(const emg_window *window, const float *anchor) {
 
 float emg_core_energy(const emg_window *window, const emg_wave *waveform, emg_set channels) {
     float energy = 0.0f;
-    EMG_FOR_EACH (c, channels)
+    EMG_FOR_CHANNELS (c, channels)
         energy += energy_around(window, waveform[c].at + window->geometry.anchor);
     return energy;
 }
@@ -35,7 +35,7 @@ static emg_set standing_out(const emg_window *window, const float *anchors, size
     emg_set channels = 0;
     int main = emg_first(window->live);
     float most = 0.0f;
-    EMG_FOR_EACH (c, window->live) {
+    EMG_FOR_CHANNELS (c, window->live) {
         const float energy = energy_around(window, anchors + (size_t)c * pitch) /
                              emg_noise_power(window, emg_only(c));
         if (energy >
@@ -63,7 +63,7 @@ void emg_stretch_from_window(const emg_window *window, int centre, emg_stretch *
 void emg_stretch_restore(const emg_window *window, const emg_template *template,
                          const emg_spike *spike, int lag, emg_stretch *stretch) {
     float variance[EMG_MAX_TEMPLATE_LENGTH] = {0};
-    EMG_FOR_EACH (c, template->channels)
+    EMG_FOR_CHANNELS (c, template->channels)
         kernels_of(window)->place(&template->shapes[c], spike->shift, spike->gain, -1.0f,
                                   stretch->traces[c].samples + EMG_STRETCH_CENTRE + lag -
                                       window->geometry.anchor,
@@ -72,7 +72,7 @@ void emg_stretch_restore(const emg_window *window, const emg_template *template,
 
 static float power_at(const emg_stretch *stretch, int at) {
     float power = 0.0f;
-    EMG_FOR_EACH (c, stretch->channels)
+    EMG_FOR_CHANNELS (c, stretch->channels)
         power += stretch->traces[c].samples[at] * stretch->traces[c].samples[at];
     return power;
 }
@@ -80,7 +80,7 @@ static float power_at(const emg_stretch *stretch, int at) {
 static int middle_of(const emg_window *window, const emg_stretch *stretch) {
     const int reach = MIDDLE_REACH * window->geometry.step;
     float mass = 1e-6f, moment = 0.0f;
-    EMG_FOR_EACH (c, stretch->channels) {
+    EMG_FOR_CHANNELS (c, stretch->channels) {
         const float *centre = stretch->traces[c].samples + EMG_STRETCH_CENTRE;
         for (int k = -reach; k <= reach; k++) {
             mass += centre[k] * centre[k];
@@ -126,7 +126,7 @@ void emg_stretch_from_waveform(const emg_window *window, const emg_wave *wavefor
 
 static float energy_at_shift(const emg_stretch *stretch, emg_set channels, int shift) {
     float energy = 0.0f;
-    EMG_FOR_EACH (c, channels)
+    EMG_FOR_CHANNELS (c, channels)
         energy += stretch->traces[c].energies[shift];
     return energy;
 }
@@ -140,7 +140,7 @@ void emg_stretch_match(const emg_window *window, const emg_stretch *stretch,
     const int length = emg_core_length(&window->geometry);
     float part[EMG_SHIFTS];
     memset(match, 0, sizeof part);
-    EMG_FOR_EACH (c, channels) {
+    EMG_FOR_CHANNELS (c, channels) {
         kernels_of(window)->correlate(first_core(window, stretch, c),
                                       waveform[c].at + window->geometry.anchor - length / 2, length,
                                       part, EMG_SHIFTS);

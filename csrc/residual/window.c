@@ -42,7 +42,7 @@ static int slide(emg_window *window) {
 }
 
 void emg_window_teach(const emg_window *window, emg_background *background, int first) {
-    EMG_FOR_EACH (c, window->live)
+    EMG_FOR_CHANNELS (c, window->live)
         emg_background_hear(background, emg_kernels_for(window->geometry.vector), c,
                             window->rows[c].residual + first, emg_noise_power(window, emg_only(c)));
 }
@@ -55,7 +55,7 @@ void emg_window_expect_noise(emg_window *window, const emg_background *backgroun
 
 float emg_window_noise_sd(const emg_window *window) {
     float sum = 0.0f;
-    EMG_FOR_EACH (c, window->live)
+    EMG_FOR_CHANNELS (c, window->live)
         sum += window->rows[c].noise_sd;
     return sum / (float)emg_count(window->live);
 }
@@ -85,7 +85,7 @@ int emg_window_append(emg_window *window, const emg_intake *intake) {
 void emg_window_place(emg_window *window, const emg_template *template, const emg_spike *spike,
                       float sign) {
     const int start = spike->at - window->geometry.anchor;
-    EMG_FOR_EACH (c, template->channels)
+    EMG_FOR_CHANNELS (c, template->channels)
         emg_kernels_for(window->geometry.vector)
             ->place(&template->shapes[c], spike->shift, spike->gain, sign,
                     window->rows[c].residual + start, window->rows[c].variance + start);
@@ -93,7 +93,7 @@ void emg_window_place(emg_window *window, const emg_template *template, const em
 
 /* The estimate is nudged towards the median magnitude, which no single potential can move far. */
 void emg_window_follow_noise(emg_window *window, int first, int count) {
-    EMG_FOR_EACH (c, window->live) {
+    EMG_FOR_CHANNELS (c, window->live) {
         emg_row *row = &window->rows[c];
         const float median = MEDIAN_OF_NORMAL * row->noise_sd;
         int above = 0;

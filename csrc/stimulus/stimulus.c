@@ -22,7 +22,7 @@ emg_verdict emg_stimulus_step(emg_stimulus *stimulus, emg_intake *intake, emg_ev
     /* Pulses are timed on whichever channel is loudest. */
     const emg_channel *loudest = intake->channels;
     float energy = -1.0f;
-    EMG_FOR_EACH (c, health->live) {
+    EMG_FOR_CHANNELS (c, health->live) {
         const float own = emg_step_energy(&intake->channels[c], step);
         if (own > energy)
             energy = own, loudest = &intake->channels[c];
@@ -42,7 +42,7 @@ emg_verdict emg_stimulus_step(emg_stimulus *stimulus, emg_intake *intake, emg_ev
     if (is_pulse || is_new_train)
         return EMG_SPOILT;
     int verdict = EMG_CLEAN;
-    EMG_FOR_EACH (c, health->live)
+    EMG_FOR_CHANNELS (c, health->live)
         verdict = emg_max(verdict, (int)emg_evoked_step(&stimulus->evoked[c], pulses, step,
                                                         emg_samples(&intake->channels[c]), faults));
     return (emg_verdict)verdict;

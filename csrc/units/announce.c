@@ -107,7 +107,7 @@ static bool is_common(const emg_workshop *shop, const emg_scene *scene, const fl
     const float widest =
         emg_minf(emg_expf(COMMON_SPREAD * (float)(emg_count(live) - 2)), COMMON_RATIO);
     float explained = 0.0f;
-    EMG_FOR_EACH (c, live) {
+    EMG_FOR_CHANNELS (c, live) {
         const float product = scene->kernels->dot(shop->waveform[c].at + first, main, count);
         if (product <= 0.0f || widest * sizes[c] < sizes[largest])
             return false;

@@ -95,7 +95,7 @@ static void renew_template(const emg_workshop *shop, const emg_scene *scene, int
     template->main = emg_first(template->channels);
     template->samples = -EMG_CHANNEL_ALLOWANCE;
     template->peak = 0.0f;
-    EMG_FOR_EACH (c, template->channels) {
+    EMG_FOR_CHANNELS (c, template->channels) {
         emg_shape *shape = &template->shapes[c];
         float *spread = emg_variations(shop->roster, slot)[c].spread;
         template->peak =
@@ -104,7 +104,7 @@ static void renew_template(const emg_workshop *shop, const emg_scene *scene, int
         template->main = shape->share > template->shapes[template->main].share ? c : template->main;
         energy += shape->share;
     }
-    EMG_FOR_EACH (c, template->channels)
+    EMG_FOR_CHANNELS (c, template->channels)
         template->shapes[c].share /= energy;
     seat->unapplied = 0.0f;
     emg_match_set_unit(shop->matcher, slot, is_new);
@@ -170,13 +170,13 @@ static void count_growth_not_creep(const emg_scene *scene, const emg_spike *spik
     const emg_template *template = emg_template_of(scene, spike->slot);
     const int length = scene->geometry->length;
     float along = 0.0f, steepness = 1.0f;
-    EMG_FOR_EACH (c, template->channels) {
+    EMG_FOR_CHANNELS (c, template->channels) {
         const float *slope = template->shapes[c].slope;
         along += scene->kernels->dot(errors[c].at, slope, length);
         steepness += scene->kernels->dot(slope, slope, length);
     }
     const float growth = spike->gain - 1.0f, creep = along / steepness;
-    EMG_FOR_EACH (c, template->channels) {
+    EMG_FOR_CHANNELS (c, template->channels) {
         const emg_shape *shape = &template->shapes[c];
         float *restrict error = errors[c].at;
         for (int k = 0; k < length; k++)
@@ -193,7 +193,7 @@ static void follow_drift(const emg_workshop *shop, const emg_scene *scene, int s
     emg_seat *seat = emg_seat_in(shop->roster, slot);
     const int count = emg_core_length(scene->geometry);
     int product = 0;
-    EMG_FOR_EACH (c, emg_template_of(scene, slot)->channels) {
+    EMG_FOR_CHANNELS (c, emg_template_of(scene, slot)->channels) {
         const float *core = core_of(scene, &shop->waveform[c]), scale = 126.0f / norm;
         int8_t *restrict last = emg_variations(shop->roster, slot)[c].last_error;
         for (int k = 0; k < count; k++) {
@@ -214,14 +214,14 @@ static int follow_axis(const emg_workshop *shop, const emg_scene *scene, int slo
     const emg_set channels = emg_template_of(scene, slot)->channels;
     const int count = emg_core_length(scene->geometry);
     float along = 0.0f, square = 1e-6f;
-    EMG_FOR_EACH (c, channels) {
+    EMG_FOR_CHANNELS (c, channels) {
         along += scene->kernels->dot(core_of(scene, &shop->waveform[c]), variations[c].axis, count);
         square += scene->kernels->dot(variations[c].axis, variations[c].axis, count);
     }
     const float usual = seat->scatter > 0.0f ? seat->scatter : norm;
     seat->scatter = usual + pace * (emg_minf(norm, 2.0f * usual) - usual);
     const float weight = (along < 0.0f ? -1.0f : 1.0f) * emg_minf(ERROR_REACH * usual / norm, 1.0f);
-    EMG_FOR_EACH (c, channels) {
+    EMG_FOR_CHANNELS (c, channels) {
         const float *core = core_of(scene, &shop->waveform[c]);
         float *restrict axis = variations[c].axis;
         for (int k = 0; k < count; k++)
@@ -237,7 +237,7 @@ static void move_template(const emg_workshop *shop, const emg_scene *scene, cons
     emg_template *template = emg_match_edit(shop->matcher, spike->slot);
     const float growth = spike->gain - 1.0f;
     const float kept = 1.0f + (GAIN_LEARNING - SHAPE_LEARNING) * growth;
-    EMG_FOR_EACH (c, scene->window->live) {
+    EMG_FOR_CHANNELS (c, scene->window->live) {
         float *restrict learned = emg_learned(shop->roster, spike->slot)[c].at;
         for (int k = 0; k < scene->geometry->length; k++)
             learned[k] = kept * learned[k] + weight * shop->waveform[c].at[k];
@@ -264,11 +264,11 @@ int emg_learn(const emg_workshop *shop, const emg_scene *scene, const emg_pendin
     const float haste =
         suspicion ? 0.0f : WEIGHT_PER_DRIFT * emg_maxf(seat->drift - DRIFT_BY_CHANCE, 0.0f);
     const float weight = (suspicion ? SUSPECT_WEIGHT : 1.0f) / seat->lessons + haste;
-    EMG_FOR_EACH (c, template->channels)
+    EMG_FOR_CHANNELS (c, template->channels)
         measure_error(scene, spike, c,
                       LEEWAY_PER_WEIGHT * emg_maxf(weight - 0.9f * SHAPE_LEARNING, 0.0f),
                       emg_variations(shop->roster, spike->slot)[c].spread, &shop->waveform[c]);
-    EMG_FOR_EACH (c, scene->window->live & ~template->channels)
+    EMG_FOR_CHANNELS (c, scene->window->live & ~template->channels)
         measure_elsewhere(scene, spike, c, &emg_learned(shop->roster, spike->slot)[c],
                           &shop->waveform[c]);
     count_growth_not_creep(scene, spike, shop->waveform);

@@ -72,8 +72,8 @@ static emg_alignment compare_forms(const emg_workshop *shop, const emg_scene *sc
     const emg_wave *first = emg_learned(shop->roster, form),
                    *second = emg_learned(shop->roster, other);
     emg_alignment fit = {0};
-    EMG_FOR_EACH (c, emg_template_of(scene, form)->channels |
-                         emg_template_of(scene, other)->channels) {
+    EMG_FOR_CHANNELS (c, emg_template_of(scene, form)->channels |
+                             emg_template_of(scene, other)->channels) {
         fit.product += scene->kernels->dot(first[c].at, second[c].at, scene->geometry->length);
         fit.stretch_energy +=
             scene->kernels->dot(first[c].at, first[c].at, scene->geometry->length);

@@ -105,6 +105,8 @@ def single_inputs(duration_s: float = 0.5, seed: int = 0) -> list[Input]:
         "stimulation at 50 Hz": volleys(170, 100) + Stimulator(RATE_HZ, 50).generate(length)[0],
     }
     crowded = _crowded(model)
+    coloured = sum(np.convolve(generator.permutation(noise), each, "same") for each in potentials)
+    coloured = 0.05 * np.asarray(coloured)
     opening = recording.signal[: 3 * RATE_HZ]
     slipping = np.where(np.arange(len(opening)) < RATE_HZ // 2, opening, 1.8 * opening)
     twins = [replace(unit, id=model.next_unit_id + i) for i, unit in enumerate(model.units[:3])]
@@ -130,6 +132,7 @@ def single_inputs(duration_s: float = 0.5, seed: int = 0) -> list[Input]:
         Input("denormals", model, generator.integers(-3, 4, length) / 3e38, 3e38),
         Input(f"{SLOTS} look-alikes, within 3 ms", crowded, 2 * signals["all units within 3 ms"]),
         Input(f"{SLOTS} look-alikes, noise", crowded, 0.5 * size * noise),
+        Input(f"{SLOTS} look-alikes, noise of their colour", crowded, coloured),
     ]
 
 

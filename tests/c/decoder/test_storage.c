@@ -1,8 +1,11 @@
 /* Models as bytes. */
+#include "decoder/state.h"
 #include "rig.h"
 #include "saved.h"
 
 enum { UNITS = 3, SECOND = 10000, LENGTH = 5 * SECOND, ROOM = 16384 };
+/* With one channel and one tap of whitening. */
+enum { EFFORT_OFFSET = 4 * (5 + 6 + 8) };
 
 static uint8_t saved[ROOM], changed[ROOM];
 static size_t size;
@@ -119,7 +122,44 @@ static void test_forms_parts_and_units_without_a_slot_are_kept(void) {
     CHECK(emg_unit_count(other.decoder) == 6 && emg_save_model(other.decoder, NULL, 0) == plain);
 }
 
+/* The signal fades, so that the decoder changes its gain and must convert 12 templates. */
+static void test_a_model_saved_in_the_middle_of_a_change_is_whole(void) {
+    float waveform[EMG_MAX_TEMPLATE_LENGTH], first_share = 0.0f;
+    emg_unit_model unit;
+    emg_effort_scale none = {0};
+    int changes = 0;
+    record(10000, 12, 0);
+    emg_config config = supply_memory(&one, (emg_config){0});
+    CHECK(emg_init(one.decoder, one.bytes, &config, &source.model) == EMG_OK);
+    size = emg_save_model(one.decoder, saved, ROOM);
+    /* With an effort scale the gain would stand. */
+    memcpy(saved + EFFORT_OFFSET, &none, sizeof none);
+    saved_seal(saved, size);
+    CHECK(load(&one, config, saved, size) == EMG_OK);
+    record(10000, 0, SECOND / 2);
+    for (int i = 0; i < SECOND / 2; i++)
+        samples[i] *= 0.02f;
+    for (int at = 0; at < SECOND / 2; at += 10) {
+        feed(&one, at, at + 10, 10);
+        const bool is_changing = emg_is_changing(&one.decoder->conversion);
+        if (at && !is_changing)
+            continue;
+        float energies[2] = {0};
+        changes += is_changing;
+        CHECK(load(&other, config, saved, emg_save_model(one.decoder, saved, ROOM)) == EMG_OK);
+        for (uint32_t i = 0; i < 2; i++) {
+            CHECK(emg_get_unit(other.decoder, 11 * i, &unit, waveform));
+            for (int k = 0; k < EMG_MAX_TEMPLATE_LENGTH; k++)
+                energies[i] += waveform[k] * waveform[k];
+        }
+        first_share = at ? first_share : energies[0] / energies[1];
+        CHECK(fabsf(logf(energies[0] / energies[1] / first_share)) < 2.0f);
+    }
+    CHECK(changes > 0);
+}
+
 int main(void) {
+    test_a_model_saved_in_the_middle_of_a_change_is_whole();
     test_forms_parts_and_units_without_a_slot_are_kept();
     for (channels = 1; channels <= 3; channels += 2) {
         learn(channels == 1 ? 5e-6f : 40.0f);
