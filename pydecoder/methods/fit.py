@@ -8,7 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from pydecoder.discharges import Discharges, make_discharges
+from pydecoder.discharges import Discharges, close_pairs, make_discharges
 from pydecoder.methods.blocks import Block
 from pydecoder.methods.intervals import IntervalLaw
 from pydecoder.methods.job import Outcome
@@ -28,9 +28,11 @@ from pydecoder.methods.segments import paired, tilings
 from pydecoder.methods.shapes import SHIFT_SD, Sightings, best_lags, delay_matrix
 from pydecoder.methods.states import TemplateState, trains_of
 from pydecoder.methods.statistics import Tally
+from pydecoder.model import LONGEST_LAG_S
 
 # One less the energy of two templates' difference, over the sum of their energies.
 _LOOK_ALIKE = 0.8
+_LAG_REACH_S = 0.0005
 
 
 class Fit:
@@ -142,6 +144,7 @@ class Fit:
                 state,
                 shape=state.shape.refitted(self._sightings(index), prior.shape),
                 law=laws[self.trains[index]],
+                lag_s=self._measured_lag(index),
                 share=float(shares[index]),
             )
             for index, (state, prior) in enumerate(zip(self.states, self.priors, strict=True))
@@ -149,6 +152,19 @@ class Fit:
         self.potentials["weights"][:, 2:] = 0  # they belong to the old modes
         self._adopt(states)
         self._settle()
+
+    def _measured_lag(self, index: int) -> float | None:
+        """A part's template is learnt where it lies, so its lag must follow."""
+        part = self.states[index]
+        if part.lag_s is None:
+            return None
+        found = self.discharges()
+        forms = [n for n, s in enumerate(self.states) if s.id == part.id and s.lag_s is None]
+        expected = found["time_s"][np.isin(found["unit"], forms)] + part.lag_s
+        own = found["time_s"][found["unit"] == index]
+        ours, theirs = close_pairs(expected, own, _LAG_REACH_S)
+        error_s = float(np.median(own[theirs] - expected[ours])) if len(ours) else 0.0
+        return float(np.clip(part.lag_s + error_s, -LONGEST_LAG_S, LONGEST_LAG_S))
 
     def draw_waveforms(self, random: np.random.Generator) -> None:
         """One Gibbs step for the noise, the templates and the spreads of amplitude."""

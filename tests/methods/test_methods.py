@@ -75,7 +75,7 @@ def test_a_pause_does_not_lower_the_grade():
     ("options", "verdict"),
     [
         ({"interval_cv": 0.6}, "fair: irregular"),
-        ({"interval_cv": 0.0, "noise_mv": 0.1}, "doubtful: as steady"),
+        ({"interval_cv": 0.0015}, "doubtful: as steady"),
     ],
 )
 def test_grades_follow_the_one_rule(options, verdict):
