@@ -98,6 +98,13 @@ class Fit:
         self._rebuild()
         self._settle()
 
+    def withdraw(self, unwanted: NDArray[np.bool_]) -> None:
+        """Put these potentials back into the residual."""
+        withdrawn = self.potentials[unwanted]
+        withdrawn["weights"] *= -1
+        self.problem.subtract(withdrawn)
+        self.potentials = self.potentials[~unwanted]
+
     def _allowed(self, positions: NDArray[np.int32], trains: NDArray[np.intp]) -> NDArray[np.bool_]:
         """Those that lie on usable signal, and not too soon after another of their train."""
         usable = self.block.usable

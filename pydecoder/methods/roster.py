@@ -1,6 +1,6 @@
 """Revises which units there are, with a whole block's discharges in view.
 
-Every decision is by the live decoder's rule for whether two trains are one unit.
+Splits and merges go by the live decoder's rule for whether two trains are one unit.
 """
 
 from collections.abc import Iterator
@@ -28,6 +28,7 @@ _LEAST_SIZE = 14.0
 _MOST_SPLITS = 5
 _NEW_AMPLITUDE_SD = 0.1
 _STACK_SAMPLES, _LOCK_SAMPLES = 30, 2
+_LONE_INTERVALS, _STEADY_VARIATION = 4.0, 0.3
 _AXES = 3
 _CLUSTERING_STEPS = 4
 # A train is not worth trying to split if more of its intervals than this are like the one before.
@@ -111,6 +112,20 @@ def split(fit: Fit, fresh_ids: Iterator[int]) -> None:
         states.append(TemplateState(next(fresh_ids), shape, parent.law))
     if len(states) > len(fit.states):
         fit.reseat(states, potentials)
+
+
+def drop_strays(fit: Fit) -> None:
+    """A discharge far from any other of a steady unit, and under another potential, is most often
+    a piece of a potential that has no template. It would spoil the unit's recruitment threshold."""
+    positions = fit.potentials["position"]
+    gaps = np.diff(positions, prepend=-np.inf, append=np.inf)
+    stray = np.minimum(gaps[:-1], gaps[1:]) < PHASES * _STACK_SAMPLES
+    for head in fit.heads:
+        rows, law = fit.rows_of(head), fit.states[head].law
+        gaps_s = np.diff(positions[rows], prepend=-np.inf, append=np.inf) * fit.block.position_s
+        lone = np.minimum(gaps_s[:-1], gaps_s[1:]) > _LONE_INTERVALS * law.mean
+        stray[rows] &= lone & (law.sd < _STEADY_VARIATION * law.mean and len(rows) >= 2 * _FEWEST)
+    fit.withdraw(stray)
 
 
 def _best_split(fit: Fit, head: int) -> _Split | None:

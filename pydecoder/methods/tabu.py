@@ -38,11 +38,13 @@ _MOST_SEARCHED = 0.25
 
 def refine(fit: Fit, job: Job) -> Outcome:
     mend(fit, job)
+    roster.drop_strays(fit)
     return fit.outcome()
 
 
 def decompose(fit: Fit, job: Job) -> Outcome:
     optimise(fit, job)
+    roster.drop_strays(fit)
     return fit.outcome()
 
 

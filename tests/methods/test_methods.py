@@ -72,20 +72,20 @@ def test_a_pause_does_not_lower_the_grade():
 
 
 @pytest.mark.parametrize(
-    ("options", "verdict"),
+    ("options", "grade", "fault"),
     [
-        ({"interval_cv": 0.6}, "fair: irregular"),
-        ({"interval_cv": 0.0015}, "doubtful: as steady"),
+        ({"interval_cv": 0.6}, "fair", "irregular"),
+        ({"interval_cv": 0.0015}, "doubtful", "machine"),
     ],
 )
-def test_grades_follow_the_one_rule(options, verdict):
+def test_grades_follow_the_one_rule(options, grade, fault):
     made = contraction(8, units=2, **options)
     model = calibrate(made.signal, made.rate_hz, annotation=made.truth)
     result = decode_tabu(made.signal, made.rate_hz, model)
     assert len(result.units) == 2
     for unit, row in zip(result.model.units, result.units, strict=True):
         assert row.graded() == (unit.grade, unit.grade_reason)
-        assert f"{unit.grade}: {unit.grade_reason}".startswith(verdict)
+        assert unit.grade == grade and fault in unit.grade_reason
 
 
 def test_credible_intervals_hold_the_true_rates(case, model):
