@@ -61,9 +61,17 @@ static void peel_off(emg_decoder *decoder, const emg_scene *scene) {
                   &emg_beam_of(decoder)->paths[0]);
 }
 
-/* A switch of gain spoils effort's scale, but the signal is still muscle. */
-static emg_standing standing_of(const emg_effort_state *effort) {
-    if (emg_effort_is_foreign(effort))
+static bool has_founder(const emg_roster *roster) {
+    EMG_FOR_EACH (index, roster->named)
+        if (emg_unit_at(roster, index)->is_founder)
+            return true;
+    return false;
+}
+
+/* A switch of gain spoils effort's scale, but the signal is still muscle. A model made at rest has
+ * never seen the muscle, so it can call nothing foreign. */
+static emg_standing standing_of(const emg_effort_state *effort, const emg_roster *roster) {
+    if (emg_effort_is_foreign(effort) && has_founder(roster))
         return EMG_FOREIGN;
     const bool is_low = emg_trust_is_low(&effort->trust) && effort->trust.doubt != EMG_DOUBT_GAIN;
     return is_low ? EMG_UNPROVEN : EMG_BORNE_OUT;
@@ -91,7 +99,7 @@ static void report_and_learn(emg_decoder *decoder, const emg_scene *scene) {
                             emg_unit_in(shop.roster, spike->slot)->is_founder);
             emg_slips_observe(emg_slips_of(decoder), scene, discharge);
         }
-        emg_unit_observe(&shop, scene, discharge, standing_of(emg_effort_of(decoder)));
+        emg_unit_observe(&shop, scene, discharge, standing_of(emg_effort_of(decoder), shop.roster));
     }
     emg_pending_release(shop.trains, due, scene->window->origin);
 }

@@ -25,6 +25,8 @@
 #define LEVEL_KEPT 0.9999f
 /* In a strong contraction, potentials pile up to this many times the signal's usual size. */
 #define TALLEST_PILE 120.0f
+/* No model holds a taller potential, so however long it lasts this is no muscle. */
+#define TALLEST_SIGNAL 1e5f
 /* A blank longer than this could hide a discharge. */
 #define LOSS_STEPS 3
 #define LONGEST_BLANK_RUN 100000
@@ -78,8 +80,9 @@ static void watch_loudness(const emg_intake *intake, emg_channel *channel,
         note_ended_artefact(screen, health,
                             (health->is_learning ? SLOWEST_LEARNT_STEPS : SLOWEST_UNIT_STEPS) *
                                 intake->geometry.step);
-    screen->artefact_level = emg_maxf(emg_maxf(least_level, LEVEL_KEPT * screen->artefact_level),
-                                      TALLEST_PILE * emg_sqrtf(screen->usual_power));
+    screen->artefact_level =
+        emg_maxf(emg_maxf(least_level, LEVEL_KEPT * screen->artefact_level),
+                 emg_minf(TALLEST_PILE * emg_sqrtf(screen->usual_power), TALLEST_SIGNAL));
     screen->held_steps =
         screen->artefact_hold ? emg_min(screen->held_steps + 1, EMG_KNOCK_STEPS) : 0;
     if (screen->held_steps % EMG_KNOCK_STEPS == 0 && health->verdict == EMG_CLEAN) {

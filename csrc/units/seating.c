@@ -56,7 +56,9 @@ void emg_seats_step(emg_finder *finder, const emg_workshop *shop, const emg_scen
         earned += seat->earned, worth += seat->worth, left += seat->worth * seat->usual_left;
     }
     finder->store.variation = left / worth;
-    EMG_FOR_EACH (slot, earned > 0.0f ? scene->matcher->seated : 0) {
+    /* A newcomer that was turned away fires too, though it earns nothing. */
+    const bool is_active = earned > 0.0f || emg_now(scene->window) < finder->next_refusal;
+    EMG_FOR_EACH (slot, is_active ? scene->matcher->seated : 0) {
         emg_seat *seat = emg_seat_in(shop->roster, slot);
         const bool is_named = is_named_in(shop->roster, slot);
         seat->age = (uint16_t)emg_min(seat->age + 1, is_named ? NAMED_MEMORY : UNNAMED_MEMORY);

@@ -43,6 +43,11 @@ def test_an_admitted_unit_earns_its_grade(steady):
     assert [unit.grade for unit in decoder.adapted_model().units] == list(decoder.grades)
 
 
+def test_a_train_as_steady_as_a_machine_is_doubtful():
+    grade, reason = judge_train(np.arange(0.1, 7.9, 0.1), 1.0, 100, 0.01)
+    assert grade == "doubtful" and "as steady as a machine" in reason
+
+
 def test_a_models_grade_stands_only_until_there_is_evidence(model, steady):
     decoder = Decoder(replace(model, units=[replace(u, grade="doubtful") for u in model.units]))
     decoder.process(steady.signal[:5000])
