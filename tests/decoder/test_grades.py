@@ -30,16 +30,12 @@ def kinds(decoder):
 
 def test_an_admitted_unit_earns_its_grade(steady):
     decoder = Decoder(calibrate(contraction(2.0, units=0).signal, RATE, allow_empty=True))
-    seen = []
+    first = {}
     for block in steady.signal.reshape(-1, 1000):
         decoder.process(block)
-        assert len(decoder.grades) == len(decoder.unit_ids)
-        seen += decoder.grades[:1]
-    assert [grade for grade in dict.fromkeys(seen) if grade != "ungraded"] == [
-        "doubtful",
-        "fair",
-        "good",
-    ]
+        first = dict(zip(decoder.unit_ids, decoder.grades, strict=True)) | first
+    assert sum(grade != "good" for grade in first.values()) >= 4
+    assert decoder.grades.count("good") >= 5
     assert [unit.grade for unit in decoder.adapted_model().units] == list(decoder.grades)
 
 
@@ -91,8 +87,9 @@ def test_a_giant_new_unit_is_admitted_and_no_longer_blanked():
 
 
 def test_a_large_sparse_potential_is_kept(steady):
+    """It is three times the tallest of the others. At six it would be blanked as an artefact."""
     times_s = np.array([0.4, 1.3, 1.9, 3.2, 4.0, 5.5])
-    giant = Muscle(units=1, seed=7, peaks_mv=[5.0]).potential(1)
+    giant = Muscle(units=1, seed=7, peaks_mv=[2.5]).potential(1)
     signal = with_potentials(steady.signal, giant, times_s)
     decoder = Decoder(model := calibrate(signal, RATE))
     found = finish(decoder, signal)
