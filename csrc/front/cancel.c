@@ -6,6 +6,9 @@
 /* The search: the weight of each pair of cycles, and the deviations that end it. */
 #define LIKENESS_LEARNING 0.07f
 #define TELLING_LIKENESS 3.8f
+/* With no likeness of this share of that, the search saves work by a pause. */
+#define HINTING_SHARE 0.5f
+#define PAUSE_STEPS 93
 #define MOST_DETUNING 0.015f
 #define NOMINAL_PULL 0.03f
 #define LOUD_OVER_USUAL 6.0f
@@ -89,7 +92,7 @@ static float top_at(const float *likeness, float *detuning) {
 }
 
 /* Returns the period of the mains in samples, or 0 if there is no sign of any. */
-static float compare_cycles(const emg_geometry *geometry, emg_hum *hum) {
+static float compare_cycles(const emg_geometry *geometry, emg_hum *hum, bool *is_hinted) {
     const emg_kernels *kernels = emg_kernels_for(geometry->vector);
     const int count = compared_samples(geometry);
     const float *heard = hum->heard;
@@ -110,6 +113,7 @@ static float compare_cycles(const emg_geometry *geometry, emg_hum *hum) {
             likeness[lag] += LIKENESS_LEARNING * (scale * sums[lag] + 1e-9f - likeness[lag]);
         for (int lag = 1; lag < EMG_CYCLE_LAGS - 1; lag++) {
             float detuning = (float)(first + lag) - nominal;
+            *is_hinted |= likeness[lag] > HINTING_SHARE * best;
             if (likeness[lag] < 0.7f * best || emg_absf(detuning) > MOST_DETUNING * nominal + 0.5f)
                 continue;
             const float top = top_at(likeness + lag, &detuning);
@@ -144,7 +148,7 @@ static void search_for_mains(emg_intake *intake) {
     const emg_geometry *geometry = &intake->geometry;
     emg_mains *mains = &intake->mains;
     if (!has_heard_enough(intake)) {
-        for (int c = 0; c < geometry->channels; c++)
+        for (int c = 0; mains->heard >= 0 && c < geometry->channels; c++)
             hear_step(geometry, &intake->channels[c], mains->heard);
         mains->heard += geometry->step;
         return;
@@ -154,13 +158,15 @@ static void search_for_mains(emg_intake *intake) {
         mains->yielding = mains->pulse_period > 0.0f ? YIELDING_SEARCHES : mains->yielding - 1;
         return;
     }
+    bool is_hinted = false;
     EMG_FOR_CHANNELS (c, intake->health.live) {
-        const float period = compare_cycles(geometry, &intake->channels[c].hum);
+        const float period = compare_cycles(geometry, &intake->channels[c].hum, &is_hinted);
         if (period > 0.0f && !is_stimulator(mains, period)) {
             start_clock(intake, period);
             return;
         }
     }
+    mains->heard = is_hinted ? 0 : -PAUSE_STEPS * geometry->step;
 }
 
 /* The place in the cycle of the first sample that this step's interpolation reads. */

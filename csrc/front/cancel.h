@@ -39,7 +39,7 @@ typedef struct {
 /* The grid's clock, which all channels share. */
 typedef struct {
     int32_t length;       /* of a cycle, in whole samples; 0 while searching */
-    int32_t heard;        /* samples, while searching */
+    int32_t heard;        /* samples, while searching; negative in a pause */
     float phase, pace;    /* where the step starts in the cycle, and how far a step moves that */
     float covariances[3]; /* of the phase, of both, and of the pace */
     float cycles;         /* since the search ended, up to a limit */

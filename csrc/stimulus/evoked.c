@@ -27,7 +27,7 @@
 #define HAUNTING_EXCESS 1.0f
 #define HAUNTING_POWER 6.0f
 #define HAUNTED_PULSES 300
-/* A fault this soon after a pulse is the amplifier's recovery. */
+/* A quiet step that is faulty this soon after a pulse holds only the end of its clipping. */
 #define RECOVERY_STEPS 4
 
 static float loudness_of(float power) {
@@ -117,14 +117,16 @@ emg_verdict emg_evoked_step(emg_evoked *evoked, const emg_pulses *pulses, int st
     if (wave_power > HAUNTING_POWER && *excess > HAUNTING_EXCESS)
         evoked->haunted[bin] = HAUNTED_PULSES;
     const int phase = emg_pulses_phase(pulses);
-    const bool is_due = phase < RECOVERY_STEPS * step ||
-                        (float)(phase + 2 * step) + 3.0f * pulses->scatter > pulses->period;
+    const bool is_due = (float)(phase + 2 * step) + 3.0f * pulses->scatter > pulses->period;
     if (faulty && (pulses->count == 1 || is_due ||
                    emg_maxf(excess[0], emg_maxf(excess[-1], excess[1])) > SPOILING_EXCESS))
         verdict = EMG_SPOILT;
 
     for (int i = 0; i < step; i++)
         power += samples[i] * samples[i] / (float)step;
+    if (faulty && phase < RECOVERY_STEPS * step &&
+        power < SPOILING_POWER * emg_maxf(background, 1.0f))
+        verdict = EMG_SPOILT;
     const float surplus =
         faulty ? MOST_SURPLUS : emg_minf(loudness_of(power) - evoked->typical, MOST_SURPLUS);
     *excess += emg_maxf(EXCESS_LEARNING, 1.0f / (float)pulses->count) * (surplus - *excess);
