@@ -21,14 +21,21 @@ static void approach(emg_outline *outline, const emg_outline *aim, float weight)
     outline->tone += weight * (aim->tone - outline->tone);
     outline->log_knee += weight * (aim->log_knee - outline->log_knee);
     /* The small constant keeps a long rest from ending in denormals. */
-    outline->fits += weight * (aim->fits + 1e-9f - outline->fits);
+    outline->fits.count += weight * (aim->fits.count + 1e-9f - outline->fits.count);
+    outline->fits.size += weight * (aim->fits.size + 1e-9f - outline->fits.size);
+}
+
+/* Some templates fit other units at the new gain, but they are few, or small. */
+static bool fits_reach(const emg_switching *switching, float share) {
+    const emg_fits *now = &switching->now.fits, *borne = &switching->borne.fits;
+    return now->count > share * borne->count && now->size > share * borne->size;
 }
 
 /* The gain was switched back, or the templates have followed it. */
 static bool is_as_before(const emg_switching *switching) {
     const emg_outline *now = &switching->now, *borne = &switching->borne;
     const float rise = now->floor - borne->floor, followed = now->log_knee - borne->log_knee;
-    return now->fits > FITS_BACK * borne->fits &&
+    return fits_reach(switching, FITS_BACK) &&
            emg_minf(emg_absf(rise), emg_absf(rise - followed)) < 0.6f * MOVED_FLOOR;
 }
 
@@ -40,11 +47,11 @@ static bool seems_switched(const emg_switching *switching) {
     const bool has_sunk =
         switching->least_rest > 0.0f &&
         now->floor < emg_logf(switching->least_rest) + now->log_knee - FLOOR_UNDER_ANY_REST;
-    return switching->borne_ticks > LEAST_BORNE_TICKS && now->fits < FITS_LOST * borne->fits &&
+    return switching->borne_ticks > LEAST_BORNE_TICKS && !fits_reach(switching, FITS_LOST) &&
            ((has_moved && now->gap > KEPT_GAP * borne->gap) || (has_sunk && now->gap > KEPT_GAP));
 }
 
-void emg_switching_tick(emg_switching *switching, const emg_texture *texture, float fits,
+void emg_switching_tick(emg_switching *switching, const emg_texture *texture, emg_fits fits,
                         float knee) {
     approach(&switching->now,
              &(emg_outline){texture->floor, texture->gap, texture->tone, emg_logf(knee), fits},
@@ -58,7 +65,8 @@ void emg_switching_tick(emg_switching *switching, const emg_texture *texture, fl
 }
 
 void emg_switching_learn(emg_switching *switching, float rest) {
-    if (switching->now.fits < emg_maxf(FITS_BACK * switching->borne.fits, LEAST_FITS))
+    if (!fits_reach(switching, FITS_BACK) || switching->now.fits.count < LEAST_FITS ||
+        switching->signs)
         return;
     switching->borne_ticks = emg_minf(switching->borne_ticks + 1.0f, MOST_BORNE_TICKS);
     approach(&switching->borne, &switching->now, 2.0f / (switching->borne_ticks + 1.0f));

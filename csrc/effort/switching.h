@@ -5,10 +5,15 @@
 
 #include "texture.h"
 
+/* The founders that fit closely in a tick. */
+typedef struct {
+    float count, size; /* the second is their sum */
+} emg_fits;
+
 typedef struct {
     float floor, gap, tone; /* as in emg_texture */
     float log_knee;
-    float fits; /* the summed size of the founders that fit closely in a tick */
+    emg_fits fits;
 } emg_outline;
 
 typedef struct {
@@ -20,7 +25,7 @@ typedef struct {
 } emg_switching;
 
 EMG_PRIVATE void emg_switching_tick(emg_switching *switching, const emg_texture *texture,
-                                    float fits, float knee);
+                                    emg_fits fits, float knee);
 
 /* Call in a tick whose effort is borne out. `rest` is over the knee, or 0 if none was seen. */
 EMG_PRIVATE void emg_switching_learn(emg_switching *switching, float rest);

@@ -94,7 +94,8 @@ void emg_trust_hear(emg_trust *trust, const emg_texture *texture, const emg_test
     trust->earned += fit * (texture->is_lasting ? 1.0f : rhythm) * EMG_POTENTIAL_STEPS *
                      emg_activity_of(testimony->power, 1.0f);
     trust->silence = fit > LEAST_FIT ? 0 : trust->silence;
-    trust->fits += is_founder && fit == 1.0f ? emg_sqrtf(testimony->power) : 0.0f;
+    if (is_founder && fit == 1.0f)
+        trust->fits.count += 1.0f, trust->fits.size += emg_sqrtf(testimony->power);
 }
 
 /* Units may explain little of a familiar signal: if it is too crowded to decode or could be no
@@ -150,7 +151,9 @@ void emg_trust_tick(emg_trust *trust, emg_texture *texture, const emg_claim *cla
     const bool is_foreign = debt > 0.0f && emg_texture_is_suspect(texture);
     trust->foreign_ticks =
         trust->doubt ? emg_min(trust->foreign_ticks + is_foreign, LONG_FOREIGN_TICKS) : 0;
-    emg_switching_tick(&trust->switching, texture, trust->fits / visible, activity->knee);
+    emg_switching_tick(&trust->switching, texture,
+                       (emg_fits){trust->fits.count / visible, trust->fits.size / visible},
+                       activity->knee);
     trust->doubt = (uint8_t)cause_of_doubt(trust, texture);
     trust->is_shaken |= trust->credit < 0.0f;
     if (!trust->doubt && claim->effort > TELLING_EFFORT && trust->silence < SPELL_TICKS / 2 &&
@@ -160,7 +163,7 @@ void emg_trust_tick(emg_trust *trust, emg_texture *texture, const emg_claim *cla
     }
     trust->silence += trust->silence < LONGEST_SILENCE_TICKS;
     trust->hush += trust->hush < EVOKED_TICKS;
-    trust->earned = trust->fits = 0.0f;
+    trust->earned = 0.0f, trust->fits = (emg_fits){0};
     trust->leaderless += trust->leaderless < LONGEST_SILENCE_TICKS;
     if (++trust->spell < SPELL_TICKS)
         return;

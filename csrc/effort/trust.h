@@ -13,9 +13,10 @@ typedef struct {
     /* The slots that fitted in this spell of ticks and the one before, and those that did so in a
      * train of their own. */
     emg_set seen[2], company[2];
-    emg_set founders;   /* the slots in which one has fired in a train */
-    float credit;       /* in ticks of plain activity */
-    float earned, fits; /* in this tick: activity explained, and as in emg_outline */
+    emg_set founders; /* the slots in which one has fired in a train */
+    float credit;     /* in ticks of plain activity */
+    float earned;     /* the activity explained in this tick */
+    emg_fits fits;
     float recent_earned, recent_activity; /* running sums */
     int32_t spell;                        /* ticks into it */
     /* Ticks since a fit: by any unit, by one that counts, and by a founder in a train. */
