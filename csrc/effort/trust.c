@@ -21,7 +21,8 @@
 /* A fit counts in full up to the first share left, and not at all from the second. */
 #define CLOSE_FIT 0.12f
 #define LOOSE_FIT 0.45f
-#define LEAST_FIT 0.3f /* of that weight, for a unit to have been found */
+#define BEYOND_NOISE_FIT 0.85f /* of that weight; bursts of noise reach less by chance */
+#define LEAST_FIT 0.3f         /* of that weight, for a unit to have been found */
 /* Likewise for a unit's rhythm, though a fit always counts a little. */
 #define FULL_RHYTHM 0.75f
 #define CHANCE_RHYTHM 0.3f
@@ -80,7 +81,8 @@ void emg_trust_hear(emg_trust *trust, const emg_texture *texture, const emg_test
     const bool is_pulse = testimony->interval < EMG_PULSING_TICKS && (!is_founder || is_alone);
     if (fit > LEAST_FIT) {
         const bool is_train = testimony->is_timely && rhythm == 1.0f && !is_pulse;
-        trust->seen[0] |= is_pulse ? 0 : own;
+        trust->seen[0] |=
+            is_pulse || fit < (texture->is_lasting ? BEYOND_NOISE_FIT : 0.0f) ? 0 : own;
         trust->company[0] |= is_train && (is_founder || trust->hush >= EVOKED_TICKS) ? own : 0;
         if (is_train && is_founder)
             trust->leaderless = 0, trust->founders |= own;
@@ -103,7 +105,8 @@ void emg_trust_hear(emg_trust *trust, const emg_texture *texture, const emg_test
  * many templates still fit a little. */
 static bool is_excused(const emg_trust *trust, const emg_texture *texture) {
     return texture->is_familiar && !is_wary(trust) && trust->silence < LONGEST_SILENCE_TICKS &&
-           (texture->is_crowd || texture->is_lasting || trust->leaderless < 2 * SPELL_TICKS ||
+           (texture->is_crowd || (texture->is_lasting && lately(trust->seen)) ||
+            trust->leaderless < 2 * SPELL_TICKS ||
             emg_count(lately(trust->seen)) >= MANY_TEMPLATES);
 }
 
