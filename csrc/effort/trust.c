@@ -100,14 +100,14 @@ void emg_trust_hear(emg_trust *trust, const emg_texture *texture, const emg_test
         trust->fits.count += 1.0f, trust->fits.size += emg_sqrtf(testimony->power);
 }
 
-/* Units may explain little of a familiar signal: if it is too crowded to decode or could be no
- * train of clicks, if a founder fires steadily among strangers, or if the needle has slipped and
- * many templates still fit a little. */
+/* Units may explain little of a familiar signal: if it is too crowded to decode, if a founder fires
+ * steadily among strangers, or if the needle has slipped and several templates still fit. Clicks
+ * fit more of them by chance than a lasting signal does. */
 static bool is_excused(const emg_trust *trust, const emg_texture *texture) {
+    const int several = texture->is_lasting ? 2 : MANY_TEMPLATES;
     return texture->is_familiar && !is_wary(trust) && trust->silence < LONGEST_SILENCE_TICKS &&
-           (texture->is_crowd || (texture->is_lasting && lately(trust->seen)) ||
-            trust->leaderless < 2 * SPELL_TICKS ||
-            emg_count(lately(trust->seen)) >= MANY_TEMPLATES);
+           (texture->is_crowd || trust->leaderless < 2 * SPELL_TICKS ||
+            emg_count(lately(trust->seen)) >= several);
 }
 
 static float debt_of_tick(const emg_trust *trust, const emg_texture *texture,
