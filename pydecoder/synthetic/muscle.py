@@ -114,7 +114,11 @@ class Muscle:
         self._overhang = np.zeros((contacts or 1, 2 * len(self._delay_phase) - 1 + latest))
         self._unreported: list[tuple[float, int, int, float, float]] = []
         more_rngs = map(np.random.default_rng, seeds[2].spawn((contacts or 1) - 1))
-        self._noises = [_ColouredNoise(rate_hz, noise_mv, rng) for rng in (noise_rng, *more_rngs)]
+        # All contacts renew their noise at once, which must not hold up a live simulator.
+        chunk = _NOISE_CHUNK // (contacts or 1)
+        self._noises = [
+            _ColouredNoise(rate_hz, noise_mv, rng, chunk) for rng in (noise_rng, *more_rngs)
+        ]
 
     @property
     def rates_hz(self) -> NDArray[np.float64]:
@@ -181,18 +185,18 @@ class Muscle:
 class _ColouredNoise:
     """Distant units, mostly below 500 Hz, over an amplifier's white floor."""
 
-    def __init__(self, rate_hz: float, sd: float, rng: np.random.Generator) -> None:
+    def __init__(self, rate_hz: float, sd: float, rng: np.random.Generator, chunk: int) -> None:
         hertz = frequencies_hz(rate_hz)
         gains = np.sqrt(1 / (1 + (hertz / 400) ** 4) + 0.02) * hertz / np.hypot(hertz, 40)
         taps = np.fft.fftshift(np.fft.irfft(gains))
         self._taps = taps * (sd / np.linalg.norm(taps))
-        self._rng = rng
+        self._rng, self._chunk = rng, chunk
         self._history = rng.standard_normal(len(taps) - 1)
         self._ready = np.zeros(0)
 
     def take(self, samples: int) -> NDArray[np.float64]:
         if samples > len(self._ready):
-            count = max(samples - len(self._ready), _NOISE_CHUNK)
+            count = max(samples - len(self._ready), self._chunk)
             white = np.append(self._history, self._rng.standard_normal(count))
             self._history = white[count:].copy()
             self._ready = np.append(self._ready, np.convolve(white, self._taps, "valid"))
