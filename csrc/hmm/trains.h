@@ -129,12 +129,13 @@ static inline float emg_lateness_cost(const emg_scene *scene, int slot, int64_t 
     return error < -jitter || error > jitter ? EMG_RULED_OUT : -EMG_DISCHARGE_COST;
 }
 
-/* Whether a part's spike, as it is reported, is known to have come without its unit. */
-static inline bool emg_is_stray(const emg_scene *scene, const emg_spike *spike) {
-    const emg_train *part = &scene->trains->units[spike->slot];
-    const int due = spike->at - part->lag, jitter = 2 * EMG_JITTER_STEPS * scene->geometry->step;
-    return due + jitter < emg_front(scene->window) - scene->geometry->lag &&
-           scene->trains->units[part->owner].last_decided < scene->window->origin + due - jitter;
+/* Whether the latest discharge of a part lies at its lag from the latest of its unit. */
+static inline bool emg_is_accompanied(const emg_scene *scene, int slot) {
+    const emg_train *part = &scene->trains->units[slot];
+    const int64_t error = part->intervals.last_discharge - part->lag -
+                          scene->trains->units[part->owner].intervals.last_discharge;
+    const int jitter = 2 * EMG_JITTER_STEPS * scene->geometry->step;
+    return error >= -jitter && error <= jitter;
 }
 
 static inline bool emg_is_refractory(const emg_scene *scene, int slot, int at) {

@@ -87,9 +87,13 @@ void emg_unit_observe(const emg_workshop *shop, const emg_scene *scene,
         note_standing(unit, emg_has(shop->roster->named, seat->unit), discharge, standing);
         note_company(shop->roster, scene, discharge);
     } else {
-        seat->strays += STRAY_LEARNING * ((float)emg_is_stray(scene, spike) + 1e-9f - seat->strays);
+        /* A part may lead its unit, so each discharge is judged when the next one comes. */
+        seat->strays += STRAY_LEARNING * ((float)seat->is_alone + 1e-9f - seat->strays);
+        seat->is_alone = true;
     }
     emg_trains_observe(shop->trains, scene, spike, emg_has(shop->roster->named, seat->unit));
+    EMG_FOR_EACH (part, unit->parts)
+        emg_seat_in(shop->roster, part)->is_alone &= !emg_is_accompanied(scene, part);
     seat->earned += discharge->confidence * emg_template_of(scene, spike->slot)->energy *
                     emg_clampf(1.0f - discharge->left / WORTHLESS_LEFT, 0.0f, 1.0f);
     seat->usual_left = emg_clampf(

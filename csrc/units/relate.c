@@ -184,8 +184,11 @@ static emg_relation relate_times(emg_times first, emg_times second, float rate_h
     if (odds < 0.0f) {
         const int within =
             own_clashes(first, period_s, clash_s) + own_clashes(second, period_s, clash_s);
-        odds = emg_clampf(SHARING_WEIGHT * odds_of_sharing(between, within, first_met, second_met),
-                          odds, 0.0f);
+        relation.excused =
+            emg_clampf(SHARING_WEIGHT * odds_of_sharing(between, within, first_met, second_met),
+                       odds, 0.0f) -
+            odds;
+        odds += relation.excused;
     }
     relation.odds =
         with_succession(odds, interleave(first, second, period_s), first.count, second.count);

@@ -20,6 +20,7 @@ typedef struct {
 typedef struct {
     float odds;      /* in nats, that the two are one unit's discharges */
     float by_timing; /* the part of those that the times give */
+    float excused;   /* the part of that which is owed to clashes within each train */
     float chance;    /* clashes expected of two units; near 0 if they were never active together */
     bool is_copy;    /* one template would serve for both */
     /* Discharges of the second that lie `lag` samples after one of the first: 0 unless chance could

@@ -13,7 +13,9 @@
 /* Trains that are active together will show more, so they must. */
 #define PROOF_PER_CHANCE 0.3f
 #define DISPROOF -8.0f
+/* Two regular trains may keep step for a while, so an id is given up only after a longer lock. */
 #define LEAST_LOCKED_TO_JOIN 6
+#define LEAST_LOCKED_WITH_ID 15
 #define WHOLLY_LOCKED 0.6f
 /* Two copies get this many reviews to draw apart, and to become this sure of their discharges. */
 #define SPLIT_REVIEWS 2
@@ -97,7 +99,8 @@ static void meet(emg_review *review, const emg_workshop *shop, const emg_scene *
     if (kin.is_part) {
         /* A smaller unit that is locked to a larger one fits its lobes, and cannot own it unless
          * the larger has no rhythm of its own. */
-        if (other->forms && relation.locked >= LEAST_LOCKED_TO_JOIN &&
+        if (other->forms &&
+            relation.locked >= (is_unproven ? LEAST_LOCKED_TO_JOIN : LEAST_LOCKED_WITH_ID) &&
             relation.locked_of_second > WHOLLY_LOCKED &&
             (is_smaller ||
              (relation.locked_of_first < WHOLLY_LOCKED && subject->record.rhythm < 0.0f)))

@@ -70,6 +70,7 @@ typedef struct {
     float scatter;    /* the usual norm of its errors */
     uint16_t age;     /* in renewals of its worth, up to a limit */
     uint8_t unit;
+    bool is_alone; /* a part whose latest discharge has yet to meet its unit's */
 } emg_seat;
 
 /* What a slot has learnt on one channel, beside its waveform. */

@@ -8,6 +8,7 @@
 /* The odds of being one under which a unit is cut, and the share of them that a review hands on. */
 #define APART -3.0f
 #define APART_KEPT 0.7f
+#define CROWD_RHYTHM 7.0f
 /* A clear gap between the sides lends this many nats for each spread that it has beyond chance. */
 #define GAP_BY_CHANCE 3.2f
 #define ODDS_PER_GAP 2.0f
@@ -37,10 +38,12 @@ static emg_relation relate_entries(const emg_scene *scene, const emg_log *log, e
 }
 
 /* A rare unit may clash too little within one log, so what earlier reviews found counts too. */
-static bool is_two(emg_relation relation, float lent, float *earlier) {
-    const float odds = relation.odds + *earlier - lent;
+static bool is_two(const emg_unit *unit, emg_relation relation, float lent, float *earlier) {
+    /* Sides that clash within themselves too are a crowd, unless the whole has a rhythm. */
+    const float unexcused = unit->record.rhythm < CROWD_RHYTHM ? relation.excused : 0.0f;
+    const float odds = relation.odds - unexcused + *earlier - lent;
     *earlier = APART_KEPT * emg_minf(*earlier + relation.by_timing, 0.0f);
-    return relation.by_timing < 0.0f && odds < APART;
+    return relation.by_timing < unexcused && odds < APART;
 }
 
 static entries entries_of(const emg_log *log, int slot) {
@@ -108,7 +111,7 @@ static bool part_forms(const emg_workshop *shop, const emg_scene *scene, int ind
         emg_seat_vacate(shop, youngest);
         return true;
     }
-    const int branch = is_two(relation, 0.0f, &emg_unit_at(roster, index)->apart[0])
+    const int branch = is_two(unit, relation, 0.0f, &emg_unit_at(roster, index)->apart[0])
                            ? branch_off(shop, scene, index, own)
                            : -1;
     if (branch >= 0)
@@ -185,7 +188,7 @@ static bool cut_template(const emg_workshop *shop, const emg_scene *scene, int i
     const emg_alignment fit = {0.0f, energy - 0.5f * distance * distance, energy, energy};
     const float lent =
         emg_clampf(ODDS_PER_GAP * (cut.gap - GAP_BY_CHANCE), -MOST_GAP_ODDS, MOST_GAP_ODDS);
-    if (!is_two(relate_entries(scene, &unit->log, cut.upper, all & ~cut.upper, fit), lent,
+    if (!is_two(unit, relate_entries(scene, &unit->log, cut.upper, all & ~cut.upper, fit), lent,
                 &emg_unit_at(shop->roster, index)->apart[1]))
         return false;
     /* The id stays with the side that the template is nearer to. */
