@@ -28,7 +28,7 @@ _LEAST_SIZE = 14.0
 _MOST_SPLITS = 5
 _NEW_AMPLITUDE_SD = 0.1
 _STACK_SAMPLES, _LOCK_SAMPLES = 30, 2
-_LONE_INTERVALS, _STEADY_VARIATION = 4.0, 0.3
+_PIECE_SAMPLES, _LONE_INTERVALS, _EXTRA_SDS, _STEADY_VARIATION = 50, 4.0, 3.5, 0.3
 _AXES = 3
 _CLUSTERING_STEPS = 4
 # A train is not worth trying to split if more of its intervals than this are like the one before.
@@ -115,16 +115,25 @@ def split(fit: Fit, fresh_ids: Iterator[int]) -> None:
 
 
 def drop_strays(fit: Fit) -> None:
-    """A discharge far from any other of a steady unit, and under another potential, is most often
-    a piece of a potential that has no template. It would spoil the unit's recruitment threshold."""
+    """Withdraw a steady unit's discharges that lie by another potential and are out of place: far
+    from all others, or one too many. Most are pieces of a potential that has no template."""
     positions = fit.potentials["position"]
     gaps = np.diff(positions, prepend=-np.inf, append=np.inf)
-    stray = np.minimum(gaps[:-1], gaps[1:]) < PHASES * _STACK_SAMPLES
+    stray = np.minimum(gaps[:-1], gaps[1:]) < PHASES * _PIECE_SAMPLES
     for head in fit.heads:
         rows, law = fit.rows_of(head), fit.states[head].law
-        gaps_s = np.diff(positions[rows], prepend=-np.inf, append=np.inf) * fit.block.position_s
+        times_s, variation = positions[rows] * fit.block.position_s, law.sd / law.mean
+        if len(rows) < 2 * _FEWEST or variation > _STEADY_VARIATION:
+            stray[rows] = False
+            continue
+        gaps_s = np.diff(times_s, prepend=-np.inf, append=np.inf)
+        usual_s = law.mean * law.pace_at(fit.block.epoch_of(positions[rows]))
         lone = np.minimum(gaps_s[:-1], gaps_s[1:]) > _LONE_INTERVALS * law.mean
-        stray[rows] &= lone & (law.sd < _STEADY_VARIATION * law.mean and len(rows) >= 2 * _FEWEST)
+        # The interval that each would leave, in usual ones. Of two that clash, only one goes.
+        spans = np.where(stray[rows], (gaps_s[:-1] + gaps_s[1:]) / usual_s, np.inf)
+        rivals = np.pad(spans, 1, constant_values=np.inf)
+        extra = (spans < 2 - _EXTRA_SDS * variation) & (spans < rivals[:-2]) & (spans <= rivals[2:])
+        stray[rows] &= lone | (extra & _not_doubled(times_s).all())
     fit.withdraw(stray)
 
 

@@ -1,4 +1,4 @@
-"""Tabu search and MCMC against enumeration, the references and the live decoder.
+"""The offline methods against enumeration, the references and the live decoder.
 
 Run as `python -m tests.benchmarks.offline [PART ...]`.
 """
@@ -72,7 +72,7 @@ def every_discharge(result, case):
 
 
 def references():
-    print("Accuracy of hmm, tabu and mcmc, then processor time over duration for tabu and mcmc")
+    print("Accuracy of hmm, refine, tabu and mcmc, then time over duration for the last three")
     rows, judged, every = {}, defaultdict(list), defaultdict(list)
     for name in ANNOTATED:
         case, model = load(name), model_of(name)
@@ -122,7 +122,7 @@ def length():
 
 
 def variability():
-    print("Ten synthetic units in 0.04 mV of noise, mean of five: hmm, tabu, mcmc")
+    print("Ten synthetic units in 0.04 mV of noise, mean of five: hmm, refine, tabu, mcmc")
     for amplitude_sd, interval_cv in (
         (0.04, 0.15),
         (0.2, 0.15),
