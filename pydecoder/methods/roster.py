@@ -28,7 +28,7 @@ _LEAST_SIZE = 14.0
 _MOST_SPLITS = 5
 _NEW_AMPLITUDE_SD = 0.1
 _STACK_SAMPLES, _LOCK_SAMPLES = 30, 2
-_PIECE_SAMPLES, _LONE_INTERVALS, _EXTRA_SDS, _STEADY_VARIATION = 50, 4.0, 3.5, 0.3
+_PIECE_SAMPLES, _LONE_INTERVALS, _EXTRA_SDS, _STEADY_VARIATION = 50, 4.0, 4.5, 0.3
 _AXES = 3
 _CLUSTERING_STEPS = 4
 # A train is not worth trying to split if more of its intervals than this are like the one before.
