@@ -50,10 +50,10 @@ static inline int emg_price_cost(int samples) {
 
 /* Once in every step. */
 
-#define EMG_PRICE_WINDOW 9500
+#define EMG_PRICE_WINDOW 11000
 #define EMG_PRICE_ENERGY 270
 #define EMG_PRICE_REVIEW 700
-#define EMG_PRICE_WATCH 1200 /* for unexplained spikes */
+#define EMG_PRICE_WATCH 1700 /* for unexplained spikes */
 #define EMG_PRICE_MONITOR 1700
 /* The mains, for each channel: a step of the search, and its last. Once found: in all, and each. */
 #define EMG_PRICE_MAINS_HEARING 300

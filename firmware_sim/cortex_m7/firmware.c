@@ -1,5 +1,7 @@
 #include "firmware.h"
 
+#include <string.h>
+
 #include "board.h"
 #include "wire/packets.h"
 
@@ -36,6 +38,16 @@ static void end_block(session *link, uint64_t frames) {
     board_end_block();
 }
 
+/* For a positive number. A cast would bring in 2 KB of routines for doubles. */
+static double widened(float value) {
+    uint32_t bits;
+    double wide;
+    memcpy(&bits, &value, sizeof bits);
+    const uint64_t wide_bits = ((uint64_t)bits << (52 - 23)) + ((uint64_t)(1023 - 127) << 52);
+    memcpy(&wide, &wide_bits, sizeof wide);
+    return wide;
+}
+
 static int describe(session *link, const wire_packet *packet, emg_config config,
                     firmware_start *start) {
     const float gain = wire_packet_counts_per_mv(packet);
@@ -46,7 +58,7 @@ static int describe(session *link, const wire_packet *packet, emg_config config,
     link->rate_millihertz = wire_packet_rate_millihertz(packet);
     link->next_counter = packet->counter;
     link->heard_at_ms = board_clock_ms();
-    config.rate_hz = link->rate_millihertz / 1000.0;
+    config.rate_hz = widened((float)link->rate_millihertz / 1000.0f);
     const size_t bytes = emg_joint_size(&config, link->channels);
     link->decoder = board_memory(bytes);
     const int status =

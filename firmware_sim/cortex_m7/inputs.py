@@ -85,7 +85,9 @@ def single_inputs(duration_s: float = 0.5, seed: int = 0) -> list[Input]:
 
     def volleys(period: int, spread: int) -> Signal:
         signal = 0.02 * size * noise
-        for start in range(0, length - spread - len(potentials[0]), period):
+        # Regular volleys would be blanked as stimulation, which costs nothing.
+        starts = np.cumsum(generator.integers(period // 2, 3 * period // 2, 2 * length // period))
+        for start in starts[starts < length - spread - len(potentials[0])]:
             for potential in potentials:
                 at = start + generator.integers(spread + 1)
                 signal[at : at + len(potential)] += potential
