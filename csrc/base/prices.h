@@ -69,8 +69,8 @@ static inline int emg_price_cost(int samples) {
 
 /* For each discharge. */
 
-#define EMG_PRICE_EVENT 3500
-#define EMG_PRICE_LESSON 10200
+#define EMG_PRICE_EVENT 3700
+#define EMG_PRICE_LESSON 10500
 #define EMG_PRICE_RENEWAL 11000
 #define EMG_PRICE_HAZARD 280
 

@@ -165,6 +165,10 @@ bool emg_mixing_fit(emg_background *background, emg_intake *intake) {
     return has_changed;
 }
 
+static bool has_parent(const emg_mix *mix, int i) {
+    return EMG_MOST_CHANNELS > 1 && i < EMG_PARENTS && mix->weights[i] != 0.0f;
+}
+
 void emg_mixing_step(emg_intake *intake) {
     for (int c = intake->geometry.channels - 1; c >= 0; c--) {
         emg_channel *channel = &intake->channels[c];
@@ -175,7 +179,7 @@ void emg_mixing_step(emg_intake *intake) {
         for (int k = 0; k < EMG_STEP_ROOM; k++)
             samples[k] = scale * emg_samples(channel)[k];
         channel->blanked |= is_decoded ? 0 : UINT16_MAX;
-        for (int i = 0; i < EMG_PARENTS && mix->weights[i] != 0.0f; i++) {
+        for (int i = 0; has_parent(mix, i); i++) {
             const emg_channel *parent = &intake->channels[mix->parents[i]];
             for (int k = 0; k < EMG_STEP_ROOM; k++)
                 samples[k] -= scale * mix->weights[i] * emg_samples(parent)[k];
@@ -185,7 +189,7 @@ void emg_mixing_step(emg_intake *intake) {
 }
 
 static void add_parents(const emg_mix *mix, int channel, float sign, float *waveform) {
-    for (int i = 0; i < EMG_PARENTS && mix->weights[i] != 0.0f; i++)
+    for (int i = 0; has_parent(mix, i); i++)
         for (int k = 0; k < EMG_MAX_TEMPLATE_LENGTH; k++)
             waveform[channel * EMG_MAX_TEMPLATE_LENGTH + k] +=
                 sign * mix->weights[i] * waveform[mix->parents[i] * EMG_MAX_TEMPLATE_LENGTH + k];

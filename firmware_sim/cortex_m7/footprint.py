@@ -24,6 +24,7 @@ from firmware_sim.cortex_m7.targets import (
     CORTEX_M7,
     HOST,
     LINUX_ARM,
+    ONE_CHANNEL,
     ROOT,
     TARGETS,
     Target,
@@ -36,10 +37,11 @@ from pydecoder.scoring import score
 
 @dataclass(frozen=True)
 class Limits:
-    """In bytes, and instructions in a block."""
+    """In bytes, and instructions in a block. `code` is that of a whole image, model included."""
 
     ram: int = 168 * 1024
-    code: int = 80 * 1024
+    library: int = 80 * 1024
+    code: int = 84 * 1024
     stack: int = 10 * 1024
     instructions: int = 180_000
     agreement: float = 0.995
@@ -104,7 +106,9 @@ def check_libraries(found: Mapping[str, sizes.Library], limits: Limits) -> Failu
             yield f"{symbol} is in only one of pydecoder.h and the library on {name}"
         if each.writable:
             yield f"the core has writable globals on {name}"
-        if name == CORTEX_M7.name and each.stack > limits.stack:
+        if name == ONE_CHANNEL.name and each.code + each.constants > limits.library:
+            yield f"the library for one channel takes {each.code + each.constants:,} bytes"
+        if name.startswith(CORTEX_M7.name) and each.stack > limits.stack:
             yield f"the deepest chain of calls takes {each.stack:,} bytes of stack"
 
 

@@ -54,7 +54,7 @@ AUDITED = replace(
     CORTEX_M7, name="cortex-m7-audited", flags=(*CORTEX_M7.flags, f"-include{HERE / 'audit.h'}")
 )
 LINUX_ARM = (AARCH64, ARMHF)
-TARGETS = (CORTEX_M7, *LINUX_ARM, HOST)
+TARGETS = (ONE_CHANNEL, CORTEX_M7, *LINUX_ARM, HOST)
 
 
 def call(command: Sequence[str | Path], *, folder: Path = ROOT, stdin: bytes = b"") -> bytes:

@@ -10,7 +10,7 @@ from firmware_sim.cortex_m7.audit import Audit
 from firmware_sim.cortex_m7.footprint import Limits, budget_and_overhead
 from firmware_sim.cortex_m7.image import Cold, discharges_of, run_cortex_m7
 from firmware_sim.cortex_m7.inputs import RATE_HZ, Input
-from firmware_sim.cortex_m7.targets import AUDITED, CORTEX_M7, HOST, call
+from firmware_sim.cortex_m7.targets import AUDITED, CORTEX_M7, HOST, ONE_CHANNEL, call
 from pydecoder import Model, read_recording, score
 from pydecoder.errors import RunError
 from pydecoder.synthetic import contraction
@@ -31,7 +31,7 @@ def library_failures(folder, extra):
     public = "".join(f"void {name}(void) {{}}\n" for name in footprint.declared_functions())
     (folder / "core.c").write_text(public + extra)
     call([*CORTEX_M7.compiler, "-O0", "-fcallgraph-info=su", "-c", "core.c"], folder=folder)
-    found = {CORTEX_M7.name: sizes.inspect(CORTEX_M7, folder / "core.o")}
+    found = {ONE_CHANNEL.name: sizes.inspect(CORTEX_M7, folder / "core.o")}
     return list(footprint.check_libraries(found, Limits()))
 
 
@@ -40,6 +40,7 @@ def library_failures(folder, extra):
     [
         ("#include <stdlib.h>\nstatic void *f(void) { return malloc(1); }", "refers to malloc"),
         ("void emg_private(void) {}", "emg_private is in only one"),
+        ("static const char table[90000] = {1};", "for one channel takes"),
         ("static int counter;", "writable globals"),
         ("static void f(void) { volatile char big[20000]; big[0] = 0; }", "bytes of stack"),
     ],
