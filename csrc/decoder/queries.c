@@ -6,7 +6,8 @@ void emg_get_status(const emg_decoder *decoder, emg_status *status) {
     float signal = monitor->total_signal.sum;
     float residual = monitor->total_residual.sum;
     *status = (emg_status){
-        .signal_ok = !emg_health_of(decoder)->fault,
+        .signal_ok =
+            !emg_health_of(decoder)->fault && !emg_effort_is_disturbed(emg_effort_of(decoder)),
         .fit_ok = monitor->fit_ok,
         .noise_sd = emg_window_noise_sd(emg_window_of(decoder)) * decoder->noise_sd,
         .unexplained = residual < signal ? residual / signal : 1.0f,

@@ -256,7 +256,7 @@ static void close_tick(emg_effort_state *effort, const emg_scene *scene, bool fi
     effort->level = emg_maxf(weigh_tick(effort) - DEAD_LEVEL, 0.0f);
     const float claimed = emg_effort_has_scale(effort) ? effort->level / full_level(effort) : 0.0f;
     /* Between pulses, activity with no unit in it is what is left of their waves. */
-    const bool is_evoked = scene->health->is_stimulated && emg_trust_is_silent(&effort->trust);
+    const bool is_evoked = scene->health->has_pulses && emg_trust_is_silent(&effort->trust);
     effort->value = is_evoked ? 0.0f : emg_minf(claimed, effort->value * MOST_GROWTH + MOST_RISE);
     const float tick_s = (float)(EMG_TICK_STEPS * geometry->step) / geometry->rate_hz;
     const float pull = tick_s / (tick_s + effort->force_map.lag_s);

@@ -67,6 +67,11 @@ static inline bool emg_effort_is_drowned(const emg_effort_state *effort) {
     return effort->trust.doubt && effort->texture.is_machine && effort->texture.level > 0.3f;
 }
 
+/* Whether the present doubt was put down to the signal, and not to the units or the gain. */
+static inline bool emg_effort_is_disturbed(const emg_effort_state *effort) {
+    return effort->trust.doubt == EMG_DOUBT_NOISE || effort->trust.doubt == EMG_DOUBT_INTERFERENCE;
+}
+
 /* As emg_mark_effort. */
 EMG_PRIVATE int emg_effort_mark(emg_effort_state *effort, const emg_matcher *matcher);
 

@@ -21,6 +21,7 @@
 #define FAMILIAR_TONE 0.11f
 #define FAMILIAR_GAP 0.6f
 #define FAMILIAR_PERSISTENCE 0.15f
+#define CROWD_FLOOR -0.45f /* over the logarithm of the noise's power; at rest it is about -1 */
 #define CROWD_PERSISTENCE -0.12f
 #define LASTING_PERSISTENCE 0.28f
 /* A gap is stark if it passes the muscle's own by the first of these, and also the second. */
@@ -52,7 +53,7 @@ static void judge_texture(emg_texture *texture, float rest, int samples) {
     texture->is_noise = noise > 0.5f;
     texture->is_machine = machine > 0.5f;
     texture->is_stark = now->gap > emg_maxf(own->gap + STARKER_GAP, STARK_GAP);
-    texture->is_crowd = texture->lately_floor > emg_logf(rest);
+    texture->is_crowd = texture->lately_floor > emg_logf(rest) + CROWD_FLOOR;
     texture->is_lasting = texture->lately.persistence > LASTING_PERSISTENCE;
     texture->is_familiar = is_familiar(texture);
 }

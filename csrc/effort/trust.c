@@ -86,6 +86,7 @@ void emg_trust_hear(emg_trust *trust, const emg_texture *texture, const emg_test
         trust->company[0] |= is_train && (is_founder || trust->hush >= EVOKED_TICKS) ? own : 0;
         if (is_train && is_founder)
             trust->leaderless = 0, trust->founders |= own;
+        trust->pulsing = is_pulse ? SPELL_TICKS : trust->pulsing;
         trust->hush = 0;
     }
     const bool is_seconded = emg_count(lately(trust->company)) > 1 && !is_wary(trust) &&
@@ -105,7 +106,10 @@ void emg_trust_hear(emg_trust *trust, const emg_texture *texture, const emg_test
  * fit more of them by chance than a lasting signal does. */
 static bool is_excused(const emg_trust *trust, const emg_texture *texture) {
     const int several = texture->is_lasting ? 2 : MANY_TEMPLATES;
-    return texture->is_familiar && !is_wary(trust) && trust->silence < LONGEST_SILENCE_TICKS &&
+    const bool is_pulsed =
+        trust->pulsing && !texture->is_crowd && emg_count(lately(trust->company)) < 2;
+    return texture->is_familiar && !is_wary(trust) && !is_pulsed &&
+           trust->silence < LONGEST_SILENCE_TICKS &&
            (texture->is_crowd || trust->leaderless < 2 * SPELL_TICKS ||
             emg_count(lately(trust->seen)) >= several);
 }
@@ -113,7 +117,7 @@ static bool is_excused(const emg_trust *trust, const emg_texture *texture) {
 static float debt_of_tick(const emg_trust *trust, const emg_texture *texture,
                           const emg_claim *claim) {
     if (claim->effort < RESTING_EFFORT)
-        return RESTING_DEBT;
+        return trust->pulsing ? 0.0f : RESTING_DEBT;
     const float plain = claim->effort < TELLING_EFFORT ? 0.0f
                         : is_excused(trust, texture)   ? EXCUSED_DEBT
                                                        : 1.0f;
@@ -166,6 +170,7 @@ void emg_trust_tick(emg_trust *trust, emg_texture *texture, const emg_claim *cla
     }
     trust->silence += trust->silence < LONGEST_SILENCE_TICKS;
     trust->hush += trust->hush < EVOKED_TICKS;
+    trust->pulsing -= trust->pulsing > 0;
     trust->earned = 0.0f, trust->fits = (emg_fits){0};
     trust->leaderless += trust->leaderless < LONGEST_SILENCE_TICKS;
     if (++trust->spell < SPELL_TICKS)

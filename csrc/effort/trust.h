@@ -21,6 +21,7 @@ typedef struct {
     int32_t spell;                        /* ticks into it */
     /* Ticks since a fit: by any unit, by one that counts, and by a founder in a train. */
     int32_t hush, silence, leaderless;
+    int32_t pulsing;       /* ticks for which a possible stimulator is still minded */
     int32_t foreign_ticks; /* of a suspect signal, in this doubt */
     emg_switching switching;
     bool is_shaken;

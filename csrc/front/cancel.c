@@ -29,6 +29,7 @@
 #define DISPROVEN -2.0f
 #define LEAST_SIZE 0.15f
 #define GROWN 1.2f
+#define SETTLED_CYCLES 45.0f /* until then, a tall spike is still being learnt */
 #define YIELDING_SEARCHES 25
 /* Bounds on the roughness, and the energy, over the usual, of a step that can tell it. */
 #define LEAST_ROUGHNESS 1e-4f
@@ -158,7 +159,7 @@ static void search_for_mains(emg_intake *intake) {
         mains->yielding = mains->pulse_period > 0.0f ? YIELDING_SEARCHES : mains->yielding - 1;
         return;
     }
-    bool is_hinted = false;
+    bool is_hinted = mains->pulse_period > 0.0f;
     EMG_FOR_CHANNELS (c, intake->health.live) {
         const float period = compare_cycles(geometry, &intake->channels[c].hum, &is_hinted);
         if (period > 0.0f && !is_stimulator(mains, period)) {
@@ -336,7 +337,8 @@ void emg_cancel_learn(emg_intake *intake) {
     }
     advance_clock(mains, evidence, step);
     mains->seemed_pulses |= has_pulses(mains, (float)mains->length, 1.0f);
-    mains->yielding = mains->seemed_pulses && grows ? YIELDING_SEARCHES : 0;
+    mains->yielding =
+        mains->seemed_pulses && grows && mains->cycles > SETTLED_CYCLES ? YIELDING_SEARCHES : 0;
     if (is_possible && !mains->yielding && !is_stimulator(mains, (float)mains->length))
         return;
     mains->length = 0;

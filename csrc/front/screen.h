@@ -41,6 +41,7 @@ typedef struct {
     bool flushing;      /* the samples are padding, not a loss */
     bool is_stimulated; /* a train of pulses is recognised */
     bool is_learning;   /* see emg_screening */
+    bool has_pulses;    /* likewise, or one is being cancelled as mains */
     /* Of the newest step: a bit for each kind of fault, an emg_verdict, and its mean square. */
     uint8_t step_faults, verdict;
     float step_power;
