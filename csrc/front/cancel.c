@@ -29,7 +29,7 @@
 #define DISPROVEN -2.0f
 #define LEAST_SIZE 0.15f
 #define GROWN 1.2f
-#define SETTLED_CYCLES 45.0f /* until then, a tall spike is still being learnt */
+#define SETTLED_CYCLES 40.0f /* until then, a tall spike is still being learnt */
 #define YIELDING_SEARCHES 25
 /* Bounds on the roughness, and the energy, over the usual, of a step that can tell it. */
 #define LEAST_ROUGHNESS 1e-4f

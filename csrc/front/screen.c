@@ -170,8 +170,8 @@ void emg_screen_step(emg_intake *intake, const emg_screening *known, emg_events 
     health->now += step;
     health->verdict = (uint8_t)known->verdict;
     health->is_stimulated = known->is_stimulated;
-    health->has_pulses =
-        known->is_stimulated || (intake->mains.length && intake->mains.seemed_pulses);
+    health->has_pulses = known->is_stimulated || intake->mains.yielding ||
+                         (intake->mains.length && intake->mains.seemed_pulses);
     health->is_learning = known->is_learning;
     health->step_faults = 0;
     health->held_steps = EMG_KNOCK_STEPS;
