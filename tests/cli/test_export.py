@@ -16,7 +16,7 @@ def test_the_c_example_decodes_an_exported_model_as_python_does(run, tmp_path):
     subprocess.run(["cc", *flags, *sources, "-o", "decode"], check=True)
     samples = read_recording("recording.hea").read().astype(np.float32).tobytes()
     Path("c.csv").write_bytes(subprocess.check_output("./decode", input=samples))
-    run("decode recording.hea --model model.json -o python.csv")
+    run("decode recording.hea --model model.json --method hmm -o python.csv")
     ours, theirs = read_discharges("c.csv"), read_discharges("python.csv")
     assert len(ours) > 300 and np.array_equal(ours["unit"], theirs["unit"])
     np.testing.assert_allclose(ours["time_s"], theirs["time_s"], atol=1e-5)

@@ -40,7 +40,7 @@ def test_the_example_decodes_with_the_exported_model(release, archive, way, tmp_
 
 def test_structures_constants_and_functions_are_as_released(release, archive, tmp_path):
     header = re.sub(r"/\*.*?\*/", "", (release / "pydecoder.h").read_text(), flags=re.DOTALL)
-    values = sorted(set(re.findall(r"\bEMG_[A-Z_]+", header)))
+    values = sorted(set(re.findall(r"\bEMG_[A-Z_]+", header)) - {"EMG_VERSION_MINOR"})
     for body, name in re.findall(r"typedef struct \{(.*?)\} (\w+);", header, re.DOTALL):
         values.append(f"sizeof({name})")
         for field in re.findall(r"(\w+);", body):
@@ -49,6 +49,8 @@ def test_structures_constants_and_functions_are_as_released(release, archive, tm
     functions = re.findall(r"^(\w[\w *]*?\b(emg_\w+)\(.*?\);)", header, re.DOTALL | re.MULTILINE)
     assert len(values) > 80 and len(functions) >= 13
     lines = ["#include <stdio.h>", "#include <pydecoder.h>"]
+    for minor in re.findall(r"EMG_VERSION_MINOR (\d+)", header):
+        lines.append(f'_Static_assert(EMG_VERSION_MINOR >= {minor}, "it only rises");')
     lines += [f"{text} void (*keep_{n})(void) = (void (*)(void)){n};" for text, n in functions]
     lines += ["int main(void) {", *(f'printf("{v} %ld\\n", (long)({v}));' for v in values), "}\n"]
     (tmp_path / "layout.c").write_text("\n".join(lines))
