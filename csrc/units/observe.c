@@ -103,9 +103,11 @@ void emg_unit_observe(const emg_workshop *shop, const emg_scene *scene,
         seat->latest = time;
     if (discharge->confidence < LOGGED_CONFIDENCE)
         return;
-    /* A founder that took the shape of interference would vouch for it. */
-    const bool learns =
-        shop->roster->templates_change && !(unit->is_founder && standing != EMG_BORNE_OUT);
+    /* A founder that took the shape of interference would vouch for it. But one that holds two
+     * units has no rhythm to prove the signal with, and must learn from close fits to be split. */
+    const bool is_safe =
+        standing == EMG_BORNE_OUT || (standing == EMG_UNPROVEN && emg_fits_well(discharge));
+    const bool learns = shop->roster->templates_change && (!unit->is_founder || is_safe);
     const int side = learns ? emg_learn(shop, scene, discharge, is_form ? unit->suspicion : 0) : 0;
     if (!is_form)
         return;

@@ -5,7 +5,7 @@
 
 /* `shapes` is NULL, or the two potentials' product and energies, in noise variances. */
 void relate(const uint32_t *first, int first_count, const uint32_t *second, int second_count,
-            const float *shapes, float answer[5]) {
+            const float *shapes, float answer[6]) {
     emg_likeness likeness = {.noise_variance = 1.0f};
     if (shapes)
         likeness.fit =
@@ -18,4 +18,5 @@ void relate(const uint32_t *first, int first_count, const uint32_t *second, int 
     answer[2] = relation.is_copy;
     answer[3] = (float)relation.locked;
     answer[4] = relation.lag / RATE_HZ;
+    answer[5] = relation.excused;
 }

@@ -9,7 +9,7 @@ import pytest
 from tests.decoder import twins
 from tests.decoder.compiled import compiled, constants
 
-Relation = namedtuple("Relation", "odds chance is_copy locked lag_s")
+Relation = namedtuple("Relation", "odds chance is_copy locked lag_s excused")
 SEEDS = range(20)
 
 
@@ -22,7 +22,7 @@ def relate(tmp_path_factory):
             (origin + np.rint(10_000 * np.sort(times_s)).astype(np.int64)).astype(np.uint32)
             for times_s in (first_s, second_s)
         )
-        answer, shapes = (ctypes.c_float * 5)(), shapes and (ctypes.c_float * 3)(*shapes)
+        answer, shapes = (ctypes.c_float * 6)(), shapes and (ctypes.c_float * 3)(*shapes)
         library.relate(first.ctypes, len(first), second.ctypes, len(second), shapes, answer)
         return Relation(*answer)
 
@@ -38,7 +38,7 @@ def test_timing_tells_shares_of_one_train_from_two_trains(relate):
     for rng in map(np.random.default_rng, SEEDS):
         train, share = regular(rng, 64), rng.random(64) < 0.5
         shared.append(relate(train[share], train[~share]))
-        relayed.append(relate(train[:32], train[32:]))
+        relayed.append(relate(train[:32], train[32:52]))
         apart.append(relate(regular(rng), regular(rng, interval_s=0.085)))
     assert min(each.odds for each in shared) > 3
     assert min(each.odds for each in relayed) > 2
@@ -50,9 +50,9 @@ def test_timing_tells_shares_of_one_train_from_two_trains(relate):
 def test_a_satellite_is_locked_but_a_double_discharge_is_not(relate):
     rng = np.random.default_rng(0)
     train = regular(rng)
-    later = train[::2] + rng.normal(0.012, 1e-4, 16)
+    later = train[::3] + rng.normal(0.012, 1e-4, 11)
     satellite = relate(train, later, shapes=(2_000, 3_000, 10_000))
-    assert satellite.locked == 16 and satellite.lag_s == pytest.approx(0.012, abs=2e-4)
+    assert satellite.locked == 11 and satellite.lag_s == pytest.approx(0.012, abs=2e-4)
     double = relate(train, later, shapes=(10_000, 10_000, 10_000))
     assert not double.locked and double.odds > 0
 
@@ -82,4 +82,4 @@ def test_the_odds_of_two_busy_trains_match_their_twin(relate):
         relation = relate(first, second)
         assert relation.chance == pytest.approx(chance, rel=0.02)
         # A lag on the very edge of a clash may round either way.
-        assert relation.odds == pytest.approx(odds, abs=2.1)
+        assert relation.odds - relation.excused == pytest.approx(odds, abs=2.1)

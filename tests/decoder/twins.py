@@ -56,7 +56,7 @@ def clashes(first_s, second_s, c):
     chance = np.sum(gaps_s <= c["CONTEXT_S"]) * reach_s / c["CONTEXT_S"]
     seen = np.sum((gaps_s >= c["COINCIDENT_S"]) & (gaps_s <= c["LONGEST_CLASH_S"]))
     # Under "one unit" the count is Poisson with a small share of chance's mean.
-    return chance, poisson.logpmf(seen, c["LEAST_CLASH_SHARE"] * chance) - poisson.logpmf(
+    return chance, poisson.logpmf(seen, c["CLASH_WITHIN_UNIT"] * chance) - poisson.logpmf(
         seen, chance
     )
 
