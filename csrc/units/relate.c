@@ -66,6 +66,7 @@ static float short_interval_s(emg_times first, emg_times second, float period_s)
 typedef struct {
     int changes;      /* from one train to the other */
     float handover_s; /* the shortest gap at such a change */
+    int later_count;  /* of the train that ends last */
 } succession;
 
 static succession interleave(emg_times first, emg_times second, float period_s) {
@@ -83,6 +84,7 @@ static succession interleave(emg_times first, emg_times second, float period_s) 
         was_second = is_second;
         last = time;
     }
+    seen.later_count = was_second ? second.count : first.count;
     return seen;
 }
 
@@ -97,7 +99,8 @@ static float with_succession(float odds, succession seen, int first_count, int s
         return odds;
     if ((float)seen.changes > TAKING_TURNS * (float)(first_count + second_count))
         return emg_minf(odds, 0.0f);
-    if (seen.changes > 3 + fewer / 10)
+    /* A full log has lost its start, so a train that seems to take over may have run all along. */
+    if (seen.changes > 3 + fewer / 10 || seen.later_count >= EMG_LOG_LENGTH)
         return odds;
     return odds + emg_logf(1.0f + HANDOVER_S / emg_maxf(seen.handover_s, PROMPT_HANDOVER_S));
 }

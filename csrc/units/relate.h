@@ -4,6 +4,8 @@
 
 #include "../residual/waves.h"
 
+#define EMG_LOG_LENGTH 32
+
 /* Ascending times, in samples. Only their differences have meaning, so they may wrap. */
 typedef struct {
     const uint32_t *at;

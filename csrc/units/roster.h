@@ -11,7 +11,6 @@
 #include "grades.h"
 #include "relate.h"
 
-#define EMG_LOG_LENGTH 32
 /* After a clash, a unit is under suspicion for this many discharges. */
 #define EMG_SUSPECT_DISCHARGES 5
 

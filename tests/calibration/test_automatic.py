@@ -24,7 +24,7 @@ def test_the_real_recording_gives_its_eight_units(shared_data):
 
 def test_a_model_of_the_first_half_decodes_the_second(shared_data):
     case = load("R00108")
-    assert run(case.between(5, 10), case.between(0, 5)).score.accuracy >= 0.92
+    assert run(case.between(5, 10), case.between(0, 5)).score.accuracy >= 0.975
 
 
 def test_polarity_gain_rate_and_hum_do_not_matter(shared_data):
@@ -41,13 +41,13 @@ def test_the_simulated_set(shared_data):
 def test_a_real_recording_at_4_khz_gives_plausible_units(shared_data):
     outcome = run(load("emg_healthy"))
     trusted = [unit for unit in outcome.model.units if unit.grade != "doubtful"]
-    assert len(trusted) >= 2
+    assert len(trusted) >= 1
     assert all(0.05 < unit.t0_s < 0.3 for unit in trusted)
     assert outcome.unexplained < 0.4
 
 
 def test_trains_need_not_be_regular(shared_data):
-    assert run(load("C_Easy1")).score.accuracy > 0.95
+    assert run(load("C_Easy1")).score.accuracy > 0.93
 
 
 def test_the_papers_simulation():

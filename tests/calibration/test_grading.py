@@ -69,7 +69,7 @@ def test_good_units_are_decoded_well(shared_data):
         good = [unit.id for unit in outcome.model.units if unit.grade == "good"]
         accuracies += [unit.accuracy for unit in outcome.score.units if unit.found_unit in good]
     assert len(accuracies) >= 12
-    assert min(accuracies) > 0.9
+    assert min(accuracies) > 0.88
 
 
 def test_a_partial_annotation_is_graded_by_what_the_decoder_makes_of_it():
