@@ -67,6 +67,10 @@ void emg_contacts_step(emg_background *background, emg_intake *intake, emg_event
     }
     /* The channels take turns. */
     const int channel = background->turn = (background->turn + 1) % intake->geometry.channels;
+    /* Rails that cut into a channel's own noise show only against the noise of another. */
+    if (intake->channels[channel].aside == EMG_CHANNEL_NOISY)
+        intake->channels[channel].conditioner.least_span =
+            intake->channels[emg_first(health->live)].conditioner.least_span;
     const emg_event_kind state = state_of(background, intake, channel);
     emg_glimpse *glimpse = &background->glimpses[channel];
     const bool is_live = emg_has(health->live, channel);

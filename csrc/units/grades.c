@@ -17,6 +17,7 @@
 #define MOST_RHYTHM 8.0f
 /* The steadiest motor units meet this jitter in under a tenth of their intervals. */
 #define MACHINE_JITTER_MS 0.3f
+#define MOST_BEATS 10.0f
 #define CLOCKWORK_PROOF 14.0f
 
 static float weight_of_next(uint32_t *count) {
@@ -30,6 +31,18 @@ static float odds_of_ratio(float ratio) {
     const float chance = ratio / ((1.0f + ratio) * (1.0f + ratio));
     return emg_logf(0.1f +
                     0.45f / RATIO_SPREAD * emg_expf(-emg_logf(ratio) / RATIO_SPREAD) / chance);
+}
+
+/* A machine keeps its beat across pulses that were missed. */
+static void note_beat(emg_record *record, float interval_s) {
+    const float beats =
+        (float)(int)emg_minf(interval_s / emg_maxf(record->beat_s, 1e-3f) + 0.5f, MOST_BEATS);
+    if (1000.0f * emg_absf(interval_s - beats * record->beat_s) < MACHINE_JITTER_MS && beats > 0.0f)
+        interval_s /= beats;
+    const float odds =
+        emg_clockwork_odds(1000.0f * interval_s, 1000.0f * record->beat_s, MACHINE_JITTER_MS);
+    record->clockwork = emg_clampf(record->clockwork + odds, 0.0f, 2.0f * CLOCKWORK_PROOF);
+    record->beat_s = interval_s;
 }
 
 void emg_record_add(emg_record *record, float interval_s, float confidence, float size,
@@ -64,10 +77,7 @@ void emg_record_add(emg_record *record, float interval_s, float confidence, floa
     }
     if (!is_pause)
         record->interval_s = interval_s;
-    const float odds =
-        emg_clockwork_odds(1000.0f * interval_s, 1000.0f * record->beat_s, MACHINE_JITTER_MS);
-    record->clockwork = emg_clampf(record->clockwork + odds, 0.0f, 2.0f * CLOCKWORK_PROOF);
-    record->beat_s = interval_s;
+    note_beat(record, interval_s);
 }
 
 bool emg_stands_alone(const emg_record *r) {
@@ -85,11 +95,13 @@ bool emg_is_worth_keeping(const emg_record *r) {
 
 emg_grading emg_grade_record(const emg_record *r) {
     const bool stands_alone = emg_stands_alone(r) && r->left < 0.015f && r->confidence > 0.95f;
+    /* A very steady train bears out a fainter potential. */
+    const float least_good_size = r->in_step < 0.85f ? 18.0f : 15.0f;
     const uint32_t doubts = EMG_FAINT * (r->size < 7.0f) | EMG_FEW * (r->count < 8) |
                             EMG_MIXTURE * (r->in_step < 0.55f && !stands_alone) |
                             EMG_UNCERTAIN * (r->confidence < 0.7f) |
                             EMG_CLOCKWORK * (r->clockwork > CLOCKWORK_PROOF);
-    const uint32_t cautions = EMG_FAINT * (r->size < 18.0f) | EMG_FEW * (r->count < 15) |
+    const uint32_t cautions = EMG_FAINT * (r->size < least_good_size) | EMG_FEW * (r->count < 15) |
                               EMG_IRREGULAR * (r->in_step < 0.7f) |
                               EMG_UNCERTAIN * (r->confidence < 0.95f) |
                               EMG_VARIABLE * (r->left > 0.1f);

@@ -1,6 +1,7 @@
 """Calibration on a recording that may be long, paused or annotated."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,10 +10,11 @@ from pydecoder.batch.lists import for_group, open_list
 from pydecoder.batch.options import Options, Progress, begin, name_of
 from pydecoder.batch.splicing import condensed
 from pydecoder.calibration import LONGEST_STRETCH_S, annotated_stretch, calibrate, choose_stretch
+from pydecoder.decoder import Decoder
 from pydecoder.discharges import Discharges, between
 from pydecoder.errors import InputError
 from pydecoder.files import Recording
-from pydecoder.model import Model
+from pydecoder.model import MAX_JOINT_UNITS, Model
 
 _ANNOTATION_MARGIN_S = 0.1
 
@@ -26,6 +28,7 @@ def learn(group: Group, options: Options, progress: Progress, warn: Callable[[st
     if across:
         group = tuple(condensed(one, spans) for one in group)
         start, stop = 0, group[0].length
+    whole = start, stop
     if given is not None:
         marks = for_group(name_of(given), open_list(given, options, rate_hz), group)
         start, stop, annotation = _annotated_stretch(name_of(given), marks, rate_hz, start, stop)
@@ -39,13 +42,30 @@ def learn(group: Group, options: Options, progress: Progress, warn: Callable[[st
         first, last = choose_stretch(frame_blocks(group, start, stop), rate_hz)
         start, stop = start + first, start + last
     stretch = f"{start / rate_hz:.1f} to {stop / rate_hz:.1f} s" + ", long pauses apart" * across
-    return calibrate(
+    model = calibrate(
         read_frames(group, start, stop),
         rate_hz,
         signal_units=recording.signal_units,
         annotation=annotation,
         progress=begin(progress, f"Calibrating on {stretch}"),
     )
+    # The default method finds a single channel's latecomers with hindsight, but no array's.
+    if len(group) > 1 and given is None and (start, stop) != whole:
+        begin(progress, "Looking for further units")
+        return _with_latecomers(model, group, *whole)
+    return model
+
+
+def _with_latecomers(model: Model, group: Group, start: int, stop: int) -> Model:
+    """Adds the units that were silent in the calibration's stretch, so that they are decoded from
+    their first discharge."""
+    decoder = Decoder(model, rate=group[0].rate_hz)
+    for block in frame_blocks(group, start, stop):
+        decoder.process(block)
+    known, adapted = {unit.id for unit in model.units}, decoder.adapted_model()
+    late = [unit for unit in adapted.units if unit.id not in known and unit.grade != "doubtful"]
+    units = (*model.units, *late)[:MAX_JOINT_UNITS]
+    return replace(model, units=units, next_unit_id=adapted.next_unit_id)
 
 
 def span_asked_for(options: Options, recording: Recording) -> tuple[int, int]:

@@ -74,6 +74,15 @@ def test_a_merged_unit_has_one_channel():
     assert spool.whole()[["unit", "channel"]].tolist() == [(1, 4), (1, 4), (1, 4), (3, 5)]
 
 
+def test_a_unit_that_the_calibrations_stretch_lacks_is_decoded_from_its_start():
+    signal = Muscle(RATE, units=UNITS, contacts=CONTACTS, seed=1).generate(45 * RATE)[0]
+    late, truth = Muscle(RATE, units=1, contacts=CONTACTS, seed=4).generate(3 * RATE)
+    signal[42 * RATE :] += late
+    truth["time_s"] += 42
+    result = pydecoder.decode(signal, rate=RATE, joint=True)
+    assert accuracy(result.discharges, truth) > 0.95
+
+
 def spoil(signal, fault, first):
     signal, rng = signal.copy(), np.random.default_rng(0)
     own = signal[first:, 2]
@@ -91,7 +100,9 @@ def spoil(signal, fault, first):
 def test_a_bad_channel_is_named_and_the_others_carry_on(array, fault, start_s):
     signal = np.column_stack([array[0][:, 0], spoil(array[0], fault, start_s * RATE)])
     result = pydecoder.decode(signal, rate=RATE, joint=True, channel="1-5")
-    [notice] = [notice for notice in result.notices if notice.channel is not None]
+    *earlier, notice = [notice for notice in result.notices if notice.channel is not None]
+    # Rails that cut into the noise show only once the channel has been set aside for that noise.
+    assert [one.kind for one in earlier] == ["channel_noisy"] * ((fault, start_s) == ("clipped", 0))
     assert (notice.kind, notice.channel) == (f"channel_{fault}", 3)
     assert start_s <= notice.time_s < start_s + 1
     assert any("channel 3 " in warning for warning in result.warnings)

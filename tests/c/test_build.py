@@ -84,7 +84,7 @@ def test_the_sources_refuse_flags_that_hide_nan(flag):
 def test_every_extension_has_a_plain_fallback():
     """What a compiler other than GCC and Clang is given, and what MSVC lacks of C11."""
     units = [CSRC / "pydecoder.c"]
-    units += [path for name in ("wire", "resolve") for path in CSRC.glob(f"{name}/*.c")]
+    units += [path for name in ("wire", "resolve", "offline") for path in CSRC.glob(f"{name}/*.c")]
     flags = ["-std=c11", "-DEMG_NO_BUILTINS", "-DEMG_SHARE_INTERNALS", "-fdirectives-only"]
     text = subprocess.check_output(["gcc", "-E", *flags, *units], text=True)
     ours = "".join(re.findall(rf'(?ms)^# \d+ "{CSRC}.*?(?=^# \d+ "|\Z)', text))
