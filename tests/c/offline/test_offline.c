@@ -24,10 +24,8 @@ static void make_unit(int u) {
     *unit = (emg_offline_unit){.end = LENGTH,
                                .core_first = 16,
                                .core_end = 48,
-                               .mean_weight = 10,
                                .train = u,
                                .refractory = 100,
-                               .knot_step = 30,
                                .first_cost = 7};
     for (int phase = 0; phase < PHASES; phase++)
         for (int k = 0; k < LENGTH; k++) {
@@ -35,8 +33,12 @@ static void make_unit(int u) {
             unit->rows[phase][k][0] = unit->modes[phase][0][k] =
                 2.0f * expf(-time * time / 32) * cosf((0.6f + 0.6f * (float)u) * time);
         }
+    for (int epoch = 0; epoch < EMG_OFFLINE_EPOCHS; epoch++)
+        unit->means[epoch][0] = 10, unit->log_usual[epoch] = 7;
+    /* Exponential intervals. */
     for (int knot = 0; knot < EMG_OFFLINE_KNOTS; knot++)
-        unit->interval_cost[knot] = 7 + (unit->silence_cost[knot] = 0.03f * (float)knot);
+        unit->interval_cost[knot] = unit->silence_cost[knot] =
+            expf((float)(knot - EMG_OFFLINE_KNOTS / 2) / EMG_OFFLINE_KNOTS_PER_NAT);
 }
 
 static emg_offline_problem make_problem(bool vector) {
@@ -58,15 +60,18 @@ static void release(emg_offline_problem *problem) {
 
 static void test_every_task_holds_the_truth(bool vector) {
     const emg_offline_task tasks[] = {EMG_OFFLINE_SEARCH, EMG_OFFLINE_SAMPLE, EMG_OFFLINE_FIT,
-                                      EMG_OFFLINE_JUDGE};
+                                      EMG_OFFLINE_DESCEND, EMG_OFFLINE_MEND};
     emg_offline_problem problem = make_problem(vector);
     emg_offline_potential found[CAPACITY];
-    for (int t = 0, count = 0; t < 4; t++) {
+    for (int t = 0, count = 0; t < 5; t++) {
         count = emg_offline_sweep(&problem, tasks[t], ranges, 3, found, count, CAPACITY, 1);
         CHECK(count == TRUE_COUNT);
         for (int i = 0; i < count; i++)
             CHECK(found[i].unit == truth[i].unit && abs(found[i].position - truth[i].position) < 2);
     }
+    CHECK(emg_offline_trade(&problem, (int32_t[]){0, 1}, 1, found, TRUE_COUNT) == 0);
+    for (int i = 0; i < TRUE_COUNT; i++)
+        CHECK(found[i].unit == truth[i].unit);
     float energy = 0.0f;
     for (int i = 0; i < SAMPLES; i++)
         energy += problem.residual[i] * problem.residual[i];
