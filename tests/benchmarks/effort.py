@@ -1,7 +1,7 @@
 """Effort beside the summed rate and the best amplitude envelope, on synthetic muscles.
 
 Run `python -m tests.benchmarks.effort [PICTURE.png]`. Each muscle follows 60 s of holds, moves and
-rests, and each signal is read every 10 ms. docs/rigs.md defines the figures.
+rests, and each signal is read every 10 ms. docs/measurements.md defines the figures.
 """
 
 import sys
