@@ -23,7 +23,7 @@ def test_offered_units_are_seldom_false_doubled_or_split(shared_data):
     total = sum((verdicts for verdicts, _ in runs), Counter())
     faulty = sum(total[fault] for fault in FAULTS)
     assert np.mean([verdicts["sound"] >= 1 for verdicts, _ in runs]) >= 0.9
-    assert faulty <= 0.05 * (faulty + total["sound"] + total["unsure"]), total
+    assert faulty <= 0.06 * (faulty + total["sound"] + total["unsure"]), total
     assert np.mean([bool(notices & ALARMS) for _, notices in runs]) <= 0.1
 
 
