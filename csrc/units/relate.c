@@ -39,6 +39,9 @@
 #define DISTINCT_ENERGY 900.0f
 /* Copies differ by less than this share of their energy. */
 #define COPY_DIFFERENCE 0.03f
+/* Under this rate a potential's shape depends on where the samples fall, by up to this share. */
+#define FINE_RATE_HZ 8000.0f
+#define MOST_ALIASING 0.24f
 
 static float seconds_between(uint32_t from, uint32_t to, float period_s) {
     return (float)(int32_t)(to - from) * period_s;
@@ -204,12 +207,13 @@ static emg_relation relate_times(emg_times first, emg_times second, float rate_h
     return relation;
 }
 
-static float shape_odds(const emg_likeness *shapes) {
+static float shape_odds(const emg_likeness *shapes, float aliasing) {
     const float own = emg_maxf(shapes->fit.stretch_energy - 0.5f * shapes->noise, 1e-3f);
     const float other = emg_maxf(shapes->fit.energy - 0.5f * shapes->noise, 1e-3f);
-    const float unlikeness = emg_maxf(1.0f - shapes->fit.product / emg_sqrtf(own * other), 0.0f);
+    const float unlikeness =
+        emg_maxf(1.0f - shapes->fit.product / emg_sqrtf(own * other) - aliasing, 0.0f);
     const float growth = 0.5f * emg_logf(emg_clampf(own / other, 1e-6f, 1e6f));
-    const float difference = unlikeness + 0.5f * growth * growth;
+    const float difference = unlikeness + aliasing + 0.5f * growth * growth;
     const float likeness =
         LIKE_SHAPES + EQUAL_SHAPES * emg_maxf(1.0f - difference / EQUAL_WITHIN, 0.0f);
     return likeness * other / (other + DISTINCT_ENERGY * shapes->noise_variance) -
@@ -218,7 +222,8 @@ static float shape_odds(const emg_likeness *shapes) {
 
 emg_relation emg_relate(emg_times first, emg_times second, const emg_likeness *shapes,
                         float rate_hz) {
-    const float by_shape = shapes ? shape_odds(shapes) : 0.0f;
+    const float aliasing = MOST_ALIASING * emg_maxf(1.0f - rate_hz / FINE_RATE_HZ, 0.0f);
+    const float by_shape = shapes ? shape_odds(shapes, aliasing) : 0.0f;
     emg_relation relation = relate_times(first, second, rate_hz, by_shape >= 0.0f);
     relation.by_timing = relation.odds;
     relation.odds += by_shape;
@@ -227,7 +232,8 @@ emg_relation emg_relate(emg_times first, emg_times second, const emg_likeness *s
     if (by_shape >= 0.0f && relation.locked_of_first < MOST_DOUBLED &&
         emg_absf(relation.lag) > COINCIDENT_S * rate_hz)
         relation.locked = 0;
-    relation.is_copy = shapes && emg_squared_distance(shapes->fit) <
-                                     COPY_DIFFERENCE * shapes->fit.energy + 1.5f * shapes->noise;
+    relation.is_copy =
+        shapes && emg_squared_distance(shapes->fit) <
+                      (COPY_DIFFERENCE + aliasing) * shapes->fit.energy + 1.5f * shapes->noise;
     return relation;
 }

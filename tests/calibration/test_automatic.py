@@ -41,7 +41,7 @@ def test_the_simulated_set(shared_data):
 def test_a_real_recording_at_4_khz_gives_plausible_units(shared_data):
     outcome = run(load("emg_healthy"))
     trusted = [unit for unit in outcome.model.units if unit.grade != "doubtful"]
-    assert len(trusted) >= 1
+    assert len(trusted) >= 2
     assert all(0.05 < unit.t0_s < 0.3 for unit in trusted)
     assert outcome.unexplained < 0.4
 
