@@ -12,6 +12,8 @@
  * raises the bar. */
 #define LEAST_EVIDENCE 6.0f
 #define EVIDENCE_PER_REVIEW 0.4f
+/* The first unit must also prove that there is any muscle. */
+#define EVIDENCE_OF_MUSCLE 5.0f
 #define LEAST_SHARE_IN_TRAIN 0.7f
 /* A potential that stands alone may have short or irregular trains, whose evidence adds up. */
 #define LEAST_RHYTHM 9.0f
@@ -69,10 +71,10 @@ bool emg_timing_start(emg_review *review, const emg_roster *roster, const emg_sc
     return true;
 }
 
-static bool is_train(const emg_review *review, const emg_unit *unit) {
+static bool is_train(const emg_review *review, const emg_unit *unit, float doubt) {
     const emg_hough_train *train = &review->search.train;
     if (train->members < LEAST_DISCHARGES ||
-        train->evidence < LEAST_EVIDENCE + EVIDENCE_PER_REVIEW * (float)unit->reviews)
+        train->evidence < LEAST_EVIDENCE + doubt + EVIDENCE_PER_REVIEW * (float)unit->reviews)
         return false;
     /* Strays from before the train began do not count against it. */
     int first = 0;
@@ -136,10 +138,10 @@ void emg_announce_if_proven(const emg_review *review, const emg_workshop *shop,
                             const emg_scene *scene) {
     emg_unit *unit = emg_unit_at(shop->roster, review->subject);
     emg_hough_train train = review->search.train;
-
-    if (!is_train(review, unit)) {
+    const float doubt = shop->roster->named ? 0.0f : EVIDENCE_OF_MUSCLE;
+    if (!is_train(review, unit, doubt)) {
         if (!keeps_company(review, unit) &&
-            !(unit->record.rhythm > LEAST_RHYTHM && unit->record.in_step > LEAST_IN_STEP &&
+            !(unit->record.rhythm > LEAST_RHYTHM + doubt && unit->record.in_step > LEAST_IN_STEP &&
               emg_stands_alone(&unit->record)))
             return;
         train.interval = emg_clampf(median_interval(review->spikes, review->search.count),

@@ -95,14 +95,16 @@ bool emg_is_worth_keeping(const emg_record *r) {
 
 emg_grading emg_grade_record(const emg_record *r) {
     const bool stands_alone = emg_stands_alone(r) && r->left < 0.015f && r->confidence > 0.95f;
-    /* A very steady train bears out a fainter potential. */
+    /* A very steady train bears out a fainter potential, and sure discharges a less steady train.
+     */
+    const float least_good_in_step = r->confidence < 0.985f ? 0.8f : 0.7f;
     const float least_good_size = r->in_step < 0.85f ? 18.0f : 15.0f;
     const uint32_t doubts = EMG_FAINT * (r->size < 7.0f) | EMG_FEW * (r->count < 8) |
                             EMG_MIXTURE * (r->in_step < 0.55f && !stands_alone) |
                             EMG_UNCERTAIN * (r->confidence < 0.7f) |
                             EMG_CLOCKWORK * (r->clockwork > CLOCKWORK_PROOF);
     const uint32_t cautions = EMG_FAINT * (r->size < least_good_size) | EMG_FEW * (r->count < 15) |
-                              EMG_IRREGULAR * (r->in_step < 0.7f) |
+                              EMG_IRREGULAR * (r->in_step < least_good_in_step) |
                               EMG_UNCERTAIN * (r->confidence < 0.95f) |
                               EMG_VARIABLE * (r->left > 0.1f);
     if (doubts)

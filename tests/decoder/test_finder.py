@@ -120,12 +120,10 @@ def test_a_tall_unit_that_may_not_be_admitted_is_warned_of(model, steady):
 
 
 @pytest.mark.parametrize("name", NOISES)
-def test_ten_minutes_of_any_noise_announce_no_unit_or_one_for_dense_clicks(name):
+def test_ten_minutes_of_any_noise_announce_no_unit(name):
     decoder = Decoder(None, rate=RATE)
     decoder.process(noise_of(name, np.random.default_rng(0), RATE, 600 * RATE))
-    # A known limit: dense clicks of one shape can fall into a short train by chance.
-    allowed = 1 if name in ("heavy-tailed", "30 like clicks a second") else 0
-    assert decoder.adapted_model().next_unit_id - 1 <= allowed
+    assert decoder.adapted_model().next_unit_id == 1
 
 
 def test_minutes_of_exercise_announce_few_more_ids_than_are_on_offer():
