@@ -15,7 +15,7 @@
 #define CLASH_BETWEEN_UNITS 0.9f
 #define SHARING_WEIGHT 1.5f
 /* A handover after this gap is twice as likely within one unit as between two. */
-#define HANDOVER_S 6.0f
+#define HANDOVER_S 12.0f
 #define PROMPT_HANDOVER_S 0.1f
 #define LEAST_IN_RELAY 4
 #define TAKING_TURNS 0.8f
