@@ -71,6 +71,8 @@ static bool has_founder(const emg_roster *roster) {
 /* A switch of gain spoils effort's scale, but the signal is still muscle. A model made at rest has
  * never seen the muscle, so it can call nothing foreign. */
 static emg_standing standing_of(const emg_effort_state *effort, const emg_roster *roster) {
+    if (effort->trust.doubt == EMG_DOUBT_NOISE)
+        return EMG_NOISY;
     if (emg_effort_is_foreign(effort) && has_founder(roster))
         return EMG_FOREIGN;
     const bool is_low = emg_trust_is_low(&effort->trust) && effort->trust.doubt != EMG_DOUBT_GAIN;

@@ -55,10 +55,12 @@ static void note_timing(emg_unit *unit, const emg_scene *scene, const emg_pendin
 /* An unproven signal may be a needle that has slipped, so its units can still be announced. */
 static void note_standing(emg_unit *unit, bool is_named, const emg_pending *discharge,
                           emg_standing standing) {
-    const bool may_be_own = unit->is_founder && emg_fits_well(discharge) &&
-                            unit->record.rhythm > 0.0f && unit->record.beat_s > PULSING_S;
+    /* Noise has no rhythm, so in noise a train needs no founder's standing. */
+    const bool may_be_own = (unit->is_founder || standing == EMG_NOISY) &&
+                            emg_fits_well(discharge) && unit->record.rhythm > 0.0f &&
+                            unit->record.beat_s > PULSING_S;
     const bool is_own =
-        standing == EMG_BORNE_OUT || (standing == EMG_UNPROVEN && (may_be_own || !is_named));
+        standing == EMG_BORNE_OUT || (standing != EMG_FOREIGN && (may_be_own || !is_named));
     unit->misgivings =
         (uint8_t)emg_min(emg_max(unit->misgivings + (is_own ? -1 : 1), 0), MOST_MISGIVINGS);
 }

@@ -55,7 +55,7 @@ static inline bool emg_is_disowned(const emg_unit *unit) {
 }
 
 /* How far the signal as a whole is borne out as muscle. */
-typedef enum { EMG_BORNE_OUT, EMG_UNPROVEN, EMG_FOREIGN } emg_standing;
+typedef enum { EMG_BORNE_OUT, EMG_NOISY, EMG_UNPROVEN, EMG_FOREIGN } emg_standing;
 
 typedef struct {
     int64_t latest;   /* when it last fitted well, or else was seated */

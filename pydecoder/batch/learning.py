@@ -63,7 +63,7 @@ def _with_latecomers(model: Model, group: Group, start: int, stop: int) -> Model
     for block in frame_blocks(group, start, stop):
         decoder.process(block)
     known, adapted = {unit.id for unit in model.units}, decoder.adapted_model()
-    late = [unit for unit in adapted.units if unit.id not in known and unit.grade != "doubtful"]
+    late = [unit for unit in adapted.units if unit.id not in known]
     units = (*model.units, *late)[:MAX_JOINT_UNITS]
     return replace(model, units=units, next_unit_id=adapted.next_unit_id)
 
