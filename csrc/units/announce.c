@@ -13,7 +13,7 @@
 #define LEAST_EVIDENCE 6.0f
 #define EVIDENCE_PER_REVIEW 0.4f
 /* The first unit must also prove that there is any muscle. */
-#define EVIDENCE_OF_MUSCLE 5.0f
+#define EVIDENCE_OF_MUSCLE 6.8f
 #define LEAST_SHARE_IN_TRAIN 0.7f
 /* A potential that stands alone may have short or irregular trains, whose evidence adds up. */
 #define LEAST_RHYTHM 9.0f

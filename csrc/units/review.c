@@ -4,7 +4,7 @@
 
 /* A review is due after this many discharges, and this many more for each that changed nothing. */
 #define FIRST_REVIEW 3
-#define NAMED_REVIEW 10
+#define NAMED_REVIEW 14
 #define MOST_REVIEWS 20
 /* The odds on which two become one. A merger of ids cannot be undone, and each pair is tried again
  * and again; any other is mended by a split. */

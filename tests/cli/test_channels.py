@@ -62,7 +62,7 @@ def test_an_ended_run_leaves_rows_in_a_pipe_and_no_file(run, out):
         f"s.Summary.note_units = lambda *_: os.kill(os.getpid(), {signal.SIGTERM:d})\n"
         "sys.exit(m.main())"
     )
-    words = ["decode", "recording.hea", "--model", "model.json", "-o"]
+    words = ["decode", "recording.hea", "--model", "model.json", "--method", "hmm", "-o"]
     before = set(os.listdir())
     ended = subprocess.run([sys.executable, "-c", program, *words, out], capture_output=True)
     assert (ended.returncode, set(os.listdir())) == (1, before), ended.stderr

@@ -40,7 +40,8 @@ def start_stream(port, model_file, folder, **options):
 
 
 def decode_recording(folder, model_file):
-    words = ["decode", folder / "rec.hea", "--model", model_file, "-o", folder / "later.csv"]
+    words = ["decode", folder / "rec.hea", "--model", model_file, "--method", "hmm"]
+    words += ["-o", folder / "later.csv"]
     assert main([str(word) for word in words]) == 0
     return (folder / "later.csv").read_text()
 

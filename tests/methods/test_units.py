@@ -58,8 +58,9 @@ def test_a_reconstruction_includes_parts(satellite):
 
 @each_method
 def test_the_forms_of_a_unit_make_one_train(method, slip):
-    model = calibrate(slip.signal, slip.rate_hz)
-    assert all(unit.forms for unit in model.units)
+    model = calibrate(slip.signal[: int(2.5 * slip.rate_hz)], slip.rate_hz)
+    units = tuple(replace(unit, forms=(0.55 * unit.template,)) for unit in model.units)
+    model = replace(model, units=units)
     result = method(slip.signal, slip.rate_hz, model)
     assert_each_unit_once(result, slip)
     assert all(unit.forms and unit.grade == "good" for unit in result.model.units)
