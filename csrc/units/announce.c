@@ -18,6 +18,7 @@
 /* A potential that stands alone may have short or irregular trains, whose evidence adds up. */
 #define LEAST_RHYTHM 9.0f
 #define LEAST_IN_STEP 0.55f
+#define FIRST_IN_STEP 0.66f /* dense clicks come near to this */
 /* Its own discharges, since it was seated, must show this much rhythm to be worth the search. */
 #define PROMISING_RHYTHM 1.5f
 /* Or it must keep company this often, be this tall and sure, and have at most these odds of being
@@ -141,7 +142,8 @@ void emg_announce_if_proven(const emg_review *review, const emg_workshop *shop,
     const float doubt = shop->roster->named ? 0.0f : EVIDENCE_OF_MUSCLE;
     if (!is_train(review, unit, doubt)) {
         if (!keeps_company(review, unit) &&
-            !(unit->record.rhythm > LEAST_RHYTHM + doubt && unit->record.in_step > LEAST_IN_STEP &&
+            !(unit->record.rhythm > LEAST_RHYTHM + doubt &&
+              unit->record.in_step > (shop->roster->named ? LEAST_IN_STEP : FIRST_IN_STEP) &&
               emg_stands_alone(&unit->record)))
             return;
         train.interval = emg_clampf(median_interval(review->spikes, review->search.count),
