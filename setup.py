@@ -1,5 +1,6 @@
 """Builds the one extension module; everything else is declared in pyproject.toml."""
 
+import os
 import shutil
 import sys
 from glob import glob
@@ -29,8 +30,10 @@ class BuildForEachCompiler(build_ext):
 
 
 # The last three overrule flags that Python itself may have been built with.
-GCC_FLAGS = ["-std=c11", "-O3", "-g0", "-fvisibility=hidden"]
+GCC_FLAGS = ["-std=c11", "-g0", "-fvisibility=hidden"]
 GCC_FLAGS += ["-fno-fast-math", "-fno-math-errno", "-fno-wrapv"]
+# Optimising takes most of a build's time, so it can be turned off with CFLAGS=-O0.
+GCC_FLAGS += [] if "-O0" in os.environ.get("CFLAGS", "").split() else ["-O3"]
 MSVC_FLAGS = ["/std:c11", "/O2", "/fp:precise", "/utf-8"]
 beside = sorted(c for name in ("offline", "resolve", "wire") for c in glob(f"csrc/{name}/*.c"))
 

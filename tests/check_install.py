@@ -1,5 +1,6 @@
 """Installs the committed tree in each way that a user can, and runs it outside the checkout."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -64,6 +65,8 @@ def main():
         scratch = Path(temporary).resolve()
         run("git", "clone", CHECKOUT, "clone", cwd=scratch)
         run(sys.executable, "-m", "build", "--outdir", "dist", "clone", cwd=scratch)
+        # The wheel is a real build. The others only have to show that their sources are whole.
+        os.environ["CFLAGS"] = "-O0"
         requirements = {
             "wheel": next(scratch.glob("dist/*.whl")),
             "sdist": next(scratch.glob("dist/*.tar.gz")),
