@@ -55,10 +55,10 @@ static void note_timing(emg_unit *unit, const emg_scene *scene, const emg_pendin
 /* An unproven signal may be a needle that has slipped, so its units can still be announced. */
 static void note_standing(emg_unit *unit, bool is_named, const emg_pending *discharge,
                           emg_standing standing) {
-    /* Noise has no rhythm, so in noise a train needs no founder's standing. */
-    const bool may_be_own = (unit->is_founder || standing == EMG_NOISY) &&
-                            emg_fits_well(discharge) && unit->record.rhythm > 0.0f &&
-                            unit->record.beat_s > PULSING_S;
+    /* Noise has no rhythm and leaves much, so in noise any unit's close fits are its own. */
+    const bool fits = standing == EMG_NOISY ? discharge->left < EMG_GOOD_LEFT
+                                            : unit->is_founder && emg_fits_well(discharge);
+    const bool may_be_own = fits && unit->record.rhythm > 0.0f && unit->record.beat_s > PULSING_S;
     const bool is_own =
         standing == EMG_BORNE_OUT || (standing != EMG_FOREIGN && (may_be_own || !is_named));
     unit->misgivings =
