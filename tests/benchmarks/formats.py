@@ -18,7 +18,8 @@ def decoded(path, options, folder):
     flags = [word for name, value in options.items() for word in (f"--{name}", str(value))]
     output = io.StringIO()
     with contextlib.redirect_stdout(output), contextlib.redirect_stderr(output):
-        status = pydecoder(["decode", str(path), "-o", str(folder / "spikes.csv"), *flags])
+        output = ["--method=hmm", "-o", str(folder / "spikes.csv")]
+        status = pydecoder(["decode", str(path), *output, *flags])
     assert status == 0, output.getvalue()
     return read_discharges(folder / "spikes.csv")
 
