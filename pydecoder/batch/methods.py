@@ -52,14 +52,15 @@ def _live(group: Group, decoding: Decoding, options: "Options", advance: Advance
     decoding.summary.finish(decoder.status.unexplained)
 
 
-def _refined(group: Group, decoding: Decoding, options: "Options", advance: Advance) -> None:
+def _searched(
+    search: Callable[..., OfflineResult],
+    group: Group,
+    decoding: Decoding,
+    options: "Options",
+    advance: Advance,
+) -> OfflineResult:
     [recording] = group
-
-    def keep(discharges: Discharges, notices: list[Notice]) -> None:
-        decoding.found.add(discharges)
-        decoding.take_notices(notices)
-
-    result = decode_refine(
+    result = search(
         recording,
         recording.rate_hz,
         decoding.model,
@@ -67,9 +68,17 @@ def _refined(group: Group, decoding: Decoding, options: "Options", advance: Adva
         channel=recording.channel,
         seed=options.seed,
         progress=advance,
-        keep=keep,
     )
     decoding.model = result.model
+    return result
+
+
+def _refined(group: Group, decoding: Decoding, options: "Options", advance: Advance) -> None:
+    def keep(discharges: Discharges, notices: list[Notice]) -> None:
+        decoding.found.add(discharges)
+        decoding.take_notices(notices)
+
+    result = _searched(partial(decode_refine, keep=keep), group, decoding, options, advance)
     decoding.summary.note_offline_units(result)
     decoding.summary.finish(result.unexplained)
 
@@ -81,18 +90,8 @@ def _offline(
     options: "Options",
     advance: Advance,
 ) -> None:
-    recording = group[0]
-    result = search(
-        recording,
-        recording.rate_hz,
-        decoding.model,
-        scale=decoding.scale,
-        channel=recording.channel,
-        seed=options.seed,
-        progress=advance,
-    )
+    result = _searched(search, group, decoding, options, advance)
     decoding.found.add(result.discharges)
-    decoding.model = result.model
     decoding.take_notices(result.notices)
     decoding.summary.add_offline(result)
 
